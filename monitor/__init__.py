@@ -1,0 +1,1 @@
+"""Geodetic deformation analysis. Only the names in __all__ are public."""

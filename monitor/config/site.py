@@ -1,0 +1,38 @@
+"""`[[sites]]`: one site."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from monitor.config.base import Duration, Model, Positive, Probability, Section, seconds
+from monitor.config.source import SourceSettings
+from monitor.values.times import MINUTE, WEEK
+
+ROUNDS = "round"
+
+_UNDECLARED_SOURCE = SourceSettings()
+
+
+def _epoch_length(value: object) -> object:
+    return None if value == ROUNDS else seconds(value)
+
+
+class SiteSettings(Section):
+    name: str
+    epoch: Annotated[Positive | None, BeforeValidator(_epoch_length)]
+    """Seconds, or None where epochs follow the instrument's rounds."""
+    grace: Duration = 5 * MINUTE
+    baseline: Annotated[int, Field(ge=1)] = 48
+    revision_horizon: Duration = WEEK
+    model: Model = "congruence"
+    expect: Literal["still", "steady"] = "still"
+    policy: Literal["budget", "b-method"] = "budget"
+    false_alarms_per_year: Positive = 1.0
+    alpha0: Probability = 0.001
+    power: Probability = 0.8
+    confirm: Annotated[int, Field(ge=1)] = 3
+    reference_points: tuple[str, ...] = ()
+    sources: dict[str, SourceSettings] = Field(default_factory=dict)
+
+    def source(self, name: str) -> SourceSettings:
+        return self.sources.get(name, _UNDECLARED_SOURCE)

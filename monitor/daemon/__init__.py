@@ -1,0 +1,1 @@
+"""Wiring: subscriber, embedded broker, scheduler and supervision."""

@@ -1,0 +1,1 @@
+"""Bytes to measurements, one file a format."""

@@ -1,0 +1,1 @@
+"""Two point fields in, a verdict out. No I/O."""

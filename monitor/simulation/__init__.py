@@ -1,0 +1,1 @@
+"""Simulated sites, shared by the demo, the tests and the benchmarks."""

@@ -1,0 +1,1 @@
+"""The SQLite file: journal, results and outbox."""

@@ -1,0 +1,1 @@
+"""The frozen values that the packages hand to each other."""
