@@ -1,0 +1,165 @@
+"""The sections for what surrounds the analysis: brokers, InfluxDB, HTTP, storage, people."""
+
+from pathlib import Path
+from typing import Annotated, Self
+from urllib.parse import urlsplit
+
+from pydantic import Field, field_validator, model_validator
+
+from monitor.config.base import Duration, Section
+from monitor.config.fields import Address, Listen, RelativePath, Secret, TopicLevel
+
+_MQTT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+
+
+def _server_url(url: str, schemes: tuple[str, str]) -> str:
+    parts = urlsplit(url)
+    if "@" in url:
+        raise ValueError("keep credentials out of the URL: give them as username and password")
+    if parts.scheme not in schemes or not parts.hostname or parts.port == 0:
+        raise ValueError(f"write {schemes[0]}://HOST:PORT, or {schemes[1]}://HOST:PORT for TLS")
+    return url.rstrip("/")
+
+
+class _Certificate(Section):
+    cert_file: RelativePath | None = None
+    key_file: RelativePath | None = None
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if (self.cert_file is None) != (self.key_file is None):
+            raise ValueError("cert_file and key_file belong together: give both")
+        return self
+
+
+class _Login(Section):
+    username: str | None = None
+    password: Secret | None = None
+    ca_file: RelativePath | None = None
+    """Whom to trust for TLS, in place of the system's authorities."""
+
+    @model_validator(mode="after")
+    def _password_has_a_user(self) -> Self:
+        if self.password and not self.username:
+            raise ValueError("a password needs a username")
+        return self
+
+
+class MqttSettings(_Login, _Certificate):
+    """A broker that somebody else runs."""
+
+    url: str
+    client_id: Annotated[str, Field(min_length=1)] | None = None
+    """Names the session that queues for us. By default, one made up for the state folder."""
+    publish_status: bool = True
+
+    @field_validator("url")
+    @classmethod
+    def _is_mqtt(cls, url: str) -> str:
+        return _server_url(url, ("mqtt", "mqtts"))
+
+    @model_validator(mode="after")
+    def _certificates_need_tls(self) -> Self:
+        if (self.ca_file or self.cert_file) and not self.tls:
+            raise ValueError("certificates are of no use without TLS: begin the url with mqtts://")
+        return self
+
+    @property
+    def tls(self) -> bool:
+        return urlsplit(self.url).scheme == "mqtts"
+
+    @property
+    def address(self) -> Address:
+        parts = urlsplit(self.url)
+        return Address(parts.hostname or "", parts.port or _MQTT_PORTS[parts.scheme])
+
+
+class BrokerUser(Section):
+    username: Annotated[str, Field(min_length=1)]
+    password: Secret
+    sites: tuple[TopicLevel, ...] | None = None
+    """The sites that it may send to and whose status it may read. By default, all."""
+    sources: tuple[TopicLevel, ...] | None = None
+    """The sources that it may speak for. By default, all; a siren has none."""
+
+
+class BrokerSettings(_Certificate):
+    """The embedded broker."""
+
+    listen: Listen = Address("127.0.0.1", 1883)
+    users: tuple[BrokerUser, ...] = ()
+
+    @model_validator(mode="after")
+    def _strangers_stay_out(self) -> Self:
+        if not self.listen.is_loopback and not self.users:
+            raise ValueError(
+                f"anybody could send records to {self.listen}: add [[broker.users]] with a "
+                "username and a password, or listen on 127.0.0.1"
+            )
+        if len({user.username for user in self.users}) < len(self.users):
+            raise ValueError("two users have the same username: rename one")
+        return self
+
+
+class InfluxSettings(_Login):
+    url: str
+    bucket: Annotated[str, Field(min_length=1)] = "deformon"
+    org: str | None = None
+    token: Secret | None = None
+
+    @field_validator("url")
+    @classmethod
+    def _is_http(cls, url: str) -> str:
+        return _server_url(url, ("http", "https"))
+
+    @model_validator(mode="after")
+    def _one_login(self) -> Self:
+        if self.username and (self.token or self.org):
+            raise ValueError(
+                "give a username for InfluxDB 1.x, or a token for 2.x and 3.x, not both"
+            )
+        return self
+
+
+class HttpSettings(_Certificate):
+    listen: Listen = Address("127.0.0.1", 9464)
+    token: Secret | None = None
+    """Every change needs it; off loopback, so does reading."""
+    hosts: tuple[str, ...] = ()
+    """Names by which a reverse proxy reaches a listener on loopback."""
+
+    @model_validator(mode="after")
+    def _strangers_stay_out(self) -> Self:
+        if not self.listen.is_loopback and self.token is None:
+            raise ValueError(
+                f'anybody could reach {self.listen}: add token = {{ env = "NAME" }}, '
+                "or listen on 127.0.0.1"
+            )
+        return self
+
+
+class StorageSettings(Section):
+    path: RelativePath = Field(default=Path("state"), validate_default=True)
+    retention: Duration | None = None
+    """How much history to keep. By default, all."""
+
+
+class NotifySettings(Section):
+    url: Secret
+    name: Annotated[str, Field(min_length=1)] | None = None
+    sites: tuple[str, ...] | None = None
+    """By default, all."""
+    reserved: bool = False
+    """It gets only the alerts of the trigger levels that list its name."""
+
+    @model_validator(mode="after")
+    def _reserved_has_a_name(self) -> Self:
+        if self.reserved and not self.name:
+            raise ValueError("a reserved target needs a name, by which trigger levels list it")
+        return self
+
+    def serves(self, site: str) -> bool:
+        return self.sites is None or site in self.sites
+
+    def wants(self, site: str, recipients: tuple[str, ...] = ()) -> bool:
+        return self.name in recipients or (self.serves(site) and not self.reserved)

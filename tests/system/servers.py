@@ -1,0 +1,333 @@
+"""Real servers on free loopback ports, for the system tests and the benchmarks."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import threading
+import time
+import urllib.error
+import urllib.parse
+import urllib.request
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import paho.mqtt.client as mqtt
+
+ROOT = Path(__file__).parents[2]
+_OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+_handed_out = set()
+
+
+def free_port():
+    while True:
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            port = probe.getsockname()[1]
+        if port not in _handed_out:
+            _handed_out.add(port)
+            return port
+
+
+def wait_for(condition, timeout=40.0, what=None):
+    """The condition's first true value."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {timeout:g} s for {what or condition}")
+        time.sleep(0.05)
+    return value
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def fetch(url, data=None, headers=None, method=None):
+    """The status and the text of an answer; status 0 where there is none."""
+    request = urllib.request.Request(url, data, headers or {}, method=method)
+    try:
+        with _OPENER.open(request, timeout=10) as answer:
+            return answer.status, answer.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()
+    except OSError:
+        return 0, ""
+
+
+def program(name):
+    found = shutil.which(name, path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+    if found is None:
+        raise FileNotFoundError(f"{name} is not installed: .ci/run lists the system packages")
+    return found
+
+
+class Process:
+    """A child that logs to a file, and can be stopped, killed and started again."""
+
+    def __init__(self, folder):
+        self.folder = Path(folder)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.process = None
+        self.environment = {}
+
+    def spawn(self, *command):
+        with (self.folder / "log").open("ab") as log:
+            self.process = subprocess.Popen(
+                command, stdout=log, stderr=log, env=os.environ | self.environment
+            )
+
+    def wait_until(self, ready):
+        def check():
+            if self.process.poll() is not None:
+                raise RuntimeError(f"{type(self).__name__} ended:\n{self.log}")
+            return ready()
+
+        wait_for(check, what=f"{type(self).__name__} to start")
+
+    @property
+    def log(self):
+        path = self.folder / "log"
+        return path.read_text(errors="replace") if path.exists() else ""
+
+    def stop(self):
+        """The exit status after SIGTERM."""
+        if self.process is None:
+            return None
+        self.process.terminate()
+        try:
+            return self.process.wait(20)
+        finally:
+            self.kill()
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def __enter__(self):
+        try:
+            return self.start()
+        except BaseException:
+            self.stop()
+            raise
+
+    def __exit__(self, *_):
+        self.stop()
+
+
+class Mosquitto(Process):
+    def __init__(self, folder, settings="allow_anonymous true"):
+        super().__init__(folder)
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self.settings = settings
+
+    def start(self):
+        path = self.folder / "mosquitto.conf"
+        path.write_text(
+            "user root\n"  # only root would change user, and then lose the test's folder
+            f"persistence true\npersistence_location {self.folder}/\nmax_queued_messages 0\n"
+            f"listener {self.port} 127.0.0.1\n{self.settings}\n"
+        )
+        self.spawn(program("mosquitto"), "-c", path)
+        self.wait_until(lambda: listening(self.port))
+        return self
+
+
+class InfluxDB(Process):
+    def __init__(self, folder, login=None):
+        super().__init__(folder)
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.login = login
+
+    def start(self):
+        path = self.folder / "influxdb.conf"
+        path.write_text(
+            f'reporting-enabled = false\nbind-address = "127.0.0.1:{free_port()}"\n'
+            f'[meta]\ndir = "{self.folder}/meta"\n'
+            f'[data]\ndir = "{self.folder}/data"\nwal-dir = "{self.folder}/wal"\n'
+            "query-log-enabled = false\n[monitor]\nstore-enabled = false\n"
+            f'[http]\nbind-address = "127.0.0.1:{self.port}"\nlog-enabled = false\n'
+            f"auth-enabled = {'true' if self.login else 'false'}\n"
+        )
+        self.spawn(program("influxd"), "run", "-config", path)
+        self.wait_until(lambda: fetch(f"{self.url}/ping")[0] == 204)
+        if self.login:
+            self.query("CREATE USER {} WITH PASSWORD '{}' WITH ALL PRIVILEGES".format(*self.login))
+        self.query("CREATE DATABASE deformon")
+        return self
+
+    def query(self, statement, database="deformon"):
+        """The rows of an InfluxQL statement, as dicts."""
+        form = {"db": database, "q": statement}
+        form |= dict(zip("up", self.login, strict=True)) if self.login else {}
+        status, text = fetch(f"{self.url}/query?{urllib.parse.urlencode(form)}", b"")
+        assert status == 200, text
+        result = json.loads(text)["results"][0]
+        assert "error" not in result, result
+        return [
+            dict(zip(series["columns"], row, strict=True)) | series.get("tags", {})
+            for series in result.get("series", [])
+            for row in series.get("values", [])
+        ]
+
+
+class Webhook:
+    """Receives POSTs. `answer(path, body)` gives the status, or the status and the headers."""
+
+    def __init__(self, answer=lambda path, body: 200):
+        self.answer = answer
+        self.requests = []
+        """Path, headers and body of each request that was answered with success."""
+        hook = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                body = self.rfile.read(int(self.headers["Content-Length"]))
+                answer = hook.answer(self.path, body)
+                status, headers = answer if isinstance(answer, tuple) else (answer, {})
+                if status < 300:
+                    hook.requests.append((self.path, self.headers, body))
+                self.send_response(status)
+                for name, value in (headers | {"Content-Length": "0"}).items():
+                    self.send_header(name, value)
+                self.end_headers()
+
+            def log_message(self, *_):
+                pass
+
+        self.server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.port = self.server.server_port
+        self.url = f"json://127.0.0.1:{self.port}/hook"
+
+    @property
+    def messages(self):
+        """What Apprise sent: dicts with a `title` and a `message`."""
+        return [json.loads(body) for _, _, body in self.requests]
+
+    def __enter__(self):
+        threading.Thread(target=self.server.serve_forever, args=(0.05,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.server.shutdown()
+        self.server.server_close()
+
+
+class Daemon(Process):
+    """`deformon run`. `settings` is TOML without [http]; without a broker it embeds its own."""
+
+    def __init__(self, folder, settings, *, broker=None, influxdb=None, webhook=None, http=""):
+        super().__init__(folder)
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.broker_port = broker.port if broker else free_port()
+        self.broker_url = f"mqtt://127.0.0.1:{self.broker_port}"
+        self.config = self.folder / "deformon.toml"
+        self.environment = {"PYTHONPATH": str(ROOT)}
+        self.services = f'[http]\nlisten = "127.0.0.1:{self.port}"\n{http}\n'
+        if influxdb:
+            self.services += f'[influxdb]\nurl = "{influxdb.url}"\nbucket = "deformon"\n'
+        if webhook:
+            self.services += f'[[notify]]\nurl = "{webhook.url}"\n'
+        if broker:  # comes last, so that `settings` can begin with more keys for it
+            self.services += f'[mqtt]\nurl = "{broker.url}"\n'
+        else:
+            self.services += f'[broker]\nlisten = "127.0.0.1:{self.broker_port}"\n'
+        self.configure(settings)
+
+    def configure(self, settings):
+        self.config.write_text(self.services + settings, encoding="utf-8")
+
+    def start(self, wait=True):
+        self.spawn(sys.executable, "-m", "monitor", "run", "--config", self.config)
+        if wait:
+            self.wait_until(lambda: self.healthy)
+        return self
+
+    @property
+    def healthy(self):
+        return fetch(f"{self.url}/healthz")[0] == 200
+
+    def get(self, path):
+        status, text = fetch(self.url + path)
+        assert status == 200, f"{status} {text}\n{self.log}"
+        return json.loads(text)
+
+    def epochs(self, site):
+        return self.get(f"/api/sites/{site}/epochs?limit=100000")
+
+    def alerts(self, site):
+        return self.get(f"/api/sites/{site}/alerts?limit=100000")
+
+    def metric(self, name, **labels):
+        """The sum of the samples that have these labels."""
+        return sum(
+            float(line.rpartition(" ")[2])
+            for line in fetch(f"{self.url}/metrics")[1].splitlines()
+            if line.startswith((name + "{", name + " "))
+            and all(f'{key}="{value}"' in line for key, value in labels.items())
+        )
+
+    def command(self, name, *arguments):
+        """Runs another command on this daemon's configuration."""
+        return deformon(name, "--config", self.config, *arguments, environment=self.environment)
+
+
+def deformon(*arguments, environment=None):
+    return subprocess.run(
+        [sys.executable, "-m", "monitor", *map(str, arguments)],
+        env=os.environ | {"PYTHONPATH": str(ROOT)} | (environment or {}),
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+
+
+class Client:
+    """An instrument or a siren: publishes at QoS 1, reconnects, and keeps what it hears."""
+
+    def __init__(self, port, *, login=None, tls=None, subscribe=None):
+        self.port = port
+        self.heard = []
+        self.paho = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+        self.paho.reconnect_delay_set(1, 1)
+        self.paho.on_message = lambda _, __, message: self.heard.append(message)
+        if subscribe:
+            self.paho.on_connect = lambda client, *_: client.subscribe(subscribe, 1)
+        if login:
+            self.paho.username_pw_set(*login)
+        if tls:
+            self.paho.tls_set(**tls)
+
+    def send(self, topic, payloads, retain=False):
+        """Returns once the broker has acknowledged them all."""
+        sent = [
+            self.paho.publish(
+                topic, each if isinstance(each, bytes) else json.dumps(each), 1, retain
+            )
+            for each in payloads
+        ]
+        for message in sent:
+            message.rc = mqtt.MQTT_ERR_SUCCESS  # without a connection, paho sends it later
+            message.wait_for_publish(60)
+            assert message.is_published()
+
+    def __enter__(self):
+        self.paho.connect("127.0.0.1", self.port)
+        self.paho.loop_start()
+        wait_for(self.paho.is_connected, 10, "the broker to let a client in")
+        return self
+
+    def __exit__(self, *_):
+        self.paho.disconnect()
+        self.paho.loop_stop()
+
+
+def publish(port, topic, payloads, **options):
+    with Client(port, **options) as client:
+        client.send(topic, payloads)
