@@ -1,0 +1,119 @@
+"""The linear least-squares step behind every test: d = E f + e (Velsink 2015, eq. 8 to 21).
+
+With a weight block for each point, Q_r̂ = blockdiag(W) − U Uᵀ and everything costs O(n).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from monitor.geodesy.arrays import Floats, traces, transposed
+
+_RANK_TOLERANCE = 1e-11
+_RIDGE = 1e-9
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that the test of any hypothesis needs: r̂ and Q_r̂.
+
+    A point with zero weight takes no part, so one list of points serves every epoch.
+    """
+
+    reciprocal_residuals: Floats
+    """r̂ = W ê, as (points, axes)."""
+    weights: Floats
+    """The diagonal blocks of W, as (points, axes, axes)."""
+    absorbed: Floats
+    """U, as (points, axes, parameters): what the parameters take out of W."""
+    statistic: float
+    """V of the overall model test."""
+    redundancy: int
+    full_weights: Floats | None = None
+    """All of W, where points are correlated."""
+
+    @cached_property
+    def point_normals(self) -> Floats:
+        """Cᵀ Q_r̂ C of each point test."""
+        return self.weights - self.absorbed @ transposed(self.absorbed)
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    parameters: Floats
+    covariance: Floats
+    """Of the parameters."""
+    residuals: Floats
+    """ê of every point, also of those that had no weight."""
+    evidence: Evidence
+
+
+def adjust(
+    differences: Floats, weights: Floats, columns: Floats, prior_weights: Floats | None = None
+) -> Adjustment:
+    """Estimate the parameters of `columns`, (points, axes, parameters), from `differences`.
+
+    `weights` is a block for each point or the full matrix. A parameter whose prior weight
+    (1/σ²) is zero is free. What the points cannot determine gets the minimum-norm solution.
+    """
+    count, dimension, unknowns = columns.shape
+    rows = count * dimension
+    design = columns.reshape(rows, unknowns)
+    is_full = weights.ndim == 2
+    weighted = weights @ design if is_full else (weights @ columns).reshape(rows, unknowns)
+    prior = np.zeros(unknowns) if prior_weights is None else prior_weights
+    root = _inverse_root(design.T @ weighted + np.diag(prior))
+    absorbed = weighted @ root
+    parameters = root @ (absorbed.T @ differences.ravel())
+    residuals = differences - (design @ parameters).reshape(count, dimension)
+    if is_full:
+        reciprocal = (weights @ residuals.ravel()).reshape(count, dimension)
+        blocks = diagonal_blocks(weights, dimension)
+    else:
+        reciprocal = np.einsum("nij,nj->ni", weights, residuals)
+        blocks = weights
+    observations = np.count_nonzero(np.einsum("nii->ni", blocks)) + np.count_nonzero(prior)
+    evidence = Evidence(
+        reciprocal_residuals=reciprocal,
+        weights=blocks,
+        absorbed=absorbed.reshape(count, dimension, root.shape[1]),
+        statistic=max(0.0, float(np.vdot(residuals, reciprocal) + prior @ parameters**2)),
+        redundancy=int(observations) - root.shape[1],
+        full_weights=weights if is_full else None,
+    )
+    return Adjustment(parameters, root @ root.T, residuals, evidence)
+
+
+def diagonal_blocks(matrix: Floats, dimension: int) -> Floats:
+    count = len(matrix) // dimension
+    blocks: Floats = np.einsum("ninj->nij", matrix.reshape(count, dimension, count, dimension))
+    return blocks.copy()
+
+
+def estimate_shifts(reciprocal: Floats, normals: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """∇̂ and V (eq. 42 and 18) of a stack of hypotheses, from Cᵀr̂, CᵀQ_r̂C and CᵀWC.
+
+    A direction that the parameters absorb, or that nothing measures, contributes nothing.
+    """
+    shifts = np.linalg.solve(stabilised(normals, weights), reciprocal[..., None])[..., 0]
+    return shifts, np.einsum("...i,...i->...", shifts, reciprocal)
+
+
+def stabilised(normals: Floats, weights: Floats) -> Floats:
+    """Normal matrices with a ridge far below their weights, so that each has an inverse."""
+    scale = traces(weights)
+    ridge = np.where(scale > 0, _RIDGE * scale, _RIDGE)
+    return normals + ridge[..., None, None] * np.eye(normals.shape[-1])
+
+
+def _inverse_root(normal: Floats) -> Floats:
+    """R with R Rᵀ a generalised inverse of a normal matrix, and as many columns as its rank."""
+    if not len(normal):
+        return normal
+    scale = np.sqrt(normal.diagonal().clip(0))
+    scale[scale == 0] = 1.0
+    values, vectors = np.linalg.eigh(normal / np.outer(scale, scale))
+    determined = values > _RANK_TOLERANCE
+    root: Floats = vectors[:, determined] / np.sqrt(values[determined]) / scale[:, None]
+    return root

@@ -1,0 +1,38 @@
+"""What the geometry of a total station's sights does to the coordinates that it gives."""
+
+import numpy as np
+
+from monitor.geodesy.arrays import Floats
+
+EARTH_RADIUS = 6_371_000.0
+
+
+def sight_covariances(
+    sights: Floats, distance: float, distance_ppm: float, angle: float, target: float
+) -> Floats:
+    """Covariance blocks of points at the end of `sights`, (n, 3), from a data sheet's sigmas.
+
+    `distance` and `target` (the idealisation of the point) are metres, `angle` radians.
+    """
+    length = np.linalg.norm(sights, axis=1).clip(1e-9)
+    along = sights / length[:, None]
+    azimuth = np.arctan2(sights[:, 0], sights[:, 1])
+    across = np.column_stack([np.cos(azimuth), -np.sin(azimuth), np.zeros(len(sights))])
+    errors = np.stack(
+        [
+            along * (distance + distance_ppm * 1e-6 * length)[:, None],
+            across * (angle * np.hypot(sights[:, 0], sights[:, 1]))[:, None],
+            np.cross(across, along) * (angle * length)[:, None],
+        ],
+        axis=2,
+    )
+    covariances: Floats = errors @ errors.swapaxes(1, 2) + target**2 * np.eye(3)
+    return covariances
+
+
+def atmosphere_columns(sights: Floats) -> Floats:
+    """What a unit of air scale, and of the refraction coefficient (Δz = k s² / 2R), does."""
+    columns = np.zeros((len(sights), 3, 2))
+    columns[:, :, 0] = sights
+    columns[:, 2, 1] = (sights[:, 0] ** 2 + sights[:, 1] ** 2) / (2 * EARTH_RADIUS)
+    return columns

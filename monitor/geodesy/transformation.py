@@ -1,0 +1,99 @@
+"""The transformations that connect one epoch to another, free of Euler angles."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+import numpy as np
+from scipy.linalg import expm
+
+from monitor.geodesy.arrays import Floats
+
+Model = Literal["none", "translation", "levelled", "congruence", "similarity", "affine"]
+
+AXES = {1: "z", 2: "xy", 3: "xyz"}
+_PLANE_OF_TURN = {"rx": "yz", "ry": "zx", "rz": "xy"}
+
+
+@cache
+def _generators(model: Model, dimension: int) -> tuple[tuple[str, ...], Floats]:
+    """The names of a model's parameters beyond translation, and what each does to a position."""
+    axes = AXES[dimension]
+
+    def carries(source: str, target: str) -> Floats:
+        return np.outer([axis == target for axis in axes], [axis == source for axis in axes]) * 1.0
+
+    generators: dict[str, Floats] = {}
+    if model == "affine":
+        generators = {f"a{row}{column}": carries(column, row) for row in axes for column in axes}
+    elif model in ("levelled", "congruence", "similarity"):
+        for name, (first, second) in _PLANE_OF_TURN.items():
+            if first in axes and second in axes and (model != "levelled" or name == "rz"):
+                generators[name] = carries(first, second) - carries(second, first)
+    if model == "similarity":
+        generators["scale"] = np.eye(dimension)
+    return tuple(generators), np.reshape(list(generators.values()), (-1, dimension, dimension))
+
+
+def parameter_names(model: Model, dimension: int) -> tuple[str, ...]:
+    if model == "none":
+        return ()
+    return tuple(f"t{axis}" for axis in AXES[dimension]) + _generators(model, dimension)[0]
+
+
+def transformation_columns(model: Model, positions: Floats) -> Floats:
+    """The matrix E of Velsink's eq. 6, as (points, axes, parameters), about the origin."""
+    count, dimension = positions.shape
+    columns = np.zeros((count, dimension, len(parameter_names(model, dimension))))
+    if model != "none":
+        columns[:, :, :dimension] = np.eye(dimension)
+        columns[:, :, dimension:] = (_generators(model, dimension)[1] @ positions.T).T
+    return columns
+
+
+@dataclass(frozen=True)
+class Transformation:
+    """x ↦ matrix · x + translation."""
+
+    matrix: Floats
+    translation: Floats
+
+    @classmethod
+    def identity(cls, dimension: int) -> "Transformation":
+        return cls(np.eye(dimension), np.zeros(dimension))
+
+    def __call__(self, positions: Floats) -> Floats:
+        return positions @ self.matrix.T + self.translation
+
+    def corrected(self, model: Model, parameters: Floats) -> "Transformation":
+        """This transformation, followed by undoing the small one that an adjustment found.
+
+        The matrix exponential keeps a rotation a rotation, however large the step.
+        """
+        if model == "none":
+            return self
+        dimension = len(self.translation)
+        step = expm(-np.tensordot(parameters[dimension:], _generators(model, dimension)[1], 1))
+        return Transformation(
+            step @ self.matrix, step @ (self.translation - parameters[:dimension])
+        )
+
+
+def approximate_transformation(model: Model, source: Floats, target: Floats) -> Transformation:
+    """The direct, unweighted solution that takes `source` onto `target`: a place to start from."""
+    dimension = source.shape[1]
+    if model == "none":
+        return Transformation.identity(dimension)
+    source_centre, target_centre = source.mean(axis=0), target.mean(axis=0)
+    source, target = source - source_centre, target - target_centre
+    matrix = np.eye(dimension)
+    turning = {"translation": 0, "levelled": min(dimension, 2)}.get(model, dimension)
+    if model == "affine":
+        matrix += np.linalg.lstsq(source, target - source)[0].T
+    elif turning > 1:
+        left, _, right = np.linalg.svd(target[:, :turning].T @ source[:, :turning])
+        left[:, -1] *= np.sign(np.linalg.det(left @ right))  # never a mirror image
+        matrix[:turning, :turning] = left @ right
+    if model == "similarity" and source.any():
+        matrix *= np.linalg.norm(target) / np.linalg.norm(source)
+    return Transformation(matrix, target_centre - matrix @ source_centre)
