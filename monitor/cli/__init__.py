@@ -7,7 +7,6 @@ import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
@@ -34,7 +33,12 @@ COMMANDS = (
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"deformon {version('deformon')}")
+        from importlib.metadata import PackageNotFoundError, version
+
+        try:
+            print(f"deformon {version('deformon')}")
+        except PackageNotFoundError:
+            print("deformon, from a checkout that is not installed")
         raise typer.Exit
 
 

@@ -1,7 +1,8 @@
 """What the commands share: options, consoles, tables and progress."""
 
+import inspect
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -21,6 +22,57 @@ SiteOption = Annotated[
     str | None, typer.Option("--site", metavar="NAME", help="The site, if there are several.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
+SourceOption = Annotated[
+    str | None,
+    typer.Option("--source", metavar="NAME", help="The instrument, for records that name none."),
+]
+
+ReadingOptions = dict[str, Any]
+
+_READING_OPTIONS = {
+    "columns": (
+        "LIST",
+        "A table's columns: all in order (point,east,north,up,time; - skips one), or some by "
+        "heading or number (x=Rechts,time=5).",
+    ),
+    "point": ("NAME", "The point's name, for a file that has none."),
+    "time": (
+        "TIME",
+        "For a file that has none: a date and time, `name` for the date in the file's name, or "
+        "`modified`.",
+    ),
+    "timezone": ("ZONE", "Of times without a zone, such as Europe/Prague or +08:00. Default: UTC."),
+    "date_order": ("dmy|mdy|ymd", "How to read a date such as 01/02/2026."),
+    "time_format": ("FORMAT", "unix, unix-ms, excel, year, or a pattern such as '%Y%j %H%M'."),
+    "time_system": ("gpst|utc", "Of RTKLIB lines without a header. Default: gpst."),
+    "decimal": ("MARK", "The decimal mark, a point or a comma."),
+    "encoding": ("NAME", "The code page of a file that is not Unicode, such as cp1250."),
+    "axes": ("AXES", "Where x and y point, such as north-east. Default: east-north."),
+    "unit": ("UNIT", "Of lengths without one: m, cm, mm, ft or us-ft. Default: m."),
+    "crs": ("CODE", "The frame of x, y and z, such as EPSG:4978 for geocentric."),
+}
+
+
+def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the options for reading files.
+
+    The command declares `*, reading: ReadingOptions`, and hands `**reading` to a reader.
+    """
+
+    def with_options(**arguments: Any) -> None:
+        given = {name: arguments.pop(name) for name in _READING_OPTIONS}
+        command(**arguments, reading={k: v for k, v in given.items() if v is not None})
+
+    own = inspect.signature(command, eval_str=True).parameters
+    parameters = [parameter for name, parameter in own.items() if name != "reading"]
+    for name, (metavar, text) in _READING_OPTIONS.items():
+        option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+        kind, annotation = inspect.Parameter.KEYWORD_ONLY, Annotated[str | None, option]
+        parameters.append(inspect.Parameter(name, kind, default=None, annotation=annotation))
+    with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_options.__annotations__ = {p.name: p.annotation for p in parameters}
+    with_options.__doc__ = command.__doc__
+    return with_options
 
 
 def console(*, stderr: bool = False) -> Console:

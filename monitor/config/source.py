@@ -1,11 +1,163 @@
-"""`[sites.sources.<name>]`: one instrument."""
+"""`[sites.sources.<name>]`: one instrument, and how to read what it sends."""
 
+import codecs
 import math
-from typing import Literal, Self
+import re
+from datetime import timedelta, timezone, tzinfo
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from monitor.config.base import Model, Positive, Section
+
+Axes = Literal[
+    "east-north",
+    "north-east",
+    "south-west",
+    "west-south",
+    "east-south",
+    "south-east",
+    "north-west",
+    "west-north",
+]
+METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "us-ft": 1200 / 3937}
+FIELDS = (
+    *("time", "date", "point", "source", "x", "y", "z", "latitude", "longitude"),
+    *("sx", "sy", "sz", "cxy", "cxz", "cyz", "from", "to", "dx", "dy", "dz", "frame", "quality"),
+)
+NO_COLUMN = "-"
+
+_FIELD_ALIASES = {"east": "x", "north": "y", "up": "z", "height": "z"}
+_FIELD_ALIASES |= {"lat": "latitude", "lon": "longitude"}
+_NUMERIC_TIMES = ("unix", "unix-ms", "excel", "year")
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([01]?\d)(?::?([0-5]\d))?", re.IGNORECASE)
+
+
+def time_zone(name: str) -> tzinfo:
+    """The zone of a name such as `Europe/Prague`, or of an offset such as `+01:00`."""
+    if offset := _OFFSET.fullmatch(name):
+        sign, hours, minutes = offset.groups()
+        return timezone(int(f"{sign}1") * timedelta(hours=int(hours), minutes=int(minutes or 0)))
+    if name.upper() in ("UTC", "GMT", "Z"):
+        return timezone(timedelta(0))
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(
+            f'{name!r} is not a time zone: write a name such as "Australia/Perth", or an offset '
+            'such as "+08:00"'
+        ) from None
+
+
+def _known_zone(name: str) -> str:
+    time_zone(name)
+    return name
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        b"\0\0\0\0".decode(name, "replace")
+    except (LookupError, ValueError):
+        raise ValueError(f'{name!r} is not an encoding: try "utf-8" or "cp1252"') from None
+    return codecs.lookup(name).name
+
+
+def _known_time_format(name: str) -> str:
+    if name not in _NUMERIC_TIMES and "%" not in name:
+        raise ValueError(f'write {", ".join(_NUMERIC_TIMES)}, or a pattern such as "%Y%j %H%M"')
+    return name
+
+
+def _known_crs(name: str) -> str:
+    import pyproj  # slow to load, and most sites have no use for it
+
+    try:
+        crs = pyproj.CRS(name)
+    except pyproj.exceptions.CRSError:
+        raise ValueError(f'{name!r} is no known frame: write a code such as "EPSG:32750"') from None
+    if not (crs.is_projected or crs.is_geographic or crs.is_geocentric):
+        raise ValueError(f"{name} ({crs.name}) is not a projected, geodetic or geocentric frame")
+    return name
+
+
+def _field(name: str) -> str:
+    field = name.strip().lower()
+    field = _FIELD_ALIASES.get(field, field)
+    if field not in FIELDS:
+        raise ValueError(f"{name!r} is not a field: choose from {', '.join(FIELDS)}")
+    return field
+
+
+def _column_mapping(value: object) -> object:
+    """Takes `point,x,y` and `x=Rechts,y=3` from the command line, and a list or table from TOML."""
+    if isinstance(value, str):
+        parts = re.split("[,;]", value)
+        if "=" not in value:
+            return _column_mapping(parts)
+        pairs = [part.partition("=") for part in parts]
+        value = {key: int(to) if to.strip().isdecimal() else to.strip() for key, _, to in pairs}
+    if isinstance(value, list | tuple):
+        names = tuple(
+            NO_COLUMN if str(n).strip() in ("", "-", "_") else _field(str(n)) for n in value
+        )
+        if repeated := [name for name in FIELDS if names.count(name) > 1]:
+            raise ValueError(f"two columns are named {repeated[0]}: write - for one to be ignored")
+        return names
+    if isinstance(value, dict):
+        if any(isinstance(column, int) and column < 1 for column in value.values()):
+            raise ValueError("columns are counted from 1")
+        return {_field(str(key)): column for key, column in value.items()}
+    return value
+
+
+def _field_paths(paths: dict[str, str]) -> dict[str, str]:
+    return {_field(key): path for key, path in paths.items()}
+
+
+def _topic_filter(topic: str) -> str:
+    if not re.fullmatch(r"((\+|[^/+#\s]*)/)*(\+|#|[^/+#\s]+)", topic):
+        raise ValueError(f"{topic!r} is not an MQTT topic filter without spaces, such as gw/+/pos")
+    if topic.split("/")[0] in ("deformon", "+", "#"):
+        raise ValueError(f"{topic!r} overlaps deformon's own topics: start it with another word")
+    return topic
+
+
+Crs = Annotated[str, AfterValidator(_known_crs)]
+Columns = Annotated[tuple[str, ...] | dict[str, int | str], BeforeValidator(_column_mapping)]
+
+
+class ReadingSettings(Section):
+    """What a file or a message leaves unsaid. Commands take these as options too."""
+
+    columns: Columns | None = None
+    """Every column's field in order, or the heading or number of some fields' columns."""
+    point: str | None = None
+    """The point's name, where the data name none."""
+    timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    time_format: Annotated[str, AfterValidator(_known_time_format)] | None = None
+    time_system: Literal["gpst", "utc"] | None = None
+    """Of RTKLIB lines that have no header."""
+    decimal: Literal[".", ","] | None = None
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    axes: Axes | None = None
+    """Where the source's `x` and `y` point."""
+    unit: Literal["m", "cm", "mm", "ft", "us-ft"] | None = None
+    crs: Crs | None = None
+
+    @model_validator(mode="after")
+    def _unit_is_clear(self) -> Self:
+        if self.crs and not self.unit:
+            import pyproj
+
+            crs = pyproj.CRS(self.crs)
+            if crs.is_projected and crs.axis_info[0].unit_conversion_factor != 1:
+                raise ValueError(
+                    f"{self.crs} counts in {crs.axis_info[0].unit_name}: set unit to what arrives, "
+                    '"us-ft", "ft" or "m"'
+                )
+        return self
 
 
 class DataSheet(Section):
@@ -31,13 +183,25 @@ class DataSheet(Section):
         return math.radians((self.angle_arcsec or 0.0) / 3600)
 
 
-class SourceSettings(Section):
+class SourceSettings(ReadingSettings):
     kind: Literal["total-station", "gnss"] | None = None
     station: tuple[float, float, float] | None = None
-    """East, north and up in metres, in the frame of this source's coordinates."""
+    """East, north and up in metres: in the site's `crs` if this source has one too, and otherwise
+    in the frame of this source's coordinates."""
     sigma: Positive | None = None
     precision: DataSheet | None = None
     model: Model | None = None
     """This source's own transformation; `none` makes it absolute."""
     accept_float: bool = False
-    timezone: str = "UTC"
+    topics: tuple[Annotated[str, AfterValidator(_topic_filter)], ...] = ()
+    """A gateway's own MQTT topics."""
+    fields: Annotated[dict[str, str], AfterValidator(_field_paths)] = Field(default_factory=dict)
+    """Where each field stands in the JSON on those topics."""
+    records: str | None = None
+    """Where the array of records stands in that JSON, if it has one."""
+
+    @model_validator(mode="after")
+    def _mapping_has_topics(self) -> Self:
+        if (self.fields or self.records) and not self.topics:
+            raise ValueError("`fields` and `records` describe a gateway's JSON: give its `topics`")
+        return self

@@ -1,0 +1,120 @@
+"""From the frame that a source declares to the site's: metres east, north and up, or geocentric."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+from msgspec.structs import replace
+
+from monitor.config.site import SiteSettings
+from monitor.config.source import METRES, ReadingSettings
+from monitor.formats.checks import matrix_of
+from monitor.formats.geocentric import Array, covariance_of, precision_fields
+from monitor.values.actions import Action
+from monitor.values.measurements import Baseline, Measurement, PointSet, Record
+
+FRAME_KEYS = frozenset(("axes", "unit", "crs"))
+
+Event = TypeVar("Event", Measurement, Measurement | Action)
+Step = Callable[[Record], tuple[Record, Array]]
+"""Gives a record its new position, and the 3×3 matrix that carries its precision there."""
+
+_DIRECTIONS = {"east": (1, 0, 0), "north": (0, 1, 0), "west": (-1, 0, 0), "south": (0, -1, 0)}
+
+
+def to_site_frame(measurements: Iterable[Event], site: SiteSettings) -> Iterator[Event]:
+    """The journal keeps values as they were sent; this is how they enter the analysis."""
+    site_crs = getattr(site, "crs", None)
+    if not site_crs and not any(s.model_fields_set & FRAME_KEYS for s in site.sources.values()):
+        yield from measurements
+        return
+    converters: dict[str, Callable[[Measurement], Measurement]] = {}
+    for item in measurements:
+        if isinstance(item, Action):
+            yield item
+            continue
+        if item.source not in converters:
+            converters[item.source] = from_declared_frame(site.source(item.source), site_crs)
+        yield converters[item.source](item)
+
+
+def axes_matrix(axes: str) -> Array:
+    """Takes coordinates along axes such as `south-west` to east, north and up."""
+    first, second = axes.split("-")
+    return np.array([_DIRECTIONS[first], _DIRECTIONS[second], (0, 0, 1)], float).T
+
+
+def from_declared_frame(
+    settings: ReadingSettings, site_crs: str | None
+) -> Callable[[Measurement], Measurement]:
+    turn, metres = axes_matrix(settings.axes or "east-north"), METRES[settings.unit or "m"]
+    steps: list[Step] = []
+    if settings.crs or site_crs:
+        from monitor.formats import projections  # pyproj is slow to load
+
+        if projections.is_geodetic(settings.crs):
+            steps.append(partial(_linear, turn * [1, 1, metres], turn * metres))
+        steps.append(partial(projections.reproject, settings.crs, site_crs))
+    if len(steps) < 2 and (settings.axes or settings.unit):
+        steps.insert(0, partial(_linear, turn * metres, turn * metres))
+
+    def convert(measurement: Measurement) -> Measurement:
+        if isinstance(measurement, Baseline):
+            return _turned_baseline(measurement, turn * metres) if steps else measurement
+        for step in steps:
+            measurement = carried(measurement, step)
+        return measurement
+
+    return convert
+
+
+def turned(points: Record | PointSet, matrix: Array) -> Record | PointSet:
+    return carried(points, partial(_linear, matrix, matrix))
+
+
+def carried(points: Record | PointSet, step: Step) -> Record | PointSet:
+    """A record or a set after a step, with all its covariances propagated."""
+    if isinstance(points, Record):
+        return _with_precision(points, *step(points))
+    records, start = [], 0
+    covariance = matrix_of(points).copy()
+    for record in points.records:
+        moved, jacobian = step(record)
+        records.append(_with_precision(record, moved, jacobian))
+        axes = [i for i, value in enumerate((record.x, record.y, record.z)) if value is not None]
+        block, rows = jacobian[np.ix_(axes, axes)], slice(start, start + len(axes))
+        covariance[rows] = block @ covariance[rows]
+        covariance[:, rows] = covariance[:, rows] @ block.T
+        start = rows.stop
+    return replace(points, records=tuple(records), covariance=(covariance + 0.0).tobytes())
+
+
+def _linear(of_position: Array, of_precision: Array, record: Record) -> tuple[Record, Array]:
+    if record.frame:
+        return record, np.eye(3)
+    x, y, z = (of_position @ [record.x or 0.0, record.y or 0.0, record.z or 0.0]).tolist()
+    if record.x is None:
+        return replace(record, z=z), of_precision
+    return replace(record, x=x, y=y, z=None if record.z is None else z), of_precision
+
+
+def _with_precision(before: Record, after: Record, jacobian: Array) -> Record:
+    if after is before or before.sx is before.sy is before.sz is None:
+        return after
+    return replace(after, **_propagated(before, jacobian))
+
+
+def _propagated(vector: Record | Baseline, jacobian: Array) -> dict[str, float | None]:
+    """An axis gets no precision if it draws on one whose precision is not given."""
+    unknown = [sigma is None for sigma in (vector.sx, vector.sy, vector.sz)]
+    fields = precision_fields(jacobian @ covariance_of(vector) @ jacobian.T)
+    for axis, row in zip("xyz", np.abs(jacobian), strict=True):
+        if row[unknown].sum() > 1e-3 * row.sum():
+            fields |= {name: None for name in fields if axis in name}
+    return fields
+
+
+def _turned_baseline(baseline: Baseline, matrix: Array) -> Baseline:
+    dx, dy, dz = (matrix @ [baseline.dx, baseline.dy, baseline.dz]).tolist()
+    return replace(baseline, dx=dx, dy=dy, dz=dz, **_propagated(baseline, matrix))

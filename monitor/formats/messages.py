@@ -1,0 +1,67 @@
+"""MQTT payloads to measurements."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from monitor.config.site import SiteSettings
+from monitor.errors import InputError
+from monitor.formats import jsonl, jsontext
+from monitor.formats.checks import check_name
+from monitor.formats.detect import JSON, format_of
+from monitor.formats.document import Document
+from monitor.formats.limits import MAX_MESSAGE_BYTES, MAX_MESSAGE_OBJECTS
+from monitor.formats.reading import Item, Reading
+from monitor.values.measurements import Measurement
+
+
+def decode_message(
+    payload: bytes,
+    *,
+    site: SiteSettings,
+    source: str,
+    topic: str | None = None,
+    received: float | None = None,
+    memory: dict[str, Any] | None = None,
+) -> list[Measurement]:
+    """All that a message holds, as it was sent. An InputError rejects the whole message.
+
+    `memory` is the site's own dictionary, in which a date or a header waits for later messages.
+    """
+    if len(payload) > MAX_MESSAGE_BYTES:
+        raise InputError(
+            f"the message has {len(payload):,} bytes, and the limit is {MAX_MESSAGE_BYTES:,}: "
+            "split it"
+        )
+    reading = Reading(
+        site.source(source),
+        check_name(source, "source"),
+        receiver=source,
+        site=site,
+        is_message=True,
+        received=received,
+        memory={} if memory is None else memory.get(source, {}),
+    )
+    measurements = [item for item in _read(payload, reading) if isinstance(item, Measurement)]
+    if any(math.isnan(measurement.time) for measurement in measurements):
+        raise InputError('the time is missing: add "time", as RFC 3339 text or Unix seconds')
+    if memory is not None and reading.memory:
+        memory[source] = reading.memory
+    return measurements
+
+
+def _read(payload: bytes, reading: Reading) -> Iterator[Item]:
+    if payload.startswith(b'{"') and payload.isascii():
+        text = payload.decode()
+    else:
+        document = Document.of_bytes(payload, reading.source, reading.settings.encoding or "utf-8")
+        if not document.head.strip():
+            raise InputError("the message is empty")
+        if (known := format_of(document)) is not JSON:
+            if max(payload.count(b"\n"), payload.count(b"\r")) > MAX_MESSAGE_OBJECTS:
+                raise InputError(f"more than {MAX_MESSAGE_OBJECTS:,} lines: split the message")
+            yield from known.read(document, reading)
+            return
+        text = document.read()
+    for value in jsontext.message_values(text):
+        yield from jsonl.from_value(value, reading)

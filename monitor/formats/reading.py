@@ -1,0 +1,111 @@
+"""What a reader knows besides the bytes."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+from msgspec import Struct
+
+from monitor.config.site import SiteSettings
+from monitor.config.source import ReadingSettings
+from monitor.errors import InputError
+from monitor.formats.checks import check_name, quoted
+from monitor.formats.limits import MAX_FILE_MATRIX, MAX_MESSAGE_MATRIX
+from monitor.formats.timestamps import TimeReader
+from monitor.values.actions import Action
+from monitor.values.measurements import DEFAULT_SOURCE, Measurement
+
+log = logging.getLogger(__name__)
+
+_time_reader = lru_cache(maxsize=256)(TimeReader)
+
+
+class Held(Struct, frozen=True):
+    """A measurement that the daemon stored but did not apply, as `export` marks it."""
+
+    measurement: Measurement
+
+
+Item = Measurement | Action | Held
+
+
+@dataclass
+class Reading:
+    """The circumstances of one file or one message."""
+
+    settings: ReadingSettings = field(default_factory=ReadingSettings)
+    source: str = DEFAULT_SOURCE
+    """For measurements that name none."""
+    receiver: str = DEFAULT_SOURCE
+    """The point of a format that has no names, unless the settings give one."""
+    site: SiteSettings | None = None
+    overrides: dict[str, Any] = field(default_factory=dict)
+    """The settings that came from the command line, which hold for every source."""
+    is_message: bool = False
+    received: float | None = None
+    memory: dict[str, Any] = field(default_factory=dict)
+    """What earlier parts of the same stream said, such as a header or a date."""
+    skipped: Counter[str] = field(default_factory=Counter)
+    """How many entries held no position, by the reason."""
+
+    @property
+    def point(self) -> str:
+        return check_name(self.settings.point or self.receiver)
+
+    def settings_of(self, source: str) -> ReadingSettings:
+        if source == self.source or not self.site or source not in self.site.sources:
+            return self.settings
+        return self.site.source(source).model_copy(update=self.overrides)
+
+    def times(self, source: str) -> TimeReader:
+        settings = self.settings_of(source) if source != self.source else self.settings
+        return _time_reader(settings.timezone, settings.date_order, settings.time_format)
+
+    def claimed_source(self, name: str) -> str:
+        if self.is_message and name != self.source:
+            raise InputError(
+                f"the message names the source {quoted(name)}, but its topic is that of "
+                f"{quoted(self.source)}: publish it on its own source's topic"
+            )
+        return check_name(name, "source")
+
+    def check_matrix_size(self, rows: int) -> None:
+        limit = MAX_MESSAGE_MATRIX if self.is_message else MAX_FILE_MATRIX
+        if rows > limit:
+            raise InputError(
+                f"the covariance matrix has {rows} rows, and the limit is {limit}: split the set, "
+                "or give each point's own precision"
+            )
+
+    def already_stated(self, source: str, *keys: str) -> None:
+        """Refuses `axes` or `unit` for data that state theirs: they would be converted twice."""
+        settings = self.settings_of(source)
+        for key in keys:
+            if (value := getattr(settings, key)) not in (None, "m", "east-north"):
+                raise InputError(
+                    f"the data state their own {key}, and are converted to metres east and north "
+                    f"as they are read: remove the setting {key} = {quoted(value)}"
+                )
+
+    def warn(self, name: str, text: str) -> None:
+        """Logs a doubt once for each stream."""
+        if self.memory.setdefault(text, self) is self:
+            log.warning("%s: %s", name, text)
+
+    def report_skipped(self, name: str) -> None:
+        for reason, count in self.skipped.items():
+            log.warning("%s: skipped %s: %d", name, reason, count)
+        self.skipped.clear()
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Puts the place, such as a file or a line, before any error that arises there."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

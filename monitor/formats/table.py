@@ -1,0 +1,220 @@
+"""CSV and other tables, read a block of rows at a time and column by column, which is fast."""
+
+import csv
+from collections.abc import Iterator, Sequence
+from itertools import islice, repeat
+from typing import Any
+
+from monitor.config.source import METRES
+from monitor.errors import InputError
+from monitor.formats.checks import check_baseline, check_name, check_record, quoted
+from monitor.formats.document import Document
+from monitor.formats.geocentric import from_geodetic
+from monitor.formats.headings import plain
+from monitor.formats.jsonl import PRECISION, is_geocentric, quality
+from monitor.formats.layout import COORDINATES, TOP_LINES, Layout, find_layout, split
+from monitor.formats.numbers import MISSING, NumberStyle, infer_style, is_numeric
+from monitor.formats.reading import Reading, located
+from monitor.formats.timecolumn import TimeColumn
+from monitor.values.measurements import Baseline, Measurement, Record
+
+_BLOCK = 2000
+
+Row = list[str]
+
+
+def layout_of(document: Document, reading: Reading) -> Layout:
+    with document.text() as text:
+        top = [line[:20_000] for line in islice(text, TOP_LINES)]
+    return find_layout(top, reading.settings)
+
+
+def read_table(document: Document, reading: Reading) -> Iterator[Measurement]:
+    layout = layout_of(document, reading)
+    table = _Table(document, layout, reading)
+    line = layout.first_line
+    for block in _blocks(document, layout):
+        try:
+            yield from table.read(block)
+        except InputError:
+            for row in block:  # again, slowly, to find the line
+                with located(f"line {line + 1}"):
+                    table.read([row])
+                line += 1 + "".join(row).count("\n")
+            raise
+        line += len(block) + "".join(map("".join, block)).count("\n")
+
+
+def _blocks(document: Document, layout: Layout) -> Iterator[list[Row]]:
+    with document.text() as text:
+        rows = split(islice(text, layout.first_line, None), layout.separator)
+        try:
+            while block := list(islice(rows, _BLOCK)):
+                yield block
+        except csv.Error as error:
+            raise InputError(
+                f"a quotation mark is not closed, or this is no table ({error})"
+            ) from None
+
+
+class _Table:
+    def __init__(self, document: Document, layout: Layout, reading: Reading) -> None:
+        self._layout, self._reading, self._columns = layout, reading, layout.columns
+        self._places = [self._columns[field] for field in COORDINATES if field in self._columns]
+        self._check_fields(document.name)
+        self._scales = {f: self._scale(f) for f in (*COORDINATES, *PRECISION) if f in self._columns}
+        sample = [row for row in next(_blocks(document, layout), []) if self._is_whole(row)]
+        self._style: NumberStyle = infer_style(
+            (row[self._columns[field]] for row in sample[:500] for field in self._scales),
+            reading.settings.decimal,
+            whole_is_likely=layout.separator == ","
+            or "mm" in (reading.settings.unit, *(h.unit for h in layout.headings.values())),
+        )
+        every_row = (r for block in _blocks(document, layout) for r in block if self._is_whole(r))
+        self._times = TimeColumn(layout, reading, sample, every_row)
+
+    def _is_whole(self, row: Row) -> bool:
+        return len(row) > max(self._columns.values()) and any(
+            is_numeric(row[place]) for place in self._places
+        )
+
+    def _check_fields(self, name: str) -> None:
+        columns, headings, reading = self._columns, self._layout.headings, self._reading
+        found = ", ".join(quoted(cell) for cell in self._layout.header[:30]) or "those given"
+        needed = [] if reading.settings.point or "from" in columns else ["point"]
+        for group in ("x y", "latitude longitude", "from to dx dy dz"):
+            needed += group.split() if columns.keys() & group.split() else []
+        needed += [] if self._places else ["x"]
+        if absent := [field for field in needed if field not in columns]:
+            raise InputError(
+                f"no column for {absent[0]} among {found}: name it with --columns "
+                f"{absent[0]}=HEADING" + (", or give --point" if absent[0] == "point" else "")
+            )
+        unused = [c for i, c in enumerate(self._layout.header) if i not in columns.values()]
+        if (
+            any(unused)
+            and not {"x", "z"} <= columns.keys()
+            and not columns.keys() & {"dx", "latitude"}
+        ):
+            reading.warn(
+                name,
+                f"read as {'2D' if 'x' in columns else 'heights'}, without the columns "
+                f"{quoted(unused)}: if one is a coordinate, name it with --columns",
+            )
+        bare = "x" in columns and headings["x"].text and not headings["x"].compass
+        if bare and columns["y"] == columns["x"] - 1 and not reading.settings.axes:
+            reading.warn(
+                name,
+                "the axes are ambiguous: y comes before x, as in grids where x points north; x was "
+                "read as east, and --axes north-east or east-north settles it",
+            )
+
+    def _scale(self, field: str) -> float:
+        """What turns a column's numbers into metres, or square metres."""
+        headings = self._layout.headings
+        heading = headings[field]
+        if field in ("latitude", "longitude"):
+            if heading.unit not in (None, "deg", "wgs84", "wgs 84"):
+                raise InputError(f"{quoted(heading.text)} must be in decimal degrees")
+            return 1.0
+        if heading.unit and heading.metres is None and heading.unit != "deg":
+            raise InputError(
+                f"the unit of {quoted(heading.text)} is unknown: write one of {', '.join(METRES)}, "
+                "or name all columns in order with --columns and give --unit"
+            )
+        stated = {h.metres for f, h in headings.items() if f in COORDINATES and h.metres}
+        scale = heading.metres or (stated.pop() if len(stated) == 1 else 1.0)
+        return scale**2 if field.startswith("c") else scale
+
+    def read(self, rows: list[Row]) -> list[Measurement]:
+        if set(map(len, rows)) == {self._layout.width}:
+            try:
+                return self._convert(rows)
+            except InputError:
+                pass  # most often a row that holds no measurement
+        kept = [self._padded(row) for row in rows if self._holds_measurement(row)]
+        return self._convert(kept) if kept else []
+
+    def _holds_measurement(self, row: Row) -> bool:
+        cells = [row[place].strip() for place in self._places if place < len(row)]
+        if any(map(is_numeric, cells)):
+            return True
+        words = [plain(cell.strip("\x1a")) for cell in row]
+        if not any(words) or words[0].startswith(("#", "%", "//")):
+            return False
+        if [word.strip('"') for word in words] == [plain(cell) for cell in self._layout.header]:
+            return False  # files were joined
+        if any("\n" in cell for cell in row):
+            raise InputError("a quotation mark is not closed, and swallows the lines after it")
+        if (
+            len(row) == 1
+            and sum(map(str.isdecimal, row[0])) > 10
+            and row[0].count(".") + row[0].count(",") > 1
+        ):
+            raise InputError(f"{quoted(row[0])} lacks the separator of the other rows")
+        if all(cell.lower() in MISSING for cell in cells):
+            self._reading.skipped["rows without coordinates"] += 1
+            return False
+        return True
+
+    def _padded(self, row: Row) -> Row:
+        width = self._layout.width
+        if any(cell.strip() for cell in row[width:]):
+            raise InputError(
+                f"the row has {len(row)} cells for {width} columns: put quotes around a value that "
+                "holds the separator, such as a decimal comma, and name every column"
+            )
+        if len(row) <= max(self._places):
+            raise InputError(f"the row has {len(row)} cells for {width} columns: is it cut short?")
+        return row[:width] + [""] * (width - len(row))
+
+    def _convert(self, rows: list[Row]) -> list[Measurement]:
+        by_index = list(zip(*rows, strict=True))
+        cells = {field: by_index[index] for field, index in self._columns.items()}
+        numbers = {field: self._numbers(field, cells[field]) for field in self._scales}
+        precision = [numbers.get(field, repeat(None)) for field in PRECISION]
+        sources = self._sources(cells.get("source", [""] * len(rows)))
+        if "from" in cells:
+            vector: list[Any] = [numbers[field] for field in ("dx", "dy", "dz")]
+            if any(None in column for column in vector):
+                raise InputError("a baseline needs dx, dy and dz")
+            ends = _names(cells["from"]), _names(cells["to"])
+            times = self._times.read(cells, sources, list(zip(*ends, strict=True)))
+            return list(
+                map(check_baseline, map(Baseline, times, *ends, *vector, sources, *precision))
+            )
+        points = _names(cells["point"]) if "point" in cells else [self._reading.point] * len(rows)
+        axes = ("longitude", "latitude", "z") if "latitude" in cells else ("x", "y", "z")
+        position = [numbers.get(field, repeat(None)) for field in axes]
+        if any(heading.geocentric for heading in self._layout.headings.values()):
+            frames: Any = repeat("ecef")
+        elif "frame" in cells:
+            frames = ["ecef" if is_geocentric(cell.strip()) else None for cell in cells["frame"]]
+        else:
+            frames = repeat(None)
+        qualities = map(quality, cells["quality"]) if "quality" in cells else repeat(None)
+        times = self._times.read(cells, sources, points)
+        columns = (times, points, sources, *position, *precision, frames, qualities)
+        records = map(check_record, map(Record, *columns))
+        return list(map(from_geodetic, records) if "latitude" in cells else records)
+
+    def _numbers(self, field: str, cells: Sequence[str]) -> list[float | None]:
+        with located(f"column {quoted(self._layout.headings[field].text or field)}"):
+            values, scale = self._style.read_all(cells), self._scales[field]
+        if scale == 1:
+            return values
+        return [value and float(f"{value * scale:.15g}") for value in values]
+
+    def _sources(self, cells: Sequence[str]) -> list[str]:
+        reading, headings = self._reading, self._layout.headings
+        names = {c: reading.claimed_source(c.strip() or reading.source) for c in set(cells)}
+        stated = ["axes"] if "x" in headings and headings["x"].compass else []
+        stated += ["unit"] if any(heading.metres for heading in headings.values()) else []
+        for source in names.values():
+            reading.already_stated(source, *stated)
+        return [names[cell] for cell in cells]
+
+
+def _names(cells: Sequence[str]) -> list[str]:
+    names = {cell: check_name(cell.strip().lstrip("\ufeff")) for cell in set(cells)}
+    return [names[cell] for cell in cells]

@@ -1,0 +1,208 @@
+"""Times as people and programs spell them."""
+
+import math
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta, tzinfo
+
+from monitor.config.source import time_zone
+from monitor.errors import InputError
+from monitor.formats.checks import quoted
+from monitor.values.times import DAY
+
+UNTIMED = math.nan
+"""The time of a measurement whose file gives none. Only `convert` and `analyse` take these."""
+
+_EARLIEST = datetime(1900, 1, 1, tzinfo=UTC).timestamp()
+_LATEST = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
+_EXCEL_ZERO = datetime(1899, 12, 30)  # noqa: DTZ001 (a spreadsheet's times have no zone)
+_MONTHS = (
+    "january januar janvier enero gennaio janeiro januari jän",
+    "february februar février febrero febbraio fevereiro februari",
+    "march märz mrz mars marzo março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dicembre dezembro",
+)
+_NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?(e[+-]?\d+)?", re.IGNORECASE)
+_SPELLING = re.compile(
+    r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\ )?
+    (?: (?P<compact>\d{8})
+      | (?P<a>\d{1,4}|[^\W\d_]{3,10})(?:st|nd|rd|th)?(?P<mark>[-/.\ 年])\ ?
+        (?P<b>\d{1,2}|[^\W\d_]{3,10})(?:st|nd|rd|th)?[-/.,\ 月]{1,2}(?P<c>\d{1,4})[.日]? )
+    (?: (?:[T_\ -]|,\ |\ at\ |\ -\ )
+        (?P<hour>\d{1,2})[:.h-]?(?P<minute>\d\d)(?:[:.-]?(?P<second>\d\d(?:[.,]\d+)?))?
+        (?:\ ?(?P<half>[ap])\.?\ ?m\.?)?
+        (?:\ ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?))? )?""",
+    re.VERBOSE | re.IGNORECASE,
+)
+
+
+def spelt_as_number(text: str) -> bool:
+    return _NUMBER.fullmatch(text) is not None
+
+
+class TimeReader:
+    """Reads times, with what the user said about those that do not explain themselves."""
+
+    def __init__(
+        self, zone: str = "UTC", date_order: str | None = None, time_format: str | None = None
+    ) -> None:
+        self._zone_name = zone
+        self._zone = time_zone(zone)
+        self._order = date_order
+        self._format = time_format
+
+    def read(self, value: str | float, near: float | None = None) -> float:
+        """Unix seconds. In the hour that summer time repeats, the reading nearer to `near`."""
+        first, second = self.readings(value)
+        return second if near is not None and abs(second - near) < abs(first - near) else first
+
+    def readings(self, value: str | float) -> tuple[float, float]:
+        """The earlier and the later meaning, which differ only when summer time ends."""
+        try:
+            moment = self._moment(value)
+            if moment.tzinfo:
+                first = second = moment.timestamp()
+            else:
+                first = moment.replace(tzinfo=self._zone).timestamp()
+                second = moment.replace(tzinfo=self._zone, fold=1).timestamp()
+        except InputError:
+            raise
+        except (ValueError, OverflowError, re.error):
+            spelling = f"the form {self._format}" if self._format else "a known form"
+            raise InputError(
+                f"{quoted(value)} is not a date and time in {spelling}: write it as "
+                "2026-03-01T10:00:00Z or as Unix seconds, or give its pattern with --time-format"
+            ) from None
+        if first > second:
+            raise InputError(
+                f"{quoted(value)} does not exist in {self._zone_name}, where summer time skips it: "
+                'for a clock that stays on standard time, give --timezone an offset like "+01:00"'
+            )
+        if not _EARLIEST <= first < _LATEST:
+            raise InputError(f"the time {quoted(value)} is outside the years 1900 to 9998")
+        return first, second
+
+    def _moment(self, value: str | float) -> datetime:
+        if self._format and "%" in self._format:
+            return datetime.strptime(str(value).strip(), self._format)  # noqa: DTZ007
+        if not isinstance(value, str):
+            return self._from_number(value)
+        if len(value) > 80:
+            raise ValueError
+        text = " ".join(value.split())
+        if spelt_as_number(text):
+            if re.fullmatch(r"(19|20)\d{12}", text):
+                return _from_text(f"{text[:8]}T{text[8:]}", None)
+            return self._from_number(float(text.replace(",", ".")))
+        if len(text) >= 19 and text[4] == text[7] == "-" and text[13] == text[16] == ":":
+            try:
+                return datetime.fromisoformat(text)
+            except ValueError:
+                pass
+        return _from_text(text, self._order)
+
+    def _from_number(self, number: float) -> datetime:
+        if self._format == "excel":
+            return _EXCEL_ZERO + timedelta(seconds=round(number * DAY))
+        if self._format == "year":
+            start, end = (datetime(int(number) + n, 1, 1, tzinfo=UTC) for n in (0, 1))
+            return start + timedelta(seconds=round((end - start).total_seconds() * (number % 1)))
+        seconds = number / 1000 if self._format == "unix-ms" else number
+        if seconds >= 1e11:
+            raise InputError(
+                f"the time {number:.15g} is too large for Unix seconds: for milliseconds, set "
+                "--time-format (time_format in the configuration) to unix-ms"
+            )
+        return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
+
+
+def _from_text(text: str, order: str | None) -> datetime:
+    parts = _SPELLING.fullmatch(text)
+    if not parts:
+        raise ValueError
+    days = set(_possible_days(parts, order).values())
+    if len(days) > 1:
+        raise ambiguous_date(text)
+    if not days:
+        raise InputError(f"{quoted(text)} is no date" + (f" in the order {order}" if order else ""))
+    hour, minute = int(parts["hour"] or 0), int(parts["minute"] or 0)
+    second = float((parts["second"] or "0").replace(",", "."))
+    if parts["half"]:
+        if hour > 12:
+            raise ValueError
+        hour = hour % 12 + (12 if parts["half"].lower() == "p" else 0)
+    if minute > 59 or second >= 61 or (hour, minute, second) > (24, 0, 0):
+        raise ValueError
+    zone: tzinfo | None = time_zone(parts["zone"]) if parts["zone"] else None
+    return days.pop().replace(tzinfo=zone) + timedelta(hours=hour, minutes=minute, seconds=second)
+
+
+def _possible_days(parts: re.Match[str], order: str | None) -> dict[str, datetime]:
+    """The date in each order of day, month and year that it can be read in."""
+    if compact := parts["compact"]:
+        cells, orders = [compact[:4], compact[4:6], compact[6:]], ["ymd"]
+    else:
+        cells = [parts["a"], parts["b"], parts["c"]]
+        if len(cells[0]) == 4 and cells[0].isdecimal():
+            orders = ["ymd"]
+        elif not cells[0].isdecimal():
+            orders = ["mdy"]
+        elif not cells[1].isdecimal():
+            orders = ["ymd" if order == "ymd" and len(cells[2]) < 4 else "dmy"]
+        elif order:
+            orders = [order]
+        elif parts["mark"] == ".":
+            orders = ["dmy"]  # no country writes the month first with dots
+        else:
+            orders = ["dmy", "mdy", "ymd"]
+    days = {}
+    for candidate in orders:
+        year, month, day = (cells[candidate.index(letter)] for letter in "ymd")
+        if len(year) in (2, 4) and len(day) <= 2:
+            try:
+                century = 0 if len(year) == 4 else 1900 if int(year) >= 70 else 2000
+                days[candidate] = datetime(century + int(year), _month(month), int(day))  # noqa: DTZ001
+            except ValueError:
+                continue
+    return days
+
+
+def _month(text: str) -> int:
+    if text.isdecimal():
+        return int(text)
+    (month,) = (
+        number
+        for number, names in enumerate(_MONTHS, 1)
+        if any(name.startswith(text.lower()) for name in names.split())
+    )
+    return month
+
+
+def infer_date_order(texts: Iterable[str]) -> str | None:
+    """The one order that all of these dates allow, if they need one. Reads no more than it must."""
+    orders = {"dmy", "mdy", "ymd"}
+    for text in texts:
+        parts = _SPELLING.fullmatch(" ".join(text[:80].split()))
+        if not parts:
+            continue
+        if parts["compact"] or len(parts["a"]) > 2 or len(parts["b"]) > 2 or parts["mark"] == ".":
+            return None
+        orders = orders & _possible_days(parts, None).keys() or orders
+        if len(orders) == 1:
+            return orders.pop()
+    return None
+
+
+def ambiguous_date(text: str) -> InputError:
+    return InputError(
+        f"the date {quoted(text)} is ambiguous, since nothing shows which number is the day and "
+        "which the month: give --date-order dmy, mdy or ymd (date_order in the configuration)"
+    )
