@@ -1,0 +1,41 @@
+"""A site's journal in the order that a replay needs."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator
+
+from monitor.store import journal
+from monitor.store.database import Connection
+from monitor.values.actions import Action
+from monitor.values.measurements import Measurement
+from monitor.values.times import MINUTE
+
+IN_THE_FUTURE = "dated in the future"
+_CLOCK_TOLERANCE = MINUTE
+
+Item = tuple[Measurement | Action, str | None]
+"""With the reason why the analysis has not been given it, if there is one."""
+
+
+def items(
+    db: Connection,
+    site: str,
+    since: float = -math.inf,
+    until: float = math.inf,
+    *,
+    now: float,
+    actions: bool = True,
+) -> Iterator[Item]:
+    future = now + _CLOCK_TOLERANCE
+    acted: list[Item] = [(each, None) for each in journal.actions(db, site, since) if actions]
+    measured: Iterator[Item] = (
+        (each.measurement, each.held or (IN_THE_FUTURE if each.measurement.time > future else None))
+        for each in journal.in_time_order(db, site, since)
+    )
+    merged = heapq.merge(acted, measured, key=_place)
+    return itertools.takewhile(lambda item: _place(item) < until, merged)
+
+
+def _place(item: Item) -> float:
+    return item[0].effective if isinstance(item[0], Action) else item[0].time

@@ -1,0 +1,144 @@
+"""The truth, from which all else can be computed again: messages, measurements and actions."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+
+from monitor.store.database import Connection
+from monitor.values.actions import Action
+from monitor.values.measurements import Measurement
+
+_encode = msgspec.msgpack.Encoder().encode
+_measurement = msgspec.msgpack.Decoder(Measurement).decode
+_action = msgspec.msgpack.Decoder(Action).decode
+
+_ROWS_PER_INSERT = 128
+_EVERY_ID = 2**63 - 1
+
+
+class Message(NamedTuple):
+    received: float
+    site: str
+    """Empty where the topic names no configured site."""
+    topic: str
+    payload: bytes
+    rejected: str | None = None
+
+
+class Entry(NamedTuple):
+    id: int
+    received: float
+    measurement: Measurement
+    held: str | None
+
+
+def add_messages(db: Connection, messages: Sequence[Message]) -> None:
+    for statement, values in _inserts(
+        "messages (received, site, topic, payload, rejected)", messages
+    ):
+        db.execute(f"INSERT {statement}", values)
+
+
+def add_measurements(
+    db: Connection, site: str, received: float, measurements: Iterable[Measurement]
+) -> list[Measurement]:
+    """Stores those that equal no stored one, and returns them."""
+    by_body = {_encode(measurement): measurement for measurement in measurements}
+    rows = [
+        (site, each.time, hashlib.blake2b(body, digest_size=12).digest(), received, body)
+        for body, each in by_body.items()
+    ]
+    (newest,) = db.execute("SELECT coalesce(max(id), 0) FROM measurements").fetchone()
+    added = sum(
+        db.execute(f"INSERT OR IGNORE {statement}", values).rowcount
+        for statement, values in _inserts("measurements (site, time, digest, received, body)", rows)
+    )
+    if added == len(rows):
+        return list(by_body.values())
+    news = db.execute("SELECT body FROM measurements WHERE id > ?", (newest,))
+    return [by_body[body] for (body,) in news]
+
+
+def _inserts(table: str, rows: Sequence[Sequence[Any]]) -> Iterator[tuple[str, list[Any]]]:
+    """Many rows a statement: `executemany` would queue for the interpreter's lock at each row."""
+    for start in range(0, len(rows), _ROWS_PER_INSERT):
+        chunk = rows[start : start + _ROWS_PER_INSERT]
+        marks = ",".join([f"({','.join('?' * len(chunk[0]))})"] * len(chunk))
+        yield f"INTO {table} VALUES {marks}", [value for row in chunk for value in row]
+
+
+def arrived_after(db: Connection, site: str, cursor: int) -> Iterator[Entry]:
+    """In the order of arrival."""
+    return _entries(db, "site = ? AND id > ? ORDER BY id", site, cursor)
+
+
+def in_time_order(
+    db: Connection, site: str, since: float = -math.inf, up_to_id: int = _EVERY_ID
+) -> Iterator[Entry]:
+    """By time and then by arrival, so that a correction follows what it corrects."""
+    return _entries(
+        db, "site = ? AND time >= ? AND +id <= ? ORDER BY time, id", site, since, up_to_id
+    )
+
+
+def held(
+    db: Connection, site: str, since: float = -math.inf, until: float = math.inf
+) -> Iterator[Entry]:
+    condition = "site = ? AND held IS NOT NULL AND time >= ? AND time < ? ORDER BY time, id"
+    return _entries(db, condition, site, since, until)
+
+
+def _entries(db: Connection, condition: str, *values: object) -> Iterator[Entry]:
+    rows = db.execute(
+        f"SELECT id, received, body, held FROM measurements WHERE {condition}", values
+    )
+    for number, received, body, reason in rows:
+        yield Entry(number, received, _measurement(body), reason)
+
+
+def set_held(db: Connection, ids: Iterable[int], reason: str | None) -> None:
+    db.executemany("UPDATE measurements SET held = ? WHERE id = ?", ((reason, i) for i in ids))
+
+
+def count_held(db: Connection, site: str) -> int:
+    query = "SELECT count(*) FROM measurements WHERE site = ? AND held IS NOT NULL"
+    return int(db.execute(query, (site,)).fetchone()[0])
+
+
+def rejected(db: Connection, site: str | None, limit: int) -> list[Message]:
+    """The latest rejected messages, oldest first."""
+    rows = db.execute(
+        "SELECT received, site, topic, payload, rejected "
+        "FROM messages INDEXED BY messages_rejected "
+        "WHERE rejected IS NOT NULL AND site = coalesce(?, site) ORDER BY id DESC LIMIT ?",
+        (site, limit),
+    )
+    return [Message(*row) for row in rows][::-1]
+
+
+def names(db: Connection, site: str, kind: str) -> set[str]:
+    """Every `point` or `source` that the site has heard of."""
+    rows = db.execute("SELECT name FROM names WHERE site = ? AND kind = ?", (site, kind))
+    return {name for (name,) in rows}
+
+
+def add_names(db: Connection, site: str, kind: str, new: Iterable[str]) -> None:
+    db.executemany("INSERT OR IGNORE INTO names VALUES (?, ?, ?)", ((site, kind, n) for n in new))
+
+
+def add_action(db: Connection, site: str, action: Action) -> None:
+    db.execute(
+        "INSERT INTO actions (site, effective, body) VALUES (?, ?, ?)",
+        (site, action.effective, _encode(action)),
+    )
+
+
+def actions(db: Connection, site: str, since: float = -math.inf) -> list[Action]:
+    rows = db.execute(
+        "SELECT body FROM actions WHERE site = ? AND effective >= ? ORDER BY effective, id",
+        (site, since),
+    )
+    return [_action(body) for (body,) in rows]

@@ -1,0 +1,79 @@
+"""The tables, as the steps that lead from an empty file to the present version.
+
+A released step never changes. A new version appends one, and a stored database of the version
+before it joins the fixtures in `tests/store/`.
+"""
+
+APPLICATION_ID = 0x44464D4E  # "DFMN"
+
+_VERSION_1 = """
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+
+-- Every message as it came. `rejected` is the reason why it gave no measurements.
+CREATE TABLE messages (
+    id INTEGER PRIMARY KEY, received REAL NOT NULL, site TEXT NOT NULL, topic TEXT NOT NULL,
+    payload BLOB NOT NULL, rejected TEXT
+);
+CREATE INDEX messages_rejected ON messages (site) WHERE rejected IS NOT NULL;
+
+-- Every distinct measurement, once. `id` is the order of arrival, and is never used again.
+CREATE TABLE measurements (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, site TEXT NOT NULL, time REAL NOT NULL,
+    digest BLOB NOT NULL, received REAL NOT NULL, body BLOB NOT NULL, held TEXT,
+    UNIQUE (site, time, digest)
+);
+CREATE INDEX measurements_arrival ON measurements (site);
+CREATE INDEX measurements_held ON measurements (site, time) WHERE held IS NOT NULL;
+
+CREATE TABLE names (
+    site TEXT NOT NULL, kind TEXT NOT NULL, name TEXT NOT NULL, PRIMARY KEY (site, kind, name)
+) WITHOUT ROWID;
+
+CREATE TABLE actions (
+    id INTEGER PRIMARY KEY, site TEXT NOT NULL, effective REAL NOT NULL, body BLOB NOT NULL
+);
+
+CREATE TABLE requests (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, site TEXT NOT NULL, body BLOB NOT NULL, outcome BLOB
+);
+CREATE INDEX requests_waiting ON requests (site) WHERE outcome IS NULL;
+
+CREATE TABLE sites (
+    site TEXT PRIMARY KEY, cursor INTEGER NOT NULL DEFAULT 0, live_state BLOB, status BLOB,
+    settings TEXT, trimmed_before REAL
+);
+
+CREATE TABLE checkpoints (
+    site TEXT NOT NULL, time REAL NOT NULL, state BLOB NOT NULL, UNIQUE (site, time)
+);
+
+-- The names and the zero readings of a site's points, which most epochs have in common.
+CREATE TABLE shared (id INTEGER PRIMARY KEY, digest BLOB NOT NULL UNIQUE, data BLOB NOT NULL);
+
+CREATE TABLE epochs (
+    site TEXT NOT NULL, time REAL NOT NULL, state TEXT NOT NULL, ratio REAL,
+    names INTEGER NOT NULL, positions INTEGER NOT NULL, digest BLOB NOT NULL,
+    summary BLOB NOT NULL, event TEXT NOT NULL, UNIQUE (site, time)
+);
+-- Lets a year of ratios, or of one point, be read without visiting the long rows above.
+CREATE INDEX epochs_overview ON epochs (site, time, names, state, ratio);
+
+CREATE TABLE point_blocks (
+    site TEXT NOT NULL, block INTEGER NOT NULL, time REAL NOT NULL, data BLOB NOT NULL,
+    UNIQUE (site, block, time)
+);
+
+CREATE TABLE alerts (
+    id INTEGER PRIMARY KEY, site TEXT NOT NULL, alert TEXT NOT NULL, time REAL NOT NULL,
+    state TEXT NOT NULL, body BLOB NOT NULL
+);
+CREATE INDEX alerts_by_time ON alerts (site, time);
+
+CREATE TABLE outbox (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, channel TEXT NOT NULL, created REAL NOT NULL,
+    body BLOB NOT NULL
+);
+CREATE INDEX outbox_by_channel ON outbox (channel);
+"""
+
+MIGRATIONS = [_VERSION_1]
