@@ -1,0 +1,110 @@
+"""Results and alerts in InfluxDB's line protocol, with times in milliseconds.
+
+The client's own `Point` is too slow for a large site, and mangles some tags.
+"""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from monitor.values.alerts import AlertEvent
+from monitor.values.results import EpochResult, PointTable
+
+Fields = Mapping[str, float | int | bool | str]
+
+_POINT_FIELDS = ("ratio", "mdd", "dx", "dy", "dz", "sx", "sy", "sz", "vx", "vy", "vz")
+_POINT_LENGTHS = ("displacement", "velocity")
+
+
+@lru_cache(maxsize=16384)
+def _tag(text: str) -> str:
+    # The protocol has no way to write a control character, or a backslash at these places.
+    text = re.sub(r"\\(?=[ ,=]|\Z)", "＼", text)
+    text = re.sub(r"[\x00-\x1f]", lambda found: chr(0x2400 + ord(found[0])), text)
+    return re.sub(r"[ ,=]", r"\\\g<0>", text)
+
+
+def _field(value: float | int | bool | str) -> str | None:
+    if isinstance(value, str):
+        text = value.replace("\\", "\\\\").replace('"', '\\"')
+        return f'"{" ".join(text.splitlines())}"'
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    # Every number is a float, so that a field never changes its type.
+    return repr(float(value)) if math.isfinite(value) else None
+
+
+def _line(measurement: str, tags: Mapping[str, str], fields: Fields, time: float) -> Iterator[str]:
+    key = "".join(f",{name}={_tag(value)}" for name, value in tags.items() if value)
+    spelt = [f"{_tag(name)}={text}" for name, value in fields.items() if (text := _field(value))]
+    if spelt:
+        yield f"{measurement}{key} {','.join(spelt)} {round(time * 1000)}"
+
+
+def _names(points: Sequence[str]) -> str:
+    return ",".join(points)[:16000]  # 1.x takes 64 kB in a field
+
+
+def epoch_lines(result: EpochResult, hypotheses: int = 0, motions: int = 0) -> Iterator[str]:
+    """`hypotheses` and `motions` count the ranks of an earlier revision.
+
+    InfluxDB merges a rewritten point with the old one, so ranks that are gone are blanked.
+    """
+
+    def line(measurement: str, fields: Fields, **tags: str) -> Iterator[str]:
+        return _line(measurement, {"site": result.site, **tags}, fields, result.time)
+
+    moved = sum(len(each.points) for each in result.moved if each.confirmed)
+    yield from line("epoch", {"state": result.state, "points": result.points, "moved": moved})
+    if test := result.overall:
+        fields = {"ratio": test.ratio, "f": test.f, "critical": test.critical}
+        yield from line("overall_test", fields | {"rejected": bool(test.rejected)})
+    yield from _point_lines(result.site, result.time, result.table)
+
+    ranked: list[Fields] = [
+        {"ratio": each.ratio, "kind": each.kind, "points": _names(each.points)}
+        for each in result.hypotheses
+    ]
+    ranked += [{"ratio": 0.0, "kind": "", "points": ""}] * (hypotheses - len(ranked))
+    for rank, each in enumerate(ranked, 1):
+        yield from line("hypothesis", each, rank=str(rank))
+
+    rates = ("velocity", "velocity_sigma", "acceleration", "acceleration_sigma")
+    blocks: list[Fields] = [
+        {"points": _names(motion.points), **{rate: getattr(motion, rate) for rate in rates}}
+        for motion in result.motions
+    ]
+    blocks += [{"points": "", **dict.fromkeys(rates, 0.0)}] * (motions - len(blocks))
+    for rank, each in enumerate(blocks, 1):
+        yield from line("motions", each, rank=str(rank))
+
+    for connection in result.transformations:
+        yield from line("transformations", connection.parameters, source=connection.source)
+    if strains := result.strains:
+        yield from line("rotation", dict(zip(("rx", "ry", "rz"), strains.rotation, strict=True)))
+        for baseline in strains.baselines:
+            strain = dict(zip(("ex", "ey", "ez"), baseline.strain, strict=True))
+            yield from line("strains", strain, start=baseline.start, end=baseline.end)
+
+
+def _point_lines(site: str, time: float, table: PointTable) -> Iterator[str]:
+    vectors = table.displacement, table.velocity
+    lengths = [
+        np.where(np.isnan(each).all(axis=1), np.nan, np.sqrt(np.nansum(each**2, axis=1)))
+        for each in vectors
+    ]
+    columns = table.ratio, table.mdd, table.displacement, table.sigma, table.velocity, *lengths
+    names, stamp = _POINT_FIELDS + _POINT_LENGTHS, round(time * 1000)
+    for point, row in zip(table.names, np.column_stack(columns).tolist(), strict=True):
+        fields = [f"{n}={v:.7g}" for n, v in zip(names, row, strict=True) if math.isfinite(v)]
+        if fields:
+            yield f"point_test,point={_tag(point)},site={_tag(site)} {','.join(fields)} {stamp}"
+
+
+def alert_lines(event: AlertEvent) -> Iterator[str]:
+    tags = {"site": event.site, "id": event.id, "kind": event.kind, "state": event.state}
+    fields = {"text": event.text, "level": event.level, "points": _names(event.points)}
+    return _line("alert", tags, fields, event.time)

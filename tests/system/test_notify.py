@@ -1,0 +1,67 @@
+import json
+
+import pytest
+
+from monitor.config.services import NotifySettings
+from monitor.errors import ConfigError
+from monitor.outputs.delivery import DeliveryError
+from monitor.outputs.notify import open_target
+from tests.store.samples import notice
+from tests.system.servers import Process, fetch, free_port, program
+
+
+class Alertmanager(Process):
+    def start(self):
+        address = f"127.0.0.1:{free_port()}"
+        self.url, self.target = f"http://{address}", f"alertmanager://{address}"
+        path = self.folder / "alertmanager.yml"
+        path.write_text("route: {receiver: nobody}\nreceivers: [{name: nobody}]\n")
+        self.spawn(
+            program("prometheus-alertmanager"),
+            f"--config.file={path}",
+            f"--storage.path={self.folder}",
+            f"--web.listen-address={address}",
+            "--cluster.listen-address=",
+        )
+        self.wait_until(lambda: fetch(f"{self.url}/-/ready")[0] == 200)
+        return self
+
+    def firing(self):
+        alerts = json.loads(fetch(f"{self.url}/api/v2/alerts")[1])
+        return sorted((each["labels"]["id"], each["labels"]["severity"]) for each in alerts)
+
+
+def target(url):
+    return open_target("duty", NotifySettings(url=url))
+
+
+def test_alertmanager_follows_an_alert_from_raised_to_cleared(tmp_path):
+    with Alertmanager(tmp_path) as server:
+        send = target(server.target).send
+        send(notice(id="1", level="amber"))
+        send(notice(id="2", level="amber"))
+        send(notice(id="1", level="red", state="escalated"))
+        assert server.firing() == [("1", "red"), ("2", "amber")]
+        send(notice(id="1", level="red", state="cleared"))
+        assert server.firing() == [("2", "amber")]
+    with pytest.raises(DeliveryError, match="'duty'"):
+        send(notice())
+
+
+def test_a_name_stays_text_in_a_notification(webhook):
+    text = '<b>"P,1"</b> =1+1 {x} \\n moved'
+    target(webhook.url).send(notice(text=text))
+    assert [message["message"] for message in webhook.messages] == [text]
+
+
+def test_a_refusal_is_an_error(webhook):
+    webhook.answer = lambda *_: 500
+    with pytest.raises(DeliveryError, match="'duty'"):
+        target(webhook.url).send(notice())
+
+
+@pytest.mark.parametrize("url", ["nonsense://hunter2", "alertmanager://me:hunter2@"])
+def test_an_unknown_url_is_refused_without_being_shown(url):
+    with pytest.raises(ConfigError, match="'duty'") as caught:
+        target(url)
+    assert "hunter2" not in str(caught.value)
