@@ -81,6 +81,8 @@ class BrokerUser(Section):
     """The sites that it may send to and whose status it may read. By default, all."""
     sources: tuple[TopicLevel, ...] | None = None
     """The sources that it may speak for. By default, all; a siren has none."""
+    topics: tuple[str, ...] = ()
+    """A gateway's own topics, to which it may send as well."""
 
 
 class BrokerSettings(_Certificate):

@@ -1,0 +1,43 @@
+"""What the commands that work on the stored state share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from monitor.config.load import Config
+    from monitor.store.database import Database
+
+SinceOption = Annotated[
+    str | None, typer.Option(metavar="TIME", help="From this time on; UTC unless it has a zone.")
+]
+UntilOption = Annotated[str | None, typer.Option(metavar="TIME", help="Only before this time.")]
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[tuple["Config", "Database"]]:
+    """A configuration and its database, whether or not the daemon runs."""
+    import sqlite3
+
+    from monitor.config.load import load_config
+    from monitor.errors import InputError
+    from monitor.store.database import Database
+
+    config = load_config(path)
+    with Database(config.storage.path) as database:
+        try:
+            yield config, database
+        except sqlite3.DatabaseError as error:
+            raise InputError(
+                f"cannot use {database.path} ({error}): check its permissions and the free space"
+            ) from None
+
+
+def period(since: str | None, until: str | None) -> tuple[float, float]:
+    from monitor.formats.timestamps import TimeReader
+
+    read = TimeReader().read
+    return read(since) if since else float("-inf"), read(until) if until else float("inf")

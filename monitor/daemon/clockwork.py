@@ -1,0 +1,95 @@
+"""The scheduler. It only ticks: what is due is read from the stored state at each tick."""
+
+import contextlib
+import math
+import sqlite3
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from monitor.config.load import Config
+from monitor.daemon import health
+from monitor.daemon.crew import Crew, routing_of
+from monitor.daemon.direct_alerts import DirectAlerts
+from monitor.daemon.service import Service, log
+from monitor.daemon.worker import SiteWorker
+from monitor.store import retention, sites
+from monitor.store.database import Database
+from monitor.values.times import HOUR
+
+TICK_SECONDS = 0.5
+_MISSED_TICKS = 6
+_DEAD_SECONDS = 60.0
+
+
+class Clockwork(Service):
+    def __init__(self, config: Callable[[], Config], database: Database, crew: Crew) -> None:
+        super().__init__("scheduler")
+        self._config, self._database, self._crew = config, database, crew
+        self._direct = DirectAlerts(database, crew)
+        self._last_tick = time.monotonic()
+        self._last_heartbeat = -math.inf
+        self._unwatched: dict[str, str] = {}
+        # By default APScheduler skips a job that is a second late, and counts in local time.
+        defaults = {"misfire_grace_time": None, "coalesce": True}
+        self.scheduler = BackgroundScheduler(timezone=UTC, job_defaults=defaults)
+
+    @property
+    def ticking(self) -> bool:
+        return time.monotonic() < self._last_tick + _DEAD_SECONDS
+
+    def work(self) -> None:
+        now = datetime.now(UTC)
+        self.scheduler.add_job(self._tick, "interval", seconds=TICK_SECONDS, next_run_time=now)
+        self.scheduler.add_job(self._trim, "interval", seconds=HOUR, next_run_time=now)
+        self.scheduler.start()
+        try:
+            while True:
+                self.pause(TICK_SECONDS)
+                # It goes by the wall clock: set back an hour, it would sleep for that hour.
+                if time.monotonic() > self._last_tick + _MISSED_TICKS * TICK_SECONDS:
+                    for job in self.scheduler.get_jobs():
+                        job.modify(next_run_time=datetime.now(UTC))
+        finally:
+            self.scheduler.shutdown()
+            self._write_heartbeat(None)
+
+    def _tick(self) -> None:
+        config, crew = self._config(), self._crew
+        faults = health.faults_by_site(config, crew)
+        stalled = {}
+        for worker in crew.all(SiteWorker):
+            name = worker.settings.name
+            worker.faults = faults.get(name, {})
+            worker.wake()
+            if (problem := health.stalled(crew, worker)) or worker.current:
+                stalled[name] = problem
+        self._direct.update(stalled, routing_of(config))
+        unwatched = {s.name: why for s in config.sites if (why := health.unwatched(crew, s.name))}
+        self._last_tick = time.monotonic()
+        due = self._last_tick > self._last_heartbeat + sites.HEARTBEAT_SECONDS
+        if due or unwatched != self._unwatched:
+            self._last_heartbeat, self._unwatched = self._last_tick, unwatched
+            self._write_heartbeat(sites.Heartbeat(time.time(), unwatched))
+
+    def _write_heartbeat(self, beat: sites.Heartbeat | None) -> None:
+        with contextlib.suppress(sqlite3.OperationalError), self._database.writing() as db:
+            sites.set_heartbeat(db, beat)
+
+    def _trim(self) -> None:
+        config = self._config()
+        if (keep := config.storage.retention) is None:
+            return
+        # The clock and the data must agree that something is old: either alone can be wrong.
+        with self._database.reading() as db:
+            newest = {site.name: sites.status(db, site.name).newest_epoch for site in config.sites}
+        cutoffs = {site: min(t, time.time()) - keep for site, t in newest.items() if t is not None}
+        try:
+            for site, cutoff in cutoffs.items():
+                retention.trim_site(self._database, site, cutoff)
+            if cutoffs:
+                retention.trim_shared(self._database, max(cutoffs.values()))
+        except sqlite3.OperationalError as error:
+            log.error("old history cannot be deleted: %s", error)

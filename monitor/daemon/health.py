@@ -1,0 +1,116 @@
+"""What is wrong with the daemon, and whom it leaves unwatched."""
+
+import shutil
+import time
+
+from monitor.config.load import Config
+from monitor.daemon.couriers import Courier, InfluxCourier, NoticeCourier
+from monitor.daemon.crew import Crew
+from monitor.daemon.worker import SiteWorker
+from monitor.outputs.metrics import Readings, SiteReading
+from monitor.store import epochs, journal, outbox
+from monitor.store.database import Database
+from monitor.values.times import HOUR, MINUTE
+
+BROKER_PATIENCE = MINUTE
+DELIVERY_PATIENCE = 5 * MINUTE
+SHORTEST_LATE, LONGEST_LATE = MINUTE, 10 * MINUTE
+"""An analysis is late after one epoch's length, within these bounds."""
+STUCK_SECONDS = 2 * MINUTE
+LOW_SPACE_BYTES = 200 << 20
+
+
+def dead_threads(crew: Crew) -> list[str]:
+    """What only a restart mends."""
+    services = crew.services.items()
+    found = [
+        f"the thread {name} has died"
+        for name, service in services
+        if not service.is_alive() and not service.stopping.is_set()
+    ]
+    if (subscriber := crew.subscriber) and time.monotonic() > subscriber.last_turn + STUCK_SECONDS:
+        found.append("the subscriber is stuck")
+    return found
+
+
+def intake_problem(crew: Crew) -> str | None:
+    subscriber = crew.subscriber
+    if subscriber is None or not subscriber.is_alive():
+        return "the subscriber is not running"
+    if subscriber.subscribed:
+        return subscriber.disk.text
+    return subscriber.disk.text or subscriber.link.text or "not yet subscribed"
+
+
+def stalled(crew: Crew, worker: SiteWorker) -> str | None:
+    """Why a worker cannot be relied on to raise its own alert."""
+    subscriber = crew.subscriber
+    if full := (subscriber and subscriber.disk.text) or worker.recorder.disk.text:
+        return full
+    if not worker.is_alive() or (subscriber and not subscriber.is_alive()):
+        return "a thread of the daemon has died, so restart it"
+    if worker.lag > min(max(worker.settings.epoch or HOUR, SHORTEST_LATE), LONGEST_LATE):
+        return worker.failure or "the analysis is late"
+    return None
+
+
+def unwatched(crew: Crew, site: str) -> str | None:
+    """Why a site's status may be out of date."""
+    worker = crew.worker(site)
+    if worker is None:
+        return "the analysis is starting"
+    problem = stalled(crew, worker) or worker.failure or intake_problem(crew)
+    return problem or (None if worker.current else "the analysis is starting")
+
+
+def faults_by_site(config: Config, crew: Crew) -> dict[str, dict[str, str | None]]:
+    """The faults that each site raises (a text) or clears (None) as `system` alerts.
+
+    Without the broker every site is blind. Of the rest, one site's people are enough to be told.
+    """
+    subscriber = crew.subscriber
+    link = subscriber.link.verdict("broker", BROKER_PATIENCE) if subscriber else {}
+    once: dict[str, str | None] = {"influxdb": None, "notify": None, "space": None}
+    for courier in crew.all(InfluxCourier):
+        del once["influxdb"]
+        once |= courier.trouble.verdict("influxdb", DELIVERY_PATIENCE)
+    verdicts = [c.trouble.verdict("notify", DELIVERY_PATIENCE) for c in crew.all(NoticeCourier)]
+    once["notify"] = " ".join(filter(None, (each.get("notify") for each in verdicts))) or None
+    if not once["notify"] and not all(verdicts):
+        del once["notify"]
+    free = shutil.disk_usage(config.storage.path).free
+    if free < LOW_SPACE_BYTES:
+        once["space"] = f"Only {free >> 20} MB are free in {config.storage.path}."
+    elif free < 2 * LOW_SPACE_BYTES:
+        del once["space"]  # so that it does not flap
+    first, *others = (site.name for site in config.sites)
+    return {first: link | once} | {name: link | dict.fromkeys(once) for name in others}
+
+
+def readings(database: Database, crew: Crew, *, healthy: bool, config_loaded: bool) -> Readings:
+    now = time.time()
+    with database.reading() as db:
+        backlogs = outbox.backlogs(db)
+        sites = [
+            SiteReading(
+                status=worker.status,
+                epoch_seconds=worker.settings.epoch,
+                watched=unwatched(crew, worker.settings.name) is None,
+                lag_seconds=worker.lag,
+                held=journal.count_held(db, worker.settings.name),
+                overall_ratio=epochs.latest_ratio(db, worker.settings.name),
+            )
+            for worker in crew.all(SiteWorker)
+        ]
+    nothing = outbox.Backlog(0, now)
+    waiting = {courier.name: backlogs.get(courier.name, nothing) for courier in crew.all(Courier)}
+    return Readings(
+        healthy=healthy,
+        subscribed=bool(crew.subscriber and crew.subscriber.subscribed),
+        config_loaded=config_loaded,
+        storage_bytes=database.path.stat().st_size,
+        free_bytes=shutil.disk_usage(database.folder).free,
+        outbox={name: (size, max(now - oldest, 0)) for name, (size, oldest) in waiting.items()},
+        refused_lines=backlogs.get(outbox.REFUSED, nothing).size,
+        sites=sites,
+    )

@@ -1,0 +1,140 @@
+"""Where the broker is, and paho clients that can reach it."""
+
+import select
+import ssl
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import paho.mqtt.client as mqtt
+from paho.mqtt.reasoncodes import ReasonCode
+
+from monitor.config.fields import Address
+from monitor.config.services import MqttSettings
+from monitor.errors import ConfigError
+from monitor.formats.limits import MAX_MESSAGE_BYTES
+
+KEEPALIVE_SECONDS = 20
+_READ_BYTES = 1 << 16
+_LONGEST_HEADER = 1 << 17
+
+
+class RefusedError(ConnectionError):
+    """The broker is there, but will not serve us."""
+
+
+def describe(error: OSError) -> str:
+    """Completes the sentence "The broker ..."."""
+    refused = isinstance(error, RefusedError)
+    return str(error) if refused else f"cannot be reached ({error.strerror or error})"
+
+
+def check_connected(code: ReasonCode) -> None:
+    if code.is_failure:
+        raise RefusedError(f"refuses us ({code}): check the username and the password")
+
+
+def check_granted(filters: Iterable[str], codes: Iterable[ReasonCode]) -> None:
+    for topic, code in zip(filters, codes, strict=False):
+        if code.value != 1:
+            raise RefusedError(f"does not grant {topic} at QoS 1 ({code}): check its ACL")
+
+
+class Client(mqtt.Client):
+    """A paho client that reads and acknowledges many messages in one system call.
+
+    paho makes four calls a message, and after each it queues for the interpreter's lock. Beside a
+    busy analysis that would leave some fifty messages a second.
+    """
+
+    def __init__(self, client_id: str, *, persistent: bool) -> None:
+        # MQTT 3.1.1: the embedded broker speaks no other, and under 5 paho wipes the session.
+        super().__init__(
+            mqtt.CallbackAPIVersion.VERSION2,  # type: ignore[attr-defined]
+            client_id,
+            clean_session=not persistent,
+            protocol=mqtt.MQTTv311,
+            manual_ack=True,
+            reconnect_on_failure=False,
+        )
+        self._unread = bytearray()
+        self._unsent: bytearray | None = None
+
+    def exchange(self, wait: float) -> bool:
+        """Handles what has come within so many seconds. False once the connection is gone."""
+        if (line := self.socket()) is None:
+            return False
+        poll = select.poll()
+        poll.register(line.fileno(), select.POLLIN)
+        if poll.poll(wait * 1000):
+            while not self.loop_read() and self._unread:
+                pass
+        if self.want_write():
+            self.loop_write()
+        return not self.loop_misc()
+
+    def acknowledge(self, ids: Iterable[int]) -> None:
+        self._unsent = bytearray()
+        for number in ids:
+            self.ack(number, 1)
+        packets, self._unsent = self._unsent, None
+        line: Any = self.socket()
+        if line and packets:
+            line.settimeout(KEEPALIVE_SECONDS)
+            line.sendall(packets)
+            line.setblocking(False)
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        # paho would hold all of a message of 256 MB. Its beginning is enough to refuse it.
+        del self._in_packet["packet"][MAX_MESSAGE_BYTES + _LONGEST_HEADER :]
+        if not self._unread:
+            self._unread += super()._sock_recv(_READ_BYTES)
+        taken = bytes(self._unread[:bufsize])
+        del self._unread[:bufsize]
+        return taken
+
+    def _sock_send(self, buf: bytes | bytearray) -> int:
+        if self._unsent is None:
+            return super()._sock_send(buf)
+        self._unsent += buf
+        return len(buf)
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    address: Address
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+
+    def client(self, client_id: str, *, persistent: bool = False) -> Client:
+        """A client for one connection: a message's id means nothing on the next."""
+        client = Client(client_id, persistent=persistent)
+        if self.username:
+            client.username_pw_set(self.username, self.password)
+        if self.tls:
+            client.tls_set_context(self.tls)
+        return client
+
+    def connect(self, client: Client) -> None:
+        client.connect(self.address.host, self.address.port, KEEPALIVE_SECONDS)
+
+
+def external_endpoint(settings: MqttSettings) -> Endpoint:
+    tls = None
+    if settings.tls:
+        try:
+            tls = ssl.create_default_context(cafile=settings.ca_file)
+            if settings.cert_file:
+                tls.load_cert_chain(settings.cert_file, settings.key_file, password="")
+        except OSError as error:
+            raise certificate_error("mqtt", error) from None
+    password = settings.password.reveal() if settings.password else None
+    return Endpoint(settings.address, settings.username, password, tls)
+
+
+def certificate_error(section: str, error: OSError) -> ConfigError:
+    return ConfigError(
+        f"cannot use the certificates of [{section}] ({error.strerror or error}): each file must "
+        "exist, be readable and be in PEM form, and the key must have no passphrase"
+    )

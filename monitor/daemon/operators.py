@@ -1,0 +1,68 @@
+"""Carries out what operators have queued for a site."""
+
+import bisect
+import math
+from functools import partial
+
+import msgspec
+
+from monitor.daemon.analysis import Analysis
+from monitor.daemon.service import log
+from monitor.errors import InputError
+from monitor.store import epochs, journal, requests, sites
+from monitor.store.requests import ApplyHeld, Outcome
+from monitor.values.actions import Action
+
+_NEED_NO_ANALYSIS = ("acknowledge", "silence")
+
+
+def serve_requests(analysis: Analysis) -> None:
+    with analysis.database.reading() as db:
+        waiting = requests.waiting(db, analysis.name)
+    for number, request in waiting.items():
+        try:
+            if not analysis.resumed and getattr(request, "kind", None) not in _NEED_NO_ANALYSIS:
+                raise InputError("the analysis of this site is failing: see the log, and try later")
+            if isinstance(request, Action):
+                _act(analysis, number, request)
+            else:
+                _apply_held(analysis, number, request)
+        except InputError as error:
+            refusal = Outcome(False, str(error))
+            analysis.record((), partial(requests.answer, number=number, outcome=refusal))
+
+
+def _act(analysis: Analysis, number: int, action: Action) -> None:
+    action = msgspec.structs.replace(action, effective=max(analysis.site.closed_until, 0.0))
+    analysis.record(
+        analysis.site.act(action),
+        partial(journal.add_action, site=analysis.name, action=action),
+        partial(requests.answer, number=number, outcome=Outcome(True)),
+    )
+    log.info("%s: %s by %s: %s", analysis.name, action.kind, action.who, action.why or "no comment")
+
+
+def _apply_held(analysis: Analysis, number: int, request: ApplyHeld) -> None:
+    """Admits only what follows an analysed epoch, so that no reference is ever rewritten."""
+    with analysis.database.reading() as db:
+        entries = journal.held(db, analysis.name, request.since, request.until)
+        held = {entry.id: entry.measurement.time for entry in entries}
+        origin = sites.origin(db, analysis.name)
+        history = epochs.overview(db, analysis.name, origin.time if origin else -math.inf)
+    history = [epoch for epoch in history if epoch.state != "insufficient"]
+    starts = [epoch.time for epoch in history]
+    admitted = {
+        entry: time
+        for entry, time in held.items()
+        if (after := bisect.bisect_right(starts, time)) and history[after - 1].state == "analysed"
+    }
+    text = f"{len(admitted):,} of {len(held):,} held records applied"
+    if len(admitted) < len(held):
+        text += "; the others would rewrite a reference, or lie before the stored history"
+    analysis.record(
+        (),
+        *([analysis.unsettle(min(admitted.values()))] if admitted else []),
+        partial(journal.set_held, ids=admitted, reason=None),
+        partial(requests.answer, number=number, outcome=Outcome(True, text)),
+    )
+    log.info("%s: %s", analysis.name, text)

@@ -1,0 +1,43 @@
+"""What can be known of a configuration before it is put in force, beyond its form."""
+
+from collections.abc import Iterator
+
+from starlette.responses import Response
+
+from monitor.config.fields import is_loopback
+from monitor.config.load import Config
+from monitor.daemon import logs
+from monitor.daemon.broker import embedded_endpoint, find_program
+from monitor.daemon.http import server_options
+from monitor.daemon.link import external_endpoint
+from monitor.outputs.notify import open_target
+
+
+def validate(config: Config) -> None:
+    """Raises `ConfigError` for a missing secret, an unusable certificate or an unknown service."""
+    logs.hide(config)
+    if config.mqtt:
+        external_endpoint(config.mqtt)
+    else:
+        find_program()
+        embedded_endpoint(config.broker)
+    server_options(config.http, Response())
+    for name, target in config.targets.items():
+        open_target(name, target)
+
+
+def warnings(config: Config) -> Iterator[str]:
+    for site in config.sites:
+        if not any(target.wants(site.name) for target in config.notify):
+            yield f"{site.name}: no [[notify]] target serves it, so its alerts reach nobody"
+        if not site.reference_points:
+            yield (
+                f"{site.name}: it has no reference_points, so movement of the whole site cannot "
+                "be told from movement of the instrument"
+            )
+    mqtt = config.mqtt
+    if mqtt and mqtt.password and not mqtt.tls and not is_loopback(mqtt.address.host):
+        yield "the password of [mqtt] crosses the network in the clear: use mqtts://"
+    for name, server in (("broker", config.broker), ("http", config.http)):
+        if not server.listen.is_loopback and not server.cert_file:
+            yield f"credentials reach [{name}] in the clear: give it a cert_file and a key_file"

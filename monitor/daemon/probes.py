@@ -1,0 +1,126 @@
+"""Tries each connection of a configuration, without disturbing a daemon that runs on it."""
+
+import os
+import secrets
+import shutil
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from monitor.config.load import Config
+from monitor.config.services import InfluxSettings, MqttSettings
+from monitor.daemon.link import (
+    RefusedError,
+    check_connected,
+    check_granted,
+    describe,
+    external_endpoint,
+)
+from monitor.daemon.logs import redact
+from monitor.daemon.topics import Topics
+from monitor.errors import InputError
+from monitor.outputs.delivery import DeliveryError
+from monitor.outputs.influxdb import InfluxWriter
+from monitor.outputs.notify import Target, open_target
+from monitor.store.database import FILE_NAME, stored_version
+from monitor.values.alerts import AlertEvent, Notice
+
+Trial = Callable[[], str]
+
+_PATIENCE_SECONDS = 10.0
+_DROPPED = "$SYS/broker/publish/messages/dropped"
+
+
+def attempt(trial: Trial) -> tuple[bool, str]:
+    try:
+        return True, redact(trial())
+    except (DeliveryError, InputError) as error:
+        return False, redact(str(error))
+
+
+def connections(config: Config) -> list[Trial]:
+    trials: list[Trial] = [partial(_storage, config.storage.path)]
+    if config.mqtt:
+        filters = Topics(config.sites).filters(only_listener=False)
+        trials.append(partial(_broker, config.mqtt, filters))
+    if config.influxdb:
+        trials.append(partial(_influxdb, config.influxdb))
+    return trials
+
+
+def test_alerts(config: Config) -> list[Trial]:
+    return [
+        partial(
+            _test_alert, name, open_target(name, each), (each.sites or [config.sites[0].name])[0]
+        )
+        for name, each in config.targets.items()
+    ]
+
+
+def _storage(folder: Path) -> str:
+    existing = next(path for path in (folder, *folder.parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"this user cannot write in {existing}: check storage.path")
+    path = folder / FILE_NAME
+    state = f"storage version {stored_version(path)}" if path.exists() else "empty"
+    return f"{folder}: {state}, {shutil.disk_usage(existing).free / 1e9:.1f} GB free"
+
+
+def _influxdb(settings: InfluxSettings) -> str:
+    InfluxWriter(settings).probe()
+    return f"InfluxDB at {settings.url} lets us write to {settings.bucket}"
+
+
+def _broker(settings: MqttSettings, filters: list[str]) -> str:
+    endpoint = external_endpoint(settings)
+    client = endpoint.client(f"deformon-check-{secrets.token_hex(4)}")
+    granted: list[Any] = []
+    dropped: list[bytes | bytearray] = []
+
+    def on_connect(_: Any, __: Any, ___: Any, code: Any, ____: Any) -> None:
+        check_connected(code)
+        client.subscribe([(topic, 1) for topic in filters])
+
+    client.on_connect = on_connect
+    client.on_subscribe = lambda _, __, ___, codes, ____: granted.extend(codes)
+    client.message_callback_add(_DROPPED, lambda _, __, message: dropped.append(message.payload))
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    try:
+        endpoint.connect(client)
+        while not granted:
+            if not client.exchange(0.1) or time.monotonic() > deadline:
+                raise RefusedError("does not let us in: check TLS and the client's certificate")
+        check_granted(filters, granted)
+        client.subscribe(_DROPPED)  # Mosquitto's; any other broker stays silent
+        deadline = time.monotonic() + 1
+        while not dropped and time.monotonic() < deadline and client.exchange(0.1):
+            pass
+    except OSError as error:
+        raise InputError(f"the broker at {endpoint.address} {describe(error)}") from None
+    finally:
+        client.disconnect()
+    if dropped and dropped[0].isdigit() and int(dropped[0]):
+        raise InputError(
+            f"the broker at {endpoint.address} has dropped {int(dropped[0]):,} messages since it "
+            "started: set max_queued_messages 0 in its configuration"
+        )
+    return f"the broker at {endpoint.address} lets us subscribe"
+
+
+def _test_alert(name: str, target: Target, site: str) -> str:
+    now = round(time.time())
+    text = f"This is a test from `deformon check`, and says nothing about the ground at {site}."
+    event = AlertEvent(
+        site=site,
+        id=f"test-{now}",
+        time=now,
+        kind="system",
+        state="raised",
+        level="test",
+        points=(),
+        text=text,
+    )
+    target.send(Notice(alert=event, title=f"{site}: test, no action needed", body=text))
+    return f"the notification target {name!r} took a test alert"

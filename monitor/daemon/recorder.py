@@ -1,0 +1,123 @@
+"""Stores what one site's analysis puts out, together with the outbox rows that pass it on."""
+
+import math
+import sqlite3
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from monitor.config.services import NotifySettings
+from monitor.config.site import SiteSettings
+from monitor.daemon.service import Service, Trouble, log
+from monitor.outputs.metrics import Metrics
+from monitor.store import alerts, epochs, outbox, sites
+from monitor.store.database import Connection, Database
+from monitor.values.alerts import AlertEvent, Notice
+from monitor.values.checkpoint import Checkpoint
+from monitor.values.results import EpochResult
+from monitor.values.times import DAY, readable_time
+from monitor.watch.site import Output
+
+Change = Callable[[Connection], object]
+
+_LONGEST_ARCHIVE_SPACING = 30 * DAY
+
+
+class Routing(NamedTuple):
+    """Where outputs go, and how long they are kept."""
+
+    influxdb: bool
+    targets: dict[str, NotifySettings]
+    retention: float | None = None
+
+    def channels(self, notice: Notice) -> list[str]:
+        return [
+            outbox.notify_channel(name)
+            for name, target in self.targets.items()
+            if target.wants(notice.alert.site, notice.recipients)
+        ]
+
+    def post(self, db: Connection, output: AlertEvent | Notice) -> None:
+        if isinstance(output, Notice):
+            for channel in self.channels(output):
+                outbox.add(db, channel, [outbox.NoticeParcel(output)])
+            return
+        alerts.add(db, output)
+        if self.influxdb:
+            outbox.add(db, outbox.INFLUXDB, [outbox.AlertParcel(output)])
+
+
+class Recorder:
+    def __init__(
+        self,
+        database: Database,
+        site: SiteSettings,
+        routing: Routing,
+        metrics: Metrics,
+        owner: Service,
+        on_mail: Callable[[], None],
+    ) -> None:
+        self.database = database
+        self.disk = Trouble(f"{site.name}: results are stored again")
+        self.epochs_seen = 0
+        self._site, self._routing, self._metrics = site, routing, metrics
+        self._owner, self._on_mail = owner, on_mail
+
+    def commit(self, outputs: Iterable[Output], *changes: Change) -> None:
+        """One transaction. The analysis has moved on, so a full disk is waited out."""
+        outputs = list(outputs)
+        prepared = [epochs.prepare(each) for each in outputs if isinstance(each, EpochResult)]
+        self.epochs_seen += len(prepared)
+        while True:
+            try:
+                with self.database.writing() as db:
+                    self._owner.pause(0)  # a worker that has been replaced must write no more
+                    for change in changes:
+                        change(db)
+                    news = [epoch.result for epoch in prepared if self._put(db, epoch)]
+                    self._put_others(db, outputs)
+                break
+            except sqlite3.OperationalError as error:
+                self.disk.note(f"{self._site.name}: results cannot be stored ({error})")
+                self._owner.pause(1)
+        self.disk.clear()
+        self._announce(news, outputs)
+
+    def _put(self, db: Connection, epoch: epochs.Prepared) -> bool:
+        if epochs.is_stored(db, epoch):
+            return False
+        replaced = epochs.put(db, epoch)
+        if self._routing.influxdb:
+            ranks = (len(replaced.hypotheses), len(replaced.motions)) if replaced else ()
+            parcel = outbox.EpochParcel(self._site.name, epoch.result.time, *ranks)
+            outbox.add(db, outbox.INFLUXDB, [parcel])
+        return True
+
+    def _put_others(self, db: Connection, outputs: list[Output]) -> None:
+        spacing = min((self._routing.retention or math.inf) / 8, _LONGEST_ARCHIVE_SPACING)
+        for output in outputs:
+            if isinstance(output, Checkpoint):
+                sites.add_checkpoint(db, self._site.name, output)
+                sites.thin_checkpoints(db, self._site.name, self._site.revision_horizon, spacing)
+            elif not isinstance(output, EpochResult):
+                self._routing.post(db, output)
+
+    def _announce(self, news: list[EpochResult], outputs: list[Output]) -> None:
+        name = self._site.name
+        self._metrics.epochs.labels(name).inc(len(news))
+        for result in news:
+            for warning in result.warnings:
+                log.warning("%s: %s", name, warning)
+        if news:
+            log.info("%s: %s", name, _describe(news))
+        for event in outputs:
+            if isinstance(event, AlertEvent):
+                log.warning("%s: alert %s %s: %s", name, event.id, event.state, event.text)
+        if outputs:
+            self._on_mail()
+
+
+def _describe(results: list[EpochResult]) -> str:
+    last = results[-1]
+    which = "epoch" if len(results) == 1 else f"{len(results)} epochs, up to"
+    test = f", test ratio {last.overall.ratio:.2f}" if last.overall else ""
+    return f"{which} {readable_time(last.time)}: {last.state}, {last.points} points{test}"

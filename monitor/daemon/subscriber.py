@@ -1,0 +1,168 @@
+"""Takes messages from the broker, and acknowledges each only once it is on the disk.
+
+One thread reads, stores and acknowledges, so no acknowledgement can outlive its connection. What
+arrives during one commit forms the next group.
+"""
+
+import contextlib
+import json
+import math
+import sqlite3
+import time
+from typing import Any
+
+from paho.mqtt.client import ConnectFlags, MQTTMessage
+from paho.mqtt.reasoncodes import ReasonCode
+
+from monitor.daemon.broker_settings import REDELIVERY_SECONDS
+from monitor.daemon.intake import Intake
+from monitor.daemon.link import (
+    KEEPALIVE_SECONDS,
+    Client,
+    Endpoint,
+    RefusedError,
+    check_connected,
+    check_granted,
+    describe,
+)
+from monitor.daemon.service import Service, Trouble, log
+from monitor.store.database import Database, get_meta, set_meta
+
+_POLL_SECONDS = 0.2
+_MOST_UNSTORED_BYTES = 8 << 20
+_BACKLOG_RATE = 200
+"""More messages a second than this, just after connecting, are the broker's backlog."""
+_LONGEST_BACKLOG_SECONDS = 300.0
+
+
+class Subscriber(Service):
+    def __init__(
+        self,
+        endpoint: Endpoint,
+        client_id: str,
+        intake: Intake,
+        database: Database,
+        *,
+        embedded: bool,
+    ) -> None:
+        super().__init__("subscriber")
+        self.link = Trouble(f"the broker at {endpoint.address} is back")
+        self.disk = Trouble("the journal can be written again, and messages are acknowledged")
+        self.subscribed = False
+        self.caught_up = False
+        """All that the broker had queued for us is in the journal."""
+        self.last_turn = time.monotonic()
+        self._endpoint, self._client_id, self._embedded = endpoint, client_id, embedded
+        self._intake, self._database = intake, database
+        self._filters = intake.topics.filters(only_listener=embedded)
+        with database.reading() as db:
+            self._former_filters = set(json.loads(get_meta(db, "subscriptions") or "[]"))
+        self._unacknowledged: list[int] = []
+        self._shuffled_until = self.last_turn + 2 * REDELIVERY_SECONDS if embedded else -math.inf
+        self._since = self._counted_from = self.last_turn
+        self._count = 0
+
+    @property
+    def shuffled(self) -> bool:
+        """The embedded broker sends new messages first, and only then those it must repeat."""
+        return time.monotonic() < self._shuffled_until
+
+    def work(self) -> None:
+        delay = _POLL_SECONDS
+        while True:
+            client = self._endpoint.client(self._client_id, persistent=True)
+            client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
+            client.on_message = self._on_message
+            try:
+                self._endpoint.connect(client)
+                self._listen(client)
+            except OSError as error:
+                self.link.note(
+                    f"no records can arrive: the broker at {self._endpoint.address} "
+                    + describe(error)
+                )
+            finally:
+                delay = _POLL_SECONDS if self.subscribed else min(2 * delay, 3.0)
+                self.subscribed = self.caught_up = False
+                self._unacknowledged.clear()
+                client.disconnect()
+            self._store()
+            self.pause(delay)
+
+    def _listen(self, client: Client) -> None:
+        self._since = time.monotonic()
+        while True:
+            if self._intake.unstored_bytes < _MOST_UNSTORED_BYTES:
+                alive = client.exchange(0 if self._intake.unstored_bytes else _POLL_SECONDS)
+            else:
+                alive = not client.loop_misc()
+            if self._store():
+                client.acknowledge(self._unacknowledged)
+                self._unacknowledged.clear()
+            if not alive:
+                raise RefusedError("has closed the connection")
+            if not self.subscribed and self.last_turn > self._since + KEEPALIVE_SECONDS:
+                raise RefusedError("does not answer as an MQTT broker does")
+            self._judge_backlog()
+            self.pause(_POLL_SECONDS if self._intake.unstored_bytes else 0)
+
+    def _store(self) -> bool:
+        """Whether all that has come is now on the disk."""
+        self.last_turn = time.monotonic()
+        if not self._intake.unstored_bytes:
+            return True
+        try:
+            self._intake.store()
+        except sqlite3.Error as error:
+            self.disk.note(
+                f"the journal cannot be written ({error}), so messages are not acknowledged and "
+                f"wait at the broker: free some space in {self._database.folder}"
+            )
+            self.caught_up, self._since = False, self.last_turn
+            self._count = _BACKLOG_RATE
+            return False
+        self.disk.clear()
+        return True
+
+    def _judge_backlog(self) -> None:
+        now = self.last_turn
+        if self.subscribed and not self.caught_up and now > self._counted_from + 1:
+            calm = self._count < _BACKLOG_RATE and not self.shuffled
+            self.caught_up = calm or now > self._since + _LONGEST_BACKLOG_SECONDS
+            self._counted_from, self._count = now, 0
+
+    def _on_connect(
+        self, client: Any, _: Any, flags: ConnectFlags, code: ReasonCode, __: Any
+    ) -> None:
+        check_connected(code)
+        if self._former_filters and not flags.session_present:
+            log.warning("the broker had no session for us: what was sent meanwhile was not kept")
+        if self._embedded:
+            repeats = REDELIVERY_SECONDS + 0.5 if self._former_filters else 0.0
+            self._shuffled_until = time.monotonic() + repeats
+        client.subscribe([(topic, 1) for topic in self._filters])
+        if unwanted := self._former_filters - set(self._filters):
+            client.unsubscribe(sorted(unwanted))
+
+    def _on_subscribe(self, _: Any, __: Any, ___: int, codes: list[ReasonCode], ____: Any) -> None:
+        check_granted(self._filters, codes)
+        self._remember_filters()
+        self.subscribed, self._counted_from = True, time.monotonic()
+        self.link.clear()
+        log.info("subscribed at %s", self._endpoint.address)
+
+    def _remember_filters(self) -> None:
+        if self._former_filters != set(self._filters):
+            with contextlib.suppress(sqlite3.Error), self._database.writing() as db:
+                set_meta(db, "subscriptions", json.dumps(self._filters))
+            self._former_filters = set(self._filters)
+
+    def _on_message(self, _: Any, __: Any, message: MQTTMessage) -> None:
+        try:
+            topic = message.topic
+        except UnicodeDecodeError:
+            topic = ""
+        self._intake.take(topic, bytes(message.payload), time.time())
+        self._count += 1
+        if message.qos:
+            self._unacknowledged.append(message.mid)

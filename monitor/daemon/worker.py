@@ -1,0 +1,153 @@
+"""A thread for each site, so that one site's slow or failing analysis holds up no other."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from typing import Protocol
+
+from monitor.config.site import SiteSettings
+from monitor.daemon.analysis import Analysis
+from monitor.daemon.logs import redact
+from monitor.daemon.operators import serve_requests
+from monitor.daemon.recorder import Recorder, Routing
+from monitor.daemon.service import Service, StoppedError, log
+from monitor.outputs.metrics import Metrics
+from monitor.store import journal, sites
+from monitor.store.database import Database
+from monitor.values.times import DAY, HOUR, MINUTE, readable_duration
+
+_GATHER_SECONDS = 0.1
+_LONGEST_IDLE = 5.0
+_LONGEST_RETRY = 5 * MINUTE
+
+
+class Surroundings(Protocol):
+    """What a worker needs to know of the rest of the daemon."""
+
+    @property
+    def caught_up(self) -> bool: ...
+
+    @property
+    def shuffled(self) -> bool: ...
+
+
+class SiteWorker(Service):
+    def __init__(
+        self,
+        settings: SiteSettings,
+        routing: Routing,
+        database: Database,
+        metrics: Metrics,
+        surroundings: Surroundings,
+        on_mail: Callable[[], None],
+    ) -> None:
+        super().__init__(f"site {settings.name}")
+        self.settings = settings
+        self.recorder = Recorder(database, settings, routing, metrics, self, on_mail)
+        self.faults: Mapping[str, str | None] = {}
+        """Faults elsewhere in the daemon, of which this site's people should hear."""
+        self.failure: str | None = None
+        self.current = False
+        """Whether `status` comes from an analysis that has been taken up again."""
+        with database.reading() as db:
+            self.status = sites.status(db, settings.name)
+        self._metrics, self._surroundings = metrics, surroundings
+        self._behind_since: float | None = None
+        self._started = time.monotonic()
+        self._held: tuple[str | None, float] = None, self._started
+        self._reported: dict[str, str | None] = {}
+
+    @property
+    def lag(self) -> float:
+        """For how many seconds there has been work without a break."""
+        since = self._behind_since
+        return 0.0 if since is None else time.monotonic() - since
+
+    def work(self) -> None:
+        retry = 1.0
+        while True:
+            try:
+                self._analyse()
+            except StoppedError:
+                raise
+            except Exception as error:
+                retry = min(2 * retry, _LONGEST_RETRY) if self.failure else 1.0
+                self.failure = redact(f"the analysis fails ({type(error).__name__}: {error})")[:300]
+                self._metrics.failures.labels(self.settings.name).inc()
+                log.exception(
+                    "%s: the analysis failed; next try in %.0f s", self.settings.name, retry
+                )
+            self._stand_by(retry)
+
+    def _analyse(self) -> None:
+        """Starts from what is stored, so nothing half done by a failure is carried on."""
+        self._behind_since = time.monotonic()
+        analysis = Analysis(self.settings, self.recorder)
+        analysis.resume(time.time())
+        while True:
+            started, seen = time.monotonic(), self.recorder.epochs_seen
+            self._behind_since = self._behind_since or started
+            serve_requests(analysis)
+            more = False
+            if not self._surroundings.shuffled:
+                caught_up = self._surroundings.caught_up
+                more = analysis.step(time.time(), caught_up=caught_up)
+                self._report(analysis, self._own_faults(analysis, sound=caught_up and not more))
+                self.failure = None if not more else self.failure
+            if self.recorder.epochs_seen > seen:
+                self._metrics.analysis.labels(analysis.name).observe(time.monotonic() - started)
+            self.status, self.current = analysis.status, True
+            if not more:
+                self._behind_since = None
+                self.pause(_GATHER_SECONDS)
+                self.idle(_LONGEST_IDLE)
+
+    def _stand_by(self, seconds: float) -> None:
+        """Between two tries, alerts are still raised, repeated and acknowledged."""
+        self._behind_since, self.current = None, False
+        until = time.monotonic() + seconds
+        try:
+            analysis = Analysis(self.settings, self.recorder)
+            while time.monotonic() < until:
+                text = f"Movement would go unnoticed: {self.failure}. Records are still kept."
+                self._report(analysis, {"analysis": text})
+                serve_requests(analysis)
+                analysis.record(analysis.site.advance(time.time(), caught_up=False))
+                self.status = analysis.status
+                self.idle(1)
+        except StoppedError:
+            raise
+        except Exception:
+            # Not even the alerts can be read. The supervisor, seeing the lag, tells people.
+            log.exception("%s: its alerts cannot be kept up", self.settings.name)
+            self._behind_since = -math.inf
+            self.pause(seconds)
+
+    def _own_faults(self, analysis: Analysis, *, sound: bool) -> dict[str, str | None]:
+        now, epoch = time.monotonic(), self.settings.epoch or HOUR
+        faults: dict[str, str | None] = {"analysis": None} if sound else {}
+        if analysis.last_held:
+            self._held = analysis.last_held, now
+        if now - self._held[1] > min(max(2 * epoch, HOUR), DAY):
+            faults["held"] = None
+        elif self._held[0]:
+            with analysis.database.reading() as db:
+                some = next(journal.held(db, analysis.name), None)
+            faults["held"] = self._held[0] if some else None
+        # A broker that denies us a topic says nothing, and a site without data has no other alarm.
+        if analysis.cursor:
+            faults["no-records"] = None
+        elif sound and now - self._started > max(2 * epoch, 15 * MINUTE):
+            faults["no-records"] = (
+                f"No record has come in {readable_duration(now - self._started)}. Check the "
+                f"topic deformon/{analysis.name}/solutions/<source>, the broker's ACL, and "
+                "`deformon rejected`."
+            )
+        return faults
+
+    def _report(self, analysis: Analysis, own: Mapping[str, str | None]) -> None:
+        """Tells the site when a fault begins and ends, and not when only its wording changes."""
+        for key, text in {**self.faults, **own}.items():
+            if key not in self._reported or bool(self._reported[key]) != bool(text):
+                analysis.record(analysis.site.report_fault(key, text and redact(text), time.time()))
+                self._reported[key] = text
