@@ -99,7 +99,7 @@ class Crew:
                 service.stop()
             deadline = time.monotonic() + _STOP_SECONDS
             for service in group:
-                service.join(max(deadline - time.monotonic(), 0))
+                service.thread.join(max(deadline - time.monotonic(), 0))
 
     def _posts(self, config: Config) -> dict[str, Post]:
         shared = self._database, self._metrics

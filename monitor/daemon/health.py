@@ -26,7 +26,7 @@ def dead_threads(crew: Crew) -> list[str]:
     found = [
         f"the thread {name} has died"
         for name, service in services
-        if not service.is_alive() and not service.stopping.is_set()
+        if service.died
     ]
     if (subscriber := crew.subscriber) and time.monotonic() > subscriber.last_turn + STUCK_SECONDS:
         found.append("the subscriber is stuck")
@@ -35,7 +35,7 @@ def dead_threads(crew: Crew) -> list[str]:
 
 def intake_problem(crew: Crew) -> str | None:
     subscriber = crew.subscriber
-    if subscriber is None or not subscriber.is_alive():
+    if subscriber is None or subscriber.died:
         return "the subscriber is not running"
     if subscriber.subscribed:
         return subscriber.disk.text
@@ -47,7 +47,7 @@ def stalled(crew: Crew, worker: SiteWorker) -> str | None:
     subscriber = crew.subscriber
     if full := (subscriber and subscriber.disk.text) or worker.recorder.disk.text:
         return full
-    if not worker.is_alive() or (subscriber and not subscriber.is_alive()):
+    if worker.died or (subscriber and subscriber.died):
         return "a thread of the daemon has died, so restart it"
     if worker.lag > min(max(worker.settings.epoch or HOUR, SHORTEST_LATE), LONGEST_LATE):
         return worker.failure or "the analysis is late"

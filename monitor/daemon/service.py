@@ -41,18 +41,26 @@ class Trouble:
         return {key: text} if self.known and (text is None or overdue) else {}
 
 
-class Service(threading.Thread):
+class Service:
     """A thread that repeats its work until it is stopped. One that hangs cannot block the exit."""
 
     def __init__(self, name: str) -> None:
-        super().__init__(name=name, daemon=True)
+        self.name = name
+        self.thread = threading.Thread(target=self._run, name=name, daemon=True)
         self.stopping = threading.Event()
         self._woken = threading.Event()
 
     def work(self) -> None:
         raise NotImplementedError
 
-    def run(self) -> None:
+    def start(self) -> None:
+        self.thread.start()
+
+    @property
+    def died(self) -> bool:
+        return not self.thread.is_alive() and not self.stopping.is_set()
+
+    def _run(self) -> None:
         try:
             self.work()
         except StoppedError:
