@@ -1,10 +1,10 @@
-"""Tells a format by its content, and reads it."""
+"""The formats, and how each is told by its content."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from monitor.errors import InputError
-from monitor.formats import jsonl, jsontext, table
+from monitor.formats import gama, gateways, gsi, jsontext, nmea, pbo, rtklib, sinex, table
 from monitor.formats.document import Document
 from monitor.formats.reading import Item, Reading
 
@@ -13,19 +13,40 @@ class Format(NamedTuple):
     name: str
     recognises: Callable[[str], bool]
     read: Callable[[Document, Reading], Iterator[Item]]
+    header_lines: Callable[[Document, Reading], int] | None = None
+    """For a format that grows by lines: how many at the top are needed to read any later one."""
+    one_receiver: bool = False
+    """Whether it is a series of positions of one point."""
 
 
 def _read_json(document: Document, reading: Reading) -> Iterator[Item]:
     for line, value in jsontext.document_values(document):
         try:
-            yield from jsonl.from_value(value, reading)
+            yield from gateways.from_json(value, reading)
         except InputError as error:
             raise InputError(f"line {line}: {error}") from None
 
 
-JSON = Format("JSON", jsontext.looks_like_json, _read_json)
-CSV = Format("CSV", lambda head: True, table.read_table)
-FORMATS = (JSON, CSV)
+def _no_header(document: Document, reading: Reading) -> int:
+    return 0
+
+
+def _table_header(document: Document, reading: Reading) -> int:
+    return table.layout_of(document, reading).first_line
+
+
+JSON = Format("JSON", jsontext.looks_like_json, _read_json, _no_header)
+CSV = Format("CSV", lambda head: True, table.read_table, _table_header)
+FORMATS = (
+    JSON,
+    Format("GNU Gama", gama.recognises, gama.read),
+    Format("SINEX", sinex.recognises, sinex.read),
+    Format("PBO", pbo.recognises, pbo.read, pbo.header_lines, one_receiver=True),
+    Format("Leica GSI", gsi.recognises, gsi.read, _no_header),
+    Format("RTKLIB", rtklib.recognises, rtklib.read, _no_header, one_receiver=True),
+    Format("NMEA", nmea.recognises, nmea.read, _no_header, one_receiver=True),
+    CSV,
+)
 
 
 def format_of(document: Document) -> Format:

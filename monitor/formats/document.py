@@ -61,6 +61,14 @@ class Document:
             return cls(str(path), lambda: cast(IO[bytes], gzip.open(path)), encoding)
         return document
 
+    def declaring(self, encoding: str) -> Self:
+        """The same bytes, in the encoding that their own content declares."""
+        try:
+            b"\0\0\0\0".decode(encoding, "replace")
+        except (LookupError, ValueError):
+            raise InputError(f"the declared encoding {encoding[:40]!r} is unknown") from None
+        return type(self)(self.name, self._opener, encoding)
+
     @contextmanager
     def binary(self) -> Iterator[IO[bytes]]:
         with _explained(), self._opener() as stream:
@@ -82,6 +90,11 @@ class Document:
     def read(self) -> str:
         with self.text() as text:
             return text.read()
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether even ASCII takes several bytes a letter."""
+        return (self._stated_encoding or "").startswith(("utf-16", "utf-32"))
 
     @cached_property
     def head(self) -> str:

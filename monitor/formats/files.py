@@ -20,6 +20,7 @@ from monitor.formats.document import Document
 from monitor.formats.frames import FRAME_KEYS, from_declared_frame
 from monitor.formats.ordering import Event, in_order
 from monitor.formats.reading import Held, Item, Reading, located
+from monitor.formats.timestamps import TimeReader
 from monitor.values.actions import Action
 from monitor.values.measurements import DEFAULT_SOURCE, Measurement, PointSet
 
@@ -42,7 +43,7 @@ def read_measurements(
 ) -> Iterator[Measurement]:
     """The measurements of all files, merged in time order. Equal times keep their order."""
     items = (item for path in paths for item in _timed(Path(path), site, source, options))
-    for event in in_order(_measurements(items)):
+    for event in in_order(measurements_in(items)):
         if not isinstance(event, Action):
             yield event
 
@@ -70,7 +71,8 @@ def read_history(
 
 def read_file(path: AnyPath, *, source: str | None = None, **options: Any) -> Iterator[Measurement]:
     """One file's measurements in its own order. Their time is NaN where the file gives none."""
-    return _measurements(_items(Path(path), None, source, options))
+    reading = reading_for(Path(path), None, source, options)
+    return measurements_in(read_items(open_document(Path(path), reading), reading))
 
 
 def reading_for(
@@ -93,60 +95,83 @@ def reading_for(
                 "and --crs"
             )
         settings = site.source(name).model_copy(update=overrides)
-    return Reading(settings, name, path.name.split(".")[0] or name, site, overrides)
+    receiver = source or path.name.split(".")[0] or name
+    return Reading(
+        settings, name, receiver, site, overrides, _given_time(path, options.get("time"))
+    )
 
 
-def read_document(
-    document: Document, reading: Reading, path: Path, time: str | None = None
-) -> Iterator[Item]:
-    """A document's items, given the `time` that it lacks and taken out of the options' frame."""
-    items = format_of(document).read(document, reading)
-    if time is not None:
-        items = _dated(items, path, reading, time)
+def _given_time(path: Path, option: str | None) -> str | None:
+    if option == "modified":
+        return str(int(path.stat().st_mtime)) if path.exists() else None
+    if option != "name":
+        return option
+    if not (date := _DATE_IN_NAME.search(path.name)):
+        raise InputError(f"{path}: --time name needs a date in the name, such as 2026-03-01_1030")
+    year, month, day, hour, minute, second = (part or "00" for part in date.groups()[:6])
+    return f"{year}-{month}-{day}T{hour}:{minute}:{second}{date[7] or ''}"
+
+
+def open_document(path: Path, reading: Reading) -> Document:
+    with located(str(path)):
+        document = Document.of_file(path, reading.settings.encoding)
+        if not document.head.strip():
+            raise InputError("the file is empty")
+    return document
+
+
+def read_items(document: Document, reading: Reading) -> Iterator[Item]:
+    """All of a document. Errors and warnings bear its name."""
+    with located(document.name):
+        items = with_options(format_of(document).read(document, reading), reading)
+        if (first := next(items, None)) is None:
+            log.warning("%s holds no measurements", document.name)
+        else:
+            yield first
+            yield from items
+    reading.report_skipped(document.name)
+
+
+def with_options(items: Iterator[Item], reading: Reading) -> Iterator[Item]:
+    """Gives items the time that they lack, and takes them out of the frame that options name."""
+    if reading.given_time is not None:
+        with located("--time"):
+            time = TimeReader(reading.settings.timezone, reading.settings.date_order).read(
+                reading.given_time
+            )
+        items = (_dated(item, time) for item in items)
     if reading.overrides.keys() & FRAME_KEYS:
         convert = from_declared_frame(reading.settings, None)
         items = (convert(item) if isinstance(item, Measurement) else item for item in items)
     return items
 
 
-def require_time(item: Item) -> Item:
-    event = item.measurement if isinstance(item, Held) else item
-    if math.isnan(event.time):
-        raise InputError(
-            "no time is given: name its column with --columns time=HEADING, or give --time with a "
-            "date, with `name` for the date in each file's name, or with `modified`"
-        )
-    return item
+def _dated(item: Item, time: float) -> Item:
+    if not isinstance(item, Measurement) or not math.isnan(item.time):
+        return item
+    if isinstance(item, PointSet):
+        item = replace(item, records=tuple(replace(r, time=time) for r in item.records))
+    return replace(item, time=time)
 
 
-def _items(
-    path: Path, site: SiteSettings | None, source: str | None, options: dict[str, Any]
-) -> Iterator[Item]:
-    reading = reading_for(path, site, source, options)
-    with located(str(path)):
-        document = Document.of_file(path, reading.settings.encoding)
-        if not document.head.strip():
-            raise InputError("the file is empty")
-        items = read_document(document, reading, path, options.get("time"))
-        if (first := next(items, None)) is None:
-            log.warning("%s holds no measurements", path)
-        else:
-            yield first
-            yield from items
-    reading.report_skipped(str(path))
+def require_times(items: Iterable[Item], name: str) -> Iterator[Item]:
+    for item in items:
+        if math.isnan((item.measurement if isinstance(item, Held) else item).time):
+            raise InputError(
+                f"{name}: no time is given: name its column with --columns time=HEADING, or give "
+                "--time a date, `name` for the date in each file's name, or `modified`"
+            )
+        yield item
 
 
 def _timed(
     path: Path, site: SiteSettings | None, source: str | None, options: dict[str, Any]
 ) -> Iterator[Item]:
-    for item in _items(path, site, source, options):
-        if isinstance(item, Held) or math.isnan(item.time):
-            with located(str(path)):
-                require_time(item)
-        yield item
+    reading = reading_for(path, site, source, options)
+    return require_times(read_items(open_document(path, reading), reading), str(path))
 
 
-def _measurements(items: Iterable[Item]) -> Iterator[Measurement]:
+def measurements_in(items: Iterable[Item]) -> Iterator[Measurement]:
     actions = 0
     for item in items:
         if isinstance(item, Action):
@@ -155,22 +180,3 @@ def _measurements(items: Iterable[Item]) -> Iterator[Measurement]:
             yield item.measurement if isinstance(item, Held) else item
     if actions:
         log.warning("skipped operators' actions, which only a replay takes: %d", actions)
-
-
-def _dated(items: Iterable[Item], path: Path, reading: Reading, spelt: str) -> Iterator[Item]:
-    if spelt == "name":
-        if not (date := _DATE_IN_NAME.search(path.name)):
-            raise InputError("--time name needs a date in the name, such as 2026-03-01_1030")
-        year, month, day, hour, minute, second = (part or "00" for part in date.groups()[:6])
-        spelt = f"{year}-{month}-{day}T{hour}:{minute}:{second}{date[7] or ''}"
-    with located("--time"):
-        times = reading.times(reading.source)
-        time = float(int(path.stat().st_mtime)) if spelt == "modified" else times.read(spelt)
-    for item in items:
-        if not isinstance(item, Measurement) or not math.isnan(item.time):
-            yield item
-        elif isinstance(item, PointSet):
-            records = tuple(replace(record, time=time) for record in item.records)
-            yield replace(item, time=time, records=records)
-        else:
-            yield replace(item, time=time)

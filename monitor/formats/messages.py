@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from monitor.config.site import SiteSettings
+from monitor.config.source import SourceSettings
 from monitor.errors import InputError
-from monitor.formats import jsonl, jsontext
+from monitor.formats import gateways, jsontext
 from monitor.formats.checks import check_name
 from monitor.formats.detect import JSON, format_of
 from monitor.formats.document import Document
@@ -42,7 +43,8 @@ def decode_message(
         received=received,
         memory={} if memory is None else memory.get(source, {}),
     )
-    measurements = [item for item in _read(payload, reading) if isinstance(item, Measurement)]
+    items = _read(payload, reading, site.source(source), topic)
+    measurements = [item for item in items if isinstance(item, Measurement)]
     if any(math.isnan(measurement.time) for measurement in measurements):
         raise InputError('the time is missing: add "time", as RFC 3339 text or Unix seconds')
     if memory is not None and reading.memory:
@@ -50,7 +52,9 @@ def decode_message(
     return measurements
 
 
-def _read(payload: bytes, reading: Reading) -> Iterator[Item]:
+def _read(
+    payload: bytes, reading: Reading, settings: SourceSettings, topic: str | None
+) -> Iterator[Item]:
     if payload.startswith(b'{"') and payload.isascii():
         text = payload.decode()
     else:
@@ -64,4 +68,7 @@ def _read(payload: bytes, reading: Reading) -> Iterator[Item]:
             return
         text = document.read()
     for value in jsontext.message_values(text):
-        yield from jsonl.from_value(value, reading)
+        if (settings.fields or settings.records) and topic and not topic.startswith("deformon/"):
+            yield from gateways.from_gateway(value, topic, settings, reading)
+        else:
+            yield from gateways.from_json(value, reading)

@@ -15,6 +15,16 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(([., ])\d{2,3}(?=\2))*[., ]\d{3}")
 
 
+def plain_number(text: str) -> float:
+    """A finite number as a program prints it."""
+    try:
+        if "_" not in text and abs(number := float(text)) < 1e100:
+            return number
+    except ValueError:
+        pass
+    raise InputError(f"{quoted(text)} is not a number")
+
+
 def is_numeric(cell: str) -> bool:
     return len(cell) < 100 and _NUMERIC.fullmatch(cell.translate(_SPACERS).strip()) is not None
 

@@ -45,10 +45,12 @@ class Reading:
     site: SiteSettings | None = None
     overrides: dict[str, Any] = field(default_factory=dict)
     """The settings that came from the command line, which hold for every source."""
+    given_time: str | None = None
+    """The time of measurements that have none."""
     is_message: bool = False
     received: float | None = None
     memory: dict[str, Any] = field(default_factory=dict)
-    """What earlier parts of the same stream said, such as a header or a date."""
+    """What earlier parts of the same stream said, such as a header or a date. Fit for JSON."""
     skipped: Counter[str] = field(default_factory=Counter)
     """How many entries held no position, by the reason."""
 
@@ -93,7 +95,9 @@ class Reading:
 
     def warn(self, name: str, text: str) -> None:
         """Logs a doubt once for each stream."""
-        if self.memory.setdefault(text, self) is self:
+        said = self.memory.setdefault("warnings", [])
+        if text not in said and len(said) < 20:
+            said.append(text)
             log.warning("%s: %s", name, text)
 
     def report_skipped(self, name: str) -> None:

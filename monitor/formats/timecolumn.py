@@ -10,6 +10,7 @@ from monitor.formats.gpstime import gps_to_utc
 from monitor.formats.layout import Layout
 from monitor.formats.reading import Reading
 from monitor.formats.timestamps import UNTIMED, TimeReader, infer_date_order, spelt_as_number
+from monitor.values.times import DAY
 
 _TIME_OF_DAY = re.compile(r"\d\d?[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?:\D.*)?|\d{4}|\d{6}")
 _FAMILIAR_NOTES = re.compile(r"local( time)?|s|ms|sec|seconds|unix|iso.*|rfc.*|[ymdhs:/. t-]+")
@@ -79,7 +80,7 @@ class TimeColumn:
         """When summer time ends, a point's clock going back shows which hour a row is in."""
         if first == second:
             return first
-        night = point, first // 86400 // 30
+        night = f"{point} {first // (30 * DAY)}"
         seen = self._reading.memory.setdefault("repeated hour", {})
         if self._descending:
             seen[night] = second if second < seen.get(night, second + 1) else first
