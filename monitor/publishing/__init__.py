@@ -1,0 +1,1 @@
+"""The field computer's side: files go to a broker."""

@@ -1,0 +1,179 @@
+"""An MQTT publisher that counts a message as sent only when the broker has acknowledged it."""
+
+import logging
+import ssl
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby, islice
+from typing import Any, Self
+
+import msgspec
+import paho.mqtt.client as mqtt
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from monitor.config.services import MqttSettings
+from monitor.errors import ConfigError, InputError
+from monitor.formats.checks import matrix_of
+from monitor.formats.jsonl import to_dict
+from monitor.formats.limits import MAX_MESSAGE_BYTES, MAX_MESSAGE_MATRIX
+from monitor.formats.topics import solutions_topic
+from monitor.values.measurements import Measurement, PointSet
+
+log = logging.getLogger(__name__)
+
+_WINDOW = 20
+_NO_SUBSCRIBER, _UNSUPPORTED_PROTOCOL = 0x10, 0x84
+
+
+def messages(
+    measurements: Iterable[Measurement], site: str, batch: int
+) -> Iterator[tuple[str, bytes]]:
+    """Topics and payloads, in the same order: a source's neighbouring records share an array."""
+    runs = groupby(measurements, lambda each: (each.source, isinstance(each, PointSet)))
+    for (source, are_sets), run in runs:
+        while group := list(islice(run, 1 if are_sets else batch)):
+            lines = [to_dict(measurement) for measurement in group]
+            payload = msgspec.json.encode(lines if len(lines) > 1 else lines[0])
+            rows = len(matrix_of(group[0])) if isinstance(group[0], PointSet) else 0
+            if len(payload) > MAX_MESSAGE_BYTES or rows > MAX_MESSAGE_MATRIX:
+                raise InputError(
+                    f"what was measured at {lines[0]['time']} exceeds a message's limits of "
+                    f"{MAX_MESSAGE_BYTES:,} bytes and {MAX_MESSAGE_MATRIX} rows: split it"
+                )
+            yield solutions_topic(site, source), payload
+
+
+class Publisher:
+    """`patience` is how many seconds the broker may be silent; None waits for ever."""
+
+    def __init__(self, broker: MqttSettings, patience: float | None = 30.0) -> None:
+        self._broker, self._patience = broker, patience
+        self._changed = threading.Condition()
+        self._sent = self._acknowledged = 0
+        self._answer: ReasonCode | None = None
+        self._refusal: str | None = None
+        self._unheard = self._offline = False
+
+    def __enter__(self) -> Self:
+        # Only MQTT 5 tells a publisher that a message was refused. Not every broker speaks it.
+        for protocol in (MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311):
+            answer = self._connect(protocol)
+            if not answer.is_failure:
+                return self
+            self.__exit__()
+            if answer.value != _UNSUPPORTED_PROTOCOL:
+                break
+        raise ConfigError(
+            f"{self._broker.url} refused the connection ({answer}): check the username and password"
+        )
+
+    def __exit__(self, *_: object) -> None:
+        self._client.on_disconnect = None
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def send(self, outgoing: Iterable[tuple[str, bytes]]) -> None:
+        """Returns when the broker has acknowledged every message."""
+        for topic, payload in outgoing:
+            self._wait(lambda: self._sent - self._acknowledged < _WINDOW)
+            self._sent += 1
+            self._client.publish(topic, payload, qos=1)  # paho resends it after an outage
+        self._wait(lambda: self._acknowledged >= self._sent)
+
+    def _connect(self, protocol: MQTTProtocolVersion) -> ReasonCode:
+        broker = self._broker
+        self._answer = None
+        name = f"deformon-publish-{uuid.uuid4().hex[:6]}"
+        client = self._client = mqtt.Client(CallbackAPIVersion.VERSION2, name, protocol=protocol)
+        client.on_connect, client.on_publish = self._on_connect, self._on_publish
+        client.on_disconnect = self._on_disconnect
+        client.reconnect_delay_set(1, 5)
+        if broker.username:
+            password = broker.password.reveal() if broker.password else None
+            client.username_pw_set(broker.username, password)
+        if broker.tls:
+            client.tls_set_context(_tls(broker))
+        while not self._dial():
+            time.sleep(1)
+        client.loop_start()
+        try:
+            self._wait(lambda: self._answer is not None)
+        except BaseException:
+            self.__exit__()
+            raise
+        assert self._answer is not None
+        return self._answer
+
+    def _dial(self) -> bool:
+        try:
+            self._client.connect(*self._broker.address, keepalive=30)
+        except OSError as error:
+            if self._patience is not None or isinstance(error, ssl.SSLCertVerificationError):
+                raise ConfigError(
+                    f"cannot reach the broker at {self._broker.url} ({error}): check that it runs, "
+                    "and its address and certificates"
+                ) from None
+            self._note_outage()
+            return False
+        return True
+
+    def _wait(self, done: Callable[[], bool]) -> None:
+        with self._changed:
+            while not self._refusal and not done():
+                if not self._changed.wait(self._patience):
+                    raise ConfigError(
+                        f"{self._broker.url} has not answered for {self._patience:g} s, after "
+                        f"{self._acknowledged} messages: check the broker, its TLS and its limit "
+                        "on a message's size, and send again (repeats do no harm)"
+                    )
+            if self._refusal:
+                raise ConfigError(
+                    f"{self._broker.url} refused a message ({self._refusal}): check that this user "
+                    "may publish for the site and the source"
+                )
+
+    def _note_outage(self) -> None:
+        if not self._offline:
+            log.warning("no connection to %s: trying again", self._broker.url)
+        self._offline = True
+
+    def _on_connect(self, _: Any, __: Any, ___: Any, answer: ReasonCode, ____: Any) -> None:
+        with self._changed:
+            if self._answer is None:
+                self._answer = answer
+                self._changed.notify()
+            elif answer.is_failure:
+                log.warning("%s refused the connection (%s)", self._broker.url, answer)
+        if self._offline and not answer.is_failure:
+            log.warning("connected to %s", self._broker.url)
+            self._offline = False
+
+    def _on_disconnect(self, *_: Any) -> None:
+        if self._answer is not None and not self._answer.is_failure:
+            self._note_outage()
+
+    def _on_publish(self, _: Any, __: Any, ___: Any, answer: ReasonCode, ____: Any) -> None:
+        if answer.value == _NO_SUBSCRIBER and not self._unheard:
+            log.warning(
+                "nobody subscribes to this site, so the broker drops what is sent: check --site, "
+                "start the daemon once, and send again"
+            )
+        self._unheard = answer.value == _NO_SUBSCRIBER
+        with self._changed:
+            if answer.is_failure:
+                self._refusal = str(answer)
+            self._acknowledged += 1
+            self._changed.notify()
+
+
+def _tls(broker: MqttSettings) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=broker.ca_file)
+        if broker.cert_file:
+            context.load_cert_chain(broker.cert_file, broker.key_file)
+    except OSError as error:
+        raise ConfigError(f"cannot load the certificates ({error}): give PEM files") from None
+    return context
