@@ -47,17 +47,15 @@ class Analysis:
         self._late_since: float | None = None
         self._last_late = 0.0
 
-    def resume(self, now: float) -> None:
+    def resume(self, now: float, *, from_the_start: bool = False) -> None:
         # Results computed with other settings would differ from a replay, so they are redone.
         timing = {"grace", "revision_horizon"}
         settings = self.settings.model_dump_json(exclude_defaults=True, exclude=timing)
         with self.database.reading() as db:
             former = sites.progress(db, self.name).settings
-        if former != settings:
+        if from_the_start or former != settings:
             if former is not None:
-                log.info(
-                    "%s: the settings have changed, so its history is analysed again", self.name
-                )
+                log.info("%s: its history is analysed again, with the present settings", self.name)
             self._recorder.commit(
                 (),
                 partial(sites.drop_checkpoints, site=self.name, after=-math.inf),

@@ -42,8 +42,8 @@ class Clockwork(Service):
 
     def work(self) -> None:
         now = datetime.now(UTC)
-        self.scheduler.add_job(self._tick, "interval", seconds=TICK_SECONDS, next_run_time=now)
-        self.scheduler.add_job(self._trim, "interval", seconds=HOUR, next_run_time=now)
+        for name, job, seconds in (("tick", self._tick, TICK_SECONDS), ("trim", self._trim, HOUR)):
+            self.scheduler.add_job(job, "interval", id=name, seconds=seconds, next_run_time=now)
         self.scheduler.start()
         try:
             while True:

@@ -23,11 +23,7 @@ LOW_SPACE_BYTES = 200 << 20
 def dead_threads(crew: Crew) -> list[str]:
     """What only a restart mends."""
     services = crew.services.items()
-    found = [
-        f"the thread {name} has died"
-        for name, service in services
-        if service.died
-    ]
+    found = [f"the thread {name} has died" for name, service in services if service.died]
     if (subscriber := crew.subscriber) and time.monotonic() > subscriber.last_turn + STUCK_SECONDS:
         found.append("the subscriber is stuck")
     return found

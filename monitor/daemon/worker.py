@@ -55,6 +55,7 @@ class SiteWorker(Service):
         self._behind_since: float | None = None
         self._started = time.monotonic()
         self._held: tuple[str | None, float] = None, self._started
+        self._failed_resumes = 0
         self._reported: dict[str, str | None] = {}
 
     @property
@@ -82,8 +83,11 @@ class SiteWorker(Service):
     def _analyse(self) -> None:
         """Starts from what is stored, so nothing half done by a failure is carried on."""
         self._behind_since = time.monotonic()
+        self._failed_resumes += 1  # until it has worked
         analysis = Analysis(self.settings, self.recorder)
-        analysis.resume(time.time())
+        # A checkpoint that cannot be taken up is no loss, since the journal has it all.
+        analysis.resume(time.time(), from_the_start=self._failed_resumes == 2)
+        self._failed_resumes = 0
         while True:
             started, seen = time.monotonic(), self.recorder.epochs_seen
             self._behind_since = self._behind_since or started

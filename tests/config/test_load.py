@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from monitor.config.load import load_config
@@ -107,3 +109,10 @@ def test_notices_go_to_the_site_and_to_those_that_a_level_lists(load):
     assert reached("Süd") == ["notify-1"]
     assert reached("dam") == ["notify-1", "warden"]
     assert reached("Süd", ("manager",)) == ["notify-1", "manager"]
+
+
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parents[2].glob("config/*.toml")), ids=lambda path: path.name
+)
+def test_the_examples_load(path):
+    assert load_config(path).sites

@@ -34,3 +34,9 @@ def daemon(tmp_path):
     for each in made:
         each.stop()
         print(each.log)  # pytest shows it for a test that fails
+
+
+@pytest.fixture(params=["mosquitto", "embedded"])
+def broker(request):
+    """Each kind of broker in turn; None makes a daemon embed its own."""
+    return request.getfixturevalue("mosquitto") if request.param == "mosquitto" else None

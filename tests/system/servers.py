@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -273,6 +274,12 @@ class Daemon(Process):
             and all(f'{key}="{value}"' in line for key, value in labels.items())
         )
 
+    def kill_broker(self):
+        """Kills the embedded broker, which is the daemon's only child."""
+        threads = Path(f"/proc/{self.process.pid}/task").iterdir()
+        (child,) = (pid for thread in threads for pid in (thread / "children").read_text().split())
+        os.kill(int(child), signal.SIGKILL)
+
     def command(self, name, *arguments):
         """Runs another command on this daemon's configuration."""
         return deformon(name, "--config", self.config, *arguments, environment=self.environment)
@@ -316,6 +323,14 @@ class Client:
             message.rc = mqtt.MQTT_ERR_SUCCESS  # without a connection, paho sends it later
             message.wait_for_publish(60)
             assert message.is_published()
+
+    def is_let_in(self):
+        answers = []
+        self.paho.on_connect = lambda _, __, ___, code, ____: answers.append(not code.is_failure)
+        self.paho.connect("127.0.0.1", self.port)
+        wait_for(lambda: self.paho.loop(0.1) or answers)
+        self.paho.disconnect()
+        return any(answers)
 
     def __enter__(self):
         self.paho.connect("127.0.0.1", self.port)

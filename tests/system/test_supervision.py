@@ -1,0 +1,151 @@
+"""Faults that only a bug can cause, put into a daemon that runs inside the test."""
+
+import threading
+import time
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from monitor.config.load import load_config
+from monitor.daemon import health
+from monitor.daemon.app import Daemon
+from monitor.daemon.clockwork import Clockwork
+from monitor.daemon.couriers import NoticeCourier
+from monitor.store import requests
+from monitor.values.actions import Action
+from monitor.watch.site import Site
+from tests.system.pit import (
+    TOPIC,
+    assert_settles_on,
+    deformation,
+    flat,
+    lines,
+    replayed,
+    rounds,
+    site,
+    wait_for_epoch,
+)
+from tests.system.servers import fetch, publish, wait_for
+
+DAM = "deformon/dam/solutions/rts1"
+
+
+@pytest.fixture
+def both(daemon, mosquitto, webhook):
+    """The daemon as seen from outside, and from inside."""
+    outside = daemon(site() + site("dam"), broker=mosquitto, webhook=webhook)
+    with Daemon(load_config(outside.config)) as inside:
+        wait_for(lambda: outside.healthy)
+        yield outside, inside
+
+
+def sabotage(monkeypatch, name, fault):
+    """Calls `fault` whenever that site's analysis is given measurements."""
+    receive = Site.receive
+
+    def sabotaged(self, *arguments):
+        if threading.current_thread().name == f"site {name}":
+            fault()
+        receive(self, *arguments)
+
+    monkeypatch.setattr(Site, "receive", sabotaged)
+
+
+def told(webhook, words):
+    return any(words in sent["message"] for sent in webhook.messages)
+
+
+def system_alerts(outside):
+    return [alert["state"] for alert in outside.alerts("pit") if alert["kind"] == "system"]
+
+
+def test_a_failing_analysis_is_an_alert_and_holds_up_no_other(
+    both, mosquitto, webhook, monkeypatch
+):
+    outside, inside = both
+    sabotage(monkeypatch, "pit", lambda: 1 / 0)
+    history = rounds(3)
+    for topic in (TOPIC, DAM):
+        publish(mosquitto.port, topic, history)
+    wait_for_epoch(outside, 2, "dam")
+    wait_for(lambda: told(webhook, "ZeroDivisionError"))
+    assert inside.status("pit")[1]
+    assert inside.status("dam")[1] is None
+    monkeypatch.undo()
+    assert_settles_on(outside, replayed(outside, flat(history))[0])
+    wait_for(lambda: system_alerts(outside) == ["raised", "cleared"])
+
+
+def test_a_slow_analysis_is_an_alert_and_holds_up_no_other(both, mosquitto, webhook, monkeypatch):
+    outside, _ = both
+    finished = threading.Event()
+
+    def spin():
+        while not finished.is_set():
+            sum(range(1000))
+
+    monkeypatch.setattr(health, "LONGEST_LATE", 2.0)
+    sabotage(monkeypatch, "pit", spin)
+    try:
+        for topic in (TOPIC, DAM):
+            publish(mosquitto.port, topic, rounds(3))
+        wait_for_epoch(outside, 2, "dam")
+        wait_for(lambda: told(webhook, "at pit would go unnoticed: the analysis is late"))
+    finally:
+        finished.set()
+    wait_for(lambda: system_alerts(outside) == ["raised", "cleared"])
+
+
+def test_a_dead_thread_fails_healthz_and_the_watchdog(both, monkeypatch):
+    outside, inside = both
+    assert not inside.fatal_problems()
+    monkeypatch.setattr(NoticeCourier, "deliver", lambda *_: 1 / 0)
+    wait_for(inside.fatal_problems)
+    assert fetch(f"{outside.url}/healthz") == (503, "the thread notify:notify-1 has died\n")
+
+
+def test_a_broker_that_stays_away_is_an_alert_for_every_site(both, mosquitto, webhook, monkeypatch):
+    outside, inside = both
+    monkeypatch.setattr(health, "BROKER_PATIENCE", 0.5)
+    mosquitto.stop()
+    wait_for(lambda: sum("no records can arrive" in m["message"] for m in webhook.messages) == 2)
+    assert not inside.fatal_problems()  # a restart would not help
+    mosquitto.start()
+    wait_for(lambda: system_alerts(outside) == ["raised", "cleared"])
+
+
+def test_the_scheduler_goes_on_when_the_clock_is_set_back(both):
+    (clockwork,) = both[1].crew.all(Clockwork)
+    tick = clockwork.scheduler.get_job("tick")
+    ahead = datetime.now(UTC) + timedelta(hours=1)  # as it stands after a step back
+    tick.modify(next_run_time=ahead)
+    wait_for(lambda: clockwork.scheduler.get_job("tick").next_run_time < ahead, 10)
+
+
+def test_actions_are_journaled_so_that_a_replay_repeats_them(both, mosquitto):
+    outside, inside = both
+    history = rounds(50, step_at=30)
+    publish(mosquitto.port, TOPIC, history[:40])
+    wait_for_epoch(outside, 39)
+    alert = deformation(outside.alerts("pit"))[0]["id"]
+
+    def act(kind, alert):
+        action = Action(kind=kind, time=time.time(), effective=0, who="Ann", alert=alert)
+        return requests.submit(inside.database, "pit", action)
+
+    assert not act("acknowledge", "no such alert").done
+    assert act("acknowledge", alert).done
+    assert act("accept", alert).done
+    publish(mosquitto.port, TOPIC, history[40:])
+    journal = wait_for(
+        lambda: (
+            (found := lines(outside.command("export", "--site", "pit", "--actions")))
+            and len(found) == len(flat(history)) + 2
+            and found
+        )
+    )
+    epochs, alerts = replayed(outside, journal)
+    assert_settles_on(outside, epochs)
+    states = [event["state"] for event in deformation(outside.alerts("pit"))]
+    assert {"acknowledged", "cleared"} <= set(states)
+    assert sorted(states) == sorted(event["state"] for event in deformation(alerts))
