@@ -1,4 +1,4 @@
-"""The daemon under load, on Linux: `python -m benchmarks.load [intake] [sites] [memory] [split]`."""
+"""Load, on Linux: `python -m benchmarks.load [intake] [sites] [memory] [split]`."""
 
 import json
 import multiprocessing

@@ -4,6 +4,7 @@ import contextlib
 import os
 import secrets
 import shutil
+import socket
 import ssl
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import sysconfig
 import threading
 from pathlib import Path
 
+from monitor.config.fields import Address
 from monitor.config.services import BrokerSettings
 from monitor.daemon.broker_settings import DAEMON_USER, nats_configuration
 from monitor.daemon.link import Endpoint, certificate_error
@@ -21,6 +23,7 @@ from monitor.store import lock
 # The shell becomes the broker, and leaves behind a watcher of our pipe. If the pipe closes
 # without a word, the daemon was killed, and the watcher stops the broker.
 _TETHER = 'exec 3<&0; (read word <&3 || kill $$) >/dev/null 2>&1 & exec "$@"'
+_FOLDER = "broker"
 _READY = "Listening for MQTT clients"
 _STORE_FAILED = ("no space left", "JetStream out of", "Critical write error")
 _START_SECONDS = 60.0
@@ -54,13 +57,32 @@ def embedded_endpoint(settings: BrokerSettings) -> Endpoint:
     return Endpoint(settings.listen.from_here, DAEMON_USER, secrets.token_hex(16), tls)
 
 
+def open_session(state: Path, client_id: str, filters: list[str]) -> None:
+    """Subscribes to a new broker before it is let out on its real port.
+
+    Until somebody has subscribed, it would acknowledge an instrument's records and drop them.
+    """
+    if (state / _FOLDER).exists():
+        return
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        private = Address(*probe.getsockname())
+    broker = EmbeddedBroker(BrokerSettings(listen=private), state)
+    broker.start()
+    client = broker.endpoint.client(client_id, persistent=True)
+    with contextlib.suppress(OSError):  # the subscriber will try again, and report it
+        broker.endpoint.subscribe(client, filters)
+    client.disconnect()
+    broker.stop()
+    broker.thread.join()
+
+
 class EmbeddedBroker(Service):
     def __init__(self, settings: BrokerSettings, state: Path) -> None:
         super().__init__("broker")
         self.endpoint = embedded_endpoint(settings)
         self.trouble = Trouble("the embedded broker runs again")
         self._listen = settings.listen
-        self._folder = state.absolute() / "broker"
+        self._folder = state.absolute() / _FOLDER
         self._program = find_program()
         self._text = nats_configuration(settings, self._folder, self.endpoint.password or "")
         self._first_try = threading.Event()

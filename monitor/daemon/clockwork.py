@@ -91,5 +91,6 @@ class Clockwork(Service):
                 retention.trim_site(self._database, site, cutoff)
             if cutoffs:
                 retention.trim_shared(self._database, max(cutoffs.values()))
-        except sqlite3.OperationalError as error:
-            log.error("old history cannot be deleted: %s", error)
+        except sqlite3.Error as error:
+            if not self.stopping.is_set():
+                log.error("old history cannot be deleted: %s", error)

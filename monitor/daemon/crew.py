@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from monitor.config.load import Config
 from monitor.daemon.beacon import Beacon, Reading
-from monitor.daemon.broker import EmbeddedBroker
+from monitor.daemon.broker import EmbeddedBroker, open_session
 from monitor.daemon.couriers import Courier, InfluxCourier, NoticeCourier
 from monitor.daemon.intake import Intake
 from monitor.daemon.link import Endpoint, external_endpoint
@@ -15,6 +15,7 @@ from monitor.daemon.logs import secrets_in
 from monitor.daemon.recorder import Routing
 from monitor.daemon.service import Service
 from monitor.daemon.subscriber import Subscriber
+from monitor.daemon.topics import Topics
 from monitor.daemon.worker import SiteWorker
 from monitor.outputs.metrics import Metrics
 from monitor.store import outbox
@@ -46,6 +47,8 @@ class Crew:
         self, database: Database, metrics: Metrics, read: Callable[[str], Reading]
     ) -> None:
         self._database, self._metrics, self._read = database, metrics, read
+        with database.reading() as db:
+            self._client_id = f"deformon-{get_meta(db, 'identity')}"
         self._hired_for: dict[str, object] = {}
         self.services: dict[str, Service] = {}
         """Replaced whole at each change, so that any thread may read it."""
@@ -106,9 +109,7 @@ class Crew:
         link = fingerprint(config.mqtt, config.broker)
         posts = {}
         if config.mqtt is None:
-            posts["broker"] = Post(
-                link, partial(EmbeddedBroker, config.broker, config.storage.path)
-            )
+            posts["broker"] = Post(link, partial(self._broker, config))
         if config.influxdb:
             hire = partial(InfluxCourier, config.influxdb, *shared)
             posts[outbox.INFLUXDB] = Post(fingerprint(config.influxdb), hire)
@@ -129,12 +130,15 @@ class Crew:
             )
         return posts
 
+    def _broker(self, config: Config) -> EmbeddedBroker:
+        filters = Topics(config.sites).filters(only_listener=True)
+        open_session(config.storage.path, self._client_id, filters)
+        return EmbeddedBroker(config.broker, config.storage.path)
+
     def _way_in(self, config: Config) -> tuple[Endpoint, str]:
-        with self._database.reading() as db:
-            client_id = f"deformon-{get_meta(db, 'identity')}"
         if config.mqtt:
-            return external_endpoint(config.mqtt), config.mqtt.client_id or client_id
-        return self.all(EmbeddedBroker)[0].endpoint, client_id
+            return external_endpoint(config.mqtt), config.mqtt.client_id or self._client_id
+        return self.all(EmbeddedBroker)[0].endpoint, self._client_id
 
     def _subscriber(self, config: Config) -> Subscriber:
         intake = Intake(self._database, config.sites, self._metrics, self._on_news)

@@ -2,6 +2,7 @@
 
 import select
 import ssl
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -118,6 +119,23 @@ class Endpoint:
 
     def connect(self, client: Client) -> None:
         client.connect(self.address.host, self.address.port, KEEPALIVE_SECONDS)
+
+    def subscribe(self, client: Client, filters: list[str]) -> None:
+        """Connects, and returns once the broker has granted them all."""
+        granted: list[ReasonCode] = []
+
+        def on_connect(_: Any, __: Any, ___: Any, code: ReasonCode, ____: Any) -> None:
+            check_connected(code)
+            client.subscribe([(topic, 1) for topic in filters])
+
+        client.on_connect = on_connect
+        client.on_subscribe = lambda _, __, ___, codes, ____: granted.extend(codes)
+        self.connect(client)
+        deadline = time.monotonic() + KEEPALIVE_SECONDS
+        while not granted:
+            if not client.exchange(0.1) or time.monotonic() > deadline:
+                raise RefusedError("does not let us in: check TLS and the client's certificate")
+        check_granted(filters, granted)
 
 
 def external_endpoint(settings: MqttSettings) -> Endpoint:

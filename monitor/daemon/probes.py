@@ -7,14 +7,10 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from monitor.config.load import Config
 from monitor.config.services import InfluxSettings, MqttSettings
 from monitor.daemon.link import (
-    RefusedError,
-    check_connected,
-    check_granted,
     describe,
     external_endpoint,
 )
@@ -29,7 +25,6 @@ from monitor.values.alerts import AlertEvent, Notice
 
 Trial = Callable[[], str]
 
-_PATIENCE_SECONDS = 10.0
 _DROPPED = "$SYS/broker/publish/messages/dropped"
 
 
@@ -76,23 +71,10 @@ def _influxdb(settings: InfluxSettings) -> str:
 def _broker(settings: MqttSettings, filters: list[str]) -> str:
     endpoint = external_endpoint(settings)
     client = endpoint.client(f"deformon-check-{secrets.token_hex(4)}")
-    granted: list[Any] = []
     dropped: list[bytes | bytearray] = []
-
-    def on_connect(_: Any, __: Any, ___: Any, code: Any, ____: Any) -> None:
-        check_connected(code)
-        client.subscribe([(topic, 1) for topic in filters])
-
-    client.on_connect = on_connect
-    client.on_subscribe = lambda _, __, ___, codes, ____: granted.extend(codes)
     client.message_callback_add(_DROPPED, lambda _, __, message: dropped.append(message.payload))
-    deadline = time.monotonic() + _PATIENCE_SECONDS
     try:
-        endpoint.connect(client)
-        while not granted:
-            if not client.exchange(0.1) or time.monotonic() > deadline:
-                raise RefusedError("does not let us in: check TLS and the client's certificate")
-        check_granted(filters, granted)
+        endpoint.subscribe(client, filters)
         client.subscribe(_DROPPED)  # Mosquitto's; any other broker stays silent
         deadline = time.monotonic() + 1
         while not dropped and time.monotonic() < deadline and client.exchange(0.1):

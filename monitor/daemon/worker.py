@@ -10,7 +10,7 @@ from monitor.daemon.analysis import Analysis
 from monitor.daemon.logs import redact
 from monitor.daemon.operators import serve_requests
 from monitor.daemon.recorder import Recorder, Routing
-from monitor.daemon.service import Service, StoppedError, log
+from monitor.daemon.service import Service, log
 from monitor.outputs.metrics import Metrics
 from monitor.store import journal, sites
 from monitor.store.database import Database
@@ -69,9 +69,8 @@ class SiteWorker(Service):
         while True:
             try:
                 self._analyse()
-            except StoppedError:
-                raise
             except Exception as error:
+                self.pause(0)  # being stopped is no failure
                 retry = min(2 * retry, _LONGEST_RETRY) if self.failure else 1.0
                 self.failure = redact(f"the analysis fails ({type(error).__name__}: {error})")[:300]
                 self._metrics.failures.labels(self.settings.name).inc()
@@ -119,9 +118,8 @@ class SiteWorker(Service):
                 analysis.record(analysis.site.advance(time.time(), caught_up=False))
                 self.status = analysis.status
                 self.idle(1)
-        except StoppedError:
-            raise
         except Exception:
+            self.pause(0)
             # Not even the alerts can be read. The supervisor, seeing the lag, tells people.
             log.exception("%s: its alerts cannot be kept up", self.settings.name)
             self._behind_since = -math.inf

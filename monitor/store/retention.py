@@ -4,12 +4,14 @@ Alerts and operators' actions are small and are the site's record, so they stay.
 """
 
 import math
+import time
 
 from monitor.store import epochs, outbox, sites
 from monitor.store.database import Database
 
 _ROWS_AT_ONCE = 5000
 _EPOCHS_AT_ONCE = 200
+_BREATH_SECONDS = 0.01  # lets a waiting writer in
 
 
 def trim_site(database: Database, site: str, before: float) -> None:
@@ -42,6 +44,7 @@ def trim_site(database: Database, site: str, before: float) -> None:
     for end in [*old[_EPOCHS_AT_ONCE::_EPOCHS_AT_ONCE], until]:
         with database.writing() as db:
             epochs.delete(db, site, -math.inf, end)
+        time.sleep(_BREATH_SECONDS)
 
 
 def trim_shared(database: Database, received_before: float) -> None:
@@ -64,3 +67,4 @@ def _delete(database: Database, table: str, condition: str, *values: object) -> 
         with database.writing() as db:
             if db.execute(f"DELETE FROM {table} WHERE id IN ({rows})", values).rowcount == 0:
                 return
+        time.sleep(_BREATH_SECONDS)

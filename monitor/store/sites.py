@@ -105,6 +105,7 @@ def thin_checkpoints(db: Connection, site: str, horizon: float, archive_spacing:
     spacing = max(horizon / _CHECKPOINTS_IN_HORIZON, 1.0)
     recent = [time for time in times if time >= times[0] - horizon - 2 * spacing]
     keep = {
+        progress(db, site).trimmed_before,
         *times[:_NEWEST_CHECKPOINTS],
         *times[len(recent) : len(recent) + 1],
         *{time // spacing: time for time in recent}.values(),

@@ -15,7 +15,8 @@ BASELINE = 24
 
 
 def site(name="pit", more="", grace="1s"):
-    return f'[[sites]]\nname = "{name}"\nepoch = "1h"\ngrace = "{grace}"\nbaseline = {BASELINE}\n{more}\n'
+    timing = f'epoch = "1h"\ngrace = "{grace}"\nbaseline = {BASELINE}'
+    return f'[[sites]]\nname = "{name}"\n{timing}\n{more}\n'
 
 
 def rounds(count, *, prisms=12, step_at=None, seed=1):

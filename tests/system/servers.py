@@ -298,8 +298,9 @@ def deformon(*arguments, environment=None):
 class Client:
     """An instrument or a siren: publishes at QoS 1, reconnects, and keeps what it hears."""
 
-    def __init__(self, port, *, login=None, tls=None, subscribe=None):
-        self.port = port
+    def __init__(self, port, *, login=None, tls=None, subscribe=None, eager=False):
+        """An eager client knocks without pause, from before there is a broker."""
+        self.port, self.eager = port, eager
         self.heard = []
         self.paho = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
         self.paho.reconnect_delay_set(1, 1)
@@ -333,6 +334,11 @@ class Client:
         return any(answers)
 
     def __enter__(self):
+        if self.eager:
+            self.paho.reconnect_delay_set(0.005, 0.005)
+            self.paho.connect_async("127.0.0.1", self.port)
+            self.paho.loop_start()
+            return self
         self.paho.connect("127.0.0.1", self.port)
         self.paho.loop_start()
         wait_for(self.paho.is_connected, 10, "the broker to let a client in")

@@ -82,6 +82,14 @@ def test_the_embedded_broker_reports_a_misspelt_site(daemon):
     wait_for(lambda: "no site is named 'pot'; did you mean 'pit'?" in running.log)
 
 
+def test_the_embedded_broker_keeps_what_comes_the_moment_that_it_listens(daemon):
+    running = daemon(site())
+    with Client(running.broker_port, eager=True) as instrument:
+        running.start(wait=False)
+        instrument.send(TOPIC, rounds(1)[0][:1])
+    wait_for(lambda: count(running, "accepted") == 1)
+
+
 def test_a_retained_message_is_not_counted_again(daemon, mosquitto):
     records = flat(rounds(1))
     with Client(mosquitto.port) as client:
