@@ -81,6 +81,14 @@ def _known_crs(name: str) -> str:
     return name
 
 
+def _projected(name: str) -> str:
+    import pyproj
+
+    if not pyproj.CRS(name).is_projected:
+        raise ValueError(f'{name} is no map grid: choose a projected frame, such as "EPSG:32750"')
+    return name
+
+
 def _field(name: str) -> str:
     field = name.strip().lower()
     field = _FIELD_ALIASES.get(field, field)
@@ -124,6 +132,7 @@ def _topic_filter(topic: str) -> str:
 
 
 Crs = Annotated[str, AfterValidator(_known_crs)]
+ProjectedCrs = Annotated[Crs, AfterValidator(_projected)]
 Columns = Annotated[tuple[str, ...] | dict[str, int | str], BeforeValidator(_column_mapping)]
 
 

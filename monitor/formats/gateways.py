@@ -39,6 +39,12 @@ def _from_openadms(observation: Any, reading: Reading) -> dict[str, Any] | None:
     if not record or observation.get("corrupted"):
         reading.skipped["OpenADMS observations without the response sets x, y or z"] += 1
         return None
+    if "x" in record and not reading.settings.axes:
+        reading.warn(
+            reading.source,
+            "the axes are ambiguous: OpenADMS counts bearings from x, which then points north; x "
+            'was read as east, and axes = "north-east" or "east-north" settles it',
+        )
     return record | {"point": observation.get("target"), "time": observation.get("timestamp")}
 
 
