@@ -31,7 +31,10 @@ class SiteSettings(Section):
     alpha0: Probability = 0.001
     power: Probability = 0.8
     confirm: Annotated[int, Field(ge=1)] = 3
+    crs: str | None = None
     reference_points: tuple[str, ...] = ()
+    groups: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    """Named structures: searched as blocks, and available to trigger levels."""
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
 
     def source(self, name: str) -> SourceSettings:

@@ -42,11 +42,15 @@ class Evidence:
 @dataclass(frozen=True)
 class Adjustment:
     parameters: Floats
-    covariance: Floats
-    """Of the parameters."""
+    root: Floats
+    """R, where R Rᵀ is the covariance of the parameters."""
     residuals: Floats
     """ê of every point, also of those that had no weight."""
     evidence: Evidence
+
+    @property
+    def covariance(self) -> Floats:
+        return self.root @ self.root.T
 
 
 def adjust(
@@ -82,7 +86,7 @@ def adjust(
         redundancy=int(observations) - root.shape[1],
         full_weights=weights if is_full else None,
     )
-    return Adjustment(parameters, root @ root.T, residuals, evidence)
+    return Adjustment(parameters, root, residuals, evidence)
 
 
 def diagonal_blocks(matrix: Floats, dimension: int) -> Floats:

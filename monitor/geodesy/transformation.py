@@ -6,13 +6,16 @@ from typing import Literal
 
 import numpy as np
 from scipy.linalg import expm
+from scipy.spatial.transform import Rotation
 
 from monitor.geodesy.arrays import Floats
 
 Model = Literal["none", "translation", "levelled", "congruence", "similarity", "affine"]
 
+_SMALL_CHANGE = 1e-4
+
 AXES = {1: "z", 2: "xy", 3: "xyz"}
-_PLANE_OF_TURN = {"rx": "yz", "ry": "zx", "rz": "xy"}
+_PLANE_OF_TURN = {"rx": ("y", "z"), "ry": ("z", "x"), "rz": ("x", "y")}
 
 
 @cache
@@ -21,7 +24,7 @@ def _generators(model: Model, dimension: int) -> tuple[tuple[str, ...], Floats]:
     axes = AXES[dimension]
 
     def carries(source: str, target: str) -> Floats:
-        return np.outer([axis == target for axis in axes], [axis == source for axis in axes]) * 1.0
+        return np.array([[float((row, to) == (target, source)) for to in axes] for row in axes])
 
     generators: dict[str, Floats] = {}
     if model == "affine":
@@ -65,6 +68,22 @@ class Transformation:
     def __call__(self, positions: Floats) -> Floats:
         return positions @ self.matrix.T + self.translation
 
+    def inverse(self) -> "Transformation":
+        matrix = np.linalg.inv(self.matrix)
+        return Transformation(matrix, -matrix @ self.translation)
+
+    def parameters(self, model: Model) -> Floats:
+        """The values that go with `parameter_names`. Rotations form a rotation vector."""
+        if model == "none":
+            return np.zeros(0)
+        dimension = len(self.translation)
+        change = self.matrix - np.eye(dimension)
+        if model != "affine" and np.abs(change).max() > _SMALL_CHANGE:
+            change = _logarithm(self.matrix)
+        generators = _generators(model, dimension)[1].reshape(-1, dimension**2)
+        shares = generators @ change.ravel() / (generators**2).sum(axis=1)
+        return np.concatenate([self.translation, shares])
+
     def corrected(self, model: Model, parameters: Floats) -> "Transformation":
         """This transformation, followed by undoing the small one that an adjustment found.
 
@@ -79,9 +98,20 @@ class Transformation:
         )
 
 
+def _logarithm(similarity: Floats) -> Floats:
+    """The matrix logarithm of a rotation with a scale, half turns included."""
+    dimension = len(similarity)
+    scale = abs(np.linalg.det(similarity)) ** (1 / dimension)
+    rotation = np.eye(3)
+    rotation[:dimension, :dimension] = similarity / scale
+    turn = np.cross(np.eye(3), Rotation.from_matrix(rotation).as_rotvec())
+    logarithm: Floats = turn[:dimension, :dimension] + np.log(scale) * np.eye(dimension)
+    return logarithm
+
+
 def approximate_transformation(model: Model, source: Floats, target: Floats) -> Transformation:
     """The direct, unweighted solution that takes `source` onto `target`: a place to start from."""
-    dimension = source.shape[1]
+    dimension: int = source.shape[1]
     if model == "none":
         return Transformation.identity(dimension)
     source_centre, target_centre = source.mean(axis=0), target.mean(axis=0)

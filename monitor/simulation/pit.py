@@ -116,7 +116,7 @@ class Pit:
         """One round as the instrument reports it, with NaN for the prisms that it missed."""
         sights = self.positions - self.station
         for rows, displacement in self._movements:
-            sights[rows] += displacement(index)
+            sights[rows] += np.asarray(displacement(index))
         measured = self._measure(sights, self.time(index))
         random, noise = self._random, self.noise
         for row in np.flatnonzero(random.random(len(sights)) < noise.blunder_rate):

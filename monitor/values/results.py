@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from monitor.values.times import rfc3339
 
+Floats = NDArray[np.floating[Any]]
 EpochState = Literal["baseline", "analysed", "insufficient"]
 
 
@@ -81,18 +82,18 @@ class PointTable:
     """
 
     names: tuple[str, ...]
-    position: NDArray[np.float64]
+    position: Floats
     """The zero reading, in the site's frame."""
-    displacement: NDArray[np.float64]
+    displacement: Floats
     """From the zero reading, in the datum of the stable points."""
-    sigma: NDArray[np.float64]
+    sigma: Floats
     """The standard deviation of one epoch's displacement."""
-    velocity: NDArray[np.float64]
+    velocity: Floats
     """Metres a day."""
-    velocity_sigma: NDArray[np.float64]
-    ratio: NDArray[np.float64]
+    velocity_sigma: Floats
+    ratio: Floats
     """The point test against the reference: above 1 rejects."""
-    mdd: NDArray[np.float64]
+    mdd: Floats
     """The largest semi-axis of the shift that this epoch's point test could have detected."""
 
 

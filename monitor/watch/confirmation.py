@@ -1,0 +1,114 @@
+"""Which finds have lasted long enough, or are too plain, to be bad shots."""
+
+import numpy as np
+from msgspec import Struct, field
+
+from monitor.geodesy.adjustment import Evidence, estimate_shifts
+from monitor.geodesy.arrays import Floats, Mask, times_vectors
+from monitor.geodesy.scan import Block
+from monitor.watch.detection import Find, significance
+from monitor.watch.network import Shifts
+
+_SEVERAL = 3
+_UNMISTAKABLE = 4.0
+_PLAINLY_MOVED = 20.0
+_SAME_PATTERN = 0.6
+_MOST_NAMED = 10
+
+
+class Confirmation(Struct):
+    streak: Floats = field(default_factory=lambda: np.zeros(0))
+    """For each point, in how many of its epochs in a row it was part of a find."""
+    onset: Floats = field(default_factory=lambda: np.zeros(0))
+    direction: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    pattern: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """The residuals of the last epoch whose overall test rejected."""
+    pattern_streak: int = 0
+    pattern_onset: float = 0.0
+
+    def resize(self, count: int, dimension: int) -> None:
+        added = count - len(self.streak)
+        self.streak, self.onset = np.pad(self.streak, (0, added)), np.pad(self.onset, (0, added))
+        if self.direction.shape[1] != dimension:
+            self.direction = np.zeros((count, dimension))
+        self.direction = np.pad(self.direction, ((0, count - len(self.direction)), (0, 0)))
+
+    def confirmed(
+        self, time: float, finds: list[Find], now: Shifts, confirm: int, unexplained: float
+    ) -> list[Find]:
+        """`unexplained` is the overall F of what the finds leave: large in a bad round."""
+        finds = sorted((f for f in finds if _borne_out(f, now)), key=lambda f: -f.block.ratio)
+        direction = np.zeros_like(self.direction)
+        for find in reversed(finds):
+            direction[find.block.members] = find.block.shift / np.linalg.norm(find.block.shift)
+        found, present = direction.any(axis=1), now.present
+        goes_on = (self.streak > 0) & ((direction * self.direction).sum(axis=1) > 0.5)
+        self.streak = np.where(present, np.where(goes_on, self.streak + 1, found), self.streak)
+        self.onset = np.where(present & ~goes_on, time, self.onset)
+        self.direction[present] = direction[present]
+        return [
+            find
+            for find in finds
+            if np.quantile(self.streak[find.block.members], 0.6, method="higher") >= confirm
+            or _unmistakable(find, now, unexplained)
+        ]
+
+    def lasting_pattern(
+        self, time: float, evidence: Evidence, ratio: float, confirm: int, any_pattern: bool
+    ) -> list[Find]:
+        """The worst points, where the overall test keeps rejecting and the search names nothing.
+
+        Noise that has grown rejects too, but with other residuals each time.
+        """
+        if ratio <= 1:
+            self.pattern_streak = 0
+            return []
+        weights = evidence.weights
+        shifts, statistics = estimate_shifts(
+            evidence.reciprocal_residuals, evidence.point_normals, weights
+        )
+        same = self.pattern_streak > 0 and self.pattern.shape == shifts.shape
+        if same and not any_pattern:
+            now, before = times_vectors(weights, shifts), times_vectors(weights, self.pattern)
+            size = np.sqrt(np.vdot(now, shifts) * np.vdot(before, self.pattern))
+            same = bool(np.vdot(now, self.pattern) > _SAME_PATTERN * size)
+        self.pattern, self.pattern_streak = shifts, self.pattern_streak + 1 if same else 1
+        self.pattern_onset = self.pattern_onset if same else time
+        if self.pattern_streak < confirm:
+            return []
+        self.pattern_streak = 0
+        order = np.argsort(-statistics)[:_MOST_NAMED]
+        excess = evidence.statistic - evidence.redundancy
+        worst = order[: np.searchsorted(statistics[order].cumsum(), excess * 0.7) + 1]
+        self.onset[worst] = self.pattern_onset
+        covariances = np.linalg.pinv(evidence.point_normals[worst])
+        return [
+            Find(Block(np.array([row]), shifts[row], covariance, statistics[row], ratio), 1)
+            for row, covariance in zip(worst, covariances, strict=True)
+        ]
+
+    def forget(self, points: Mask) -> None:
+        self.streak[points] = 0
+
+
+def _borne_out(find: Find, now: Shifts) -> bool:
+    """A window's mean lags; the present epoch must not say that the block is back."""
+    if find.window == 1:
+        return True
+    shift, covariance = now.of(find.block.members)
+    claimed = find.block.shift
+    against = significance(shift - claimed, covariance) - significance(shift, covariance)
+    return bool(now.present[find.block.members].any() and against < 9)
+
+
+def _unmistakable(find: Find, now: Shifts, unexplained: float) -> bool:
+    """Several points each plainly moved, and all the same way."""
+    block = find.block
+    if find.window > 1 or block.ratio < _UNMISTAKABLE * max(1.0, unexplained):
+        return False
+    shifts, covariances = now.each(block.members)
+    moved = significance(shifts, covariances)
+    agreeing = (moved > _PLAINLY_MOVED) & (
+        significance(shifts - block.shift, covariances) < moved / 2
+    )
+    return bool(agreeing.sum() >= _SEVERAL)

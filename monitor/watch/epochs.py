@@ -1,0 +1,134 @@
+"""Measurements into epochs, by their own time; the clock only says when to stop waiting."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
+from operator import attrgetter
+
+from monitor.config.site import SiteSettings
+from monitor.values.measurements import Baseline, Measurement, PointSet
+from monitor.values.times import MINUTE
+
+CLOCK_TOLERANCE = MINUTE
+"""A record further ahead of the clock than this is from the future, and closes nothing."""
+ROUND_PAUSE = 5 * MINUTE
+"""A pause this long ends a round."""
+SECOND_FACE = MINUTE
+"""The same point again within this time is a second shot, not a new round."""
+
+_TIME = attrgetter("time")
+
+
+@dataclass
+class Epoch:
+    time: float
+    end: float
+    measurements: list[Measurement] = field(default_factory=list)
+    """Those of one time stand in the order of their arrival, so that a correction comes last."""
+
+
+class EpochBuffer:
+    def __init__(self, settings: SiteSettings) -> None:
+        self._settings = settings
+        # Rounds have no boundaries known beforehand, so there each time has its own slot.
+        self._slots: dict[float, list[Measurement]] = {}
+        self._arrived: dict[float, float] = {}
+        self._reached: dict[str, float] = {}
+        self._awaited = set(settings.sources)
+
+    @property
+    def newest(self) -> float | None:
+        """The time of the newest measurement, leaving out those from the future."""
+        return max(self._reached.values(), default=None)
+
+    def add(self, measurements: Iterable[Measurement], now: float | None) -> None:
+        length = self._settings.epoch
+        for time, simultaneous in groupby(measurements, _TIME):
+            batch = list(simultaneous)
+            slot = _start(time, length) if length else time
+            self._slots.setdefault(slot, []).extend(batch)
+            self._arrived[slot] = -math.inf if now is None else now
+            if now is None or time <= now + CLOCK_TOLERANCE:
+                for source in {measurement.source for measurement in batch}:
+                    self._reached[source] = max(time, self._reached.get(source, time))
+
+    def open_epochs(self) -> Iterator[Epoch]:
+        """What is buffered, oldest first, left in place."""
+        return (epoch for epoch, _, _ in self._pending())
+
+    def due(self, now: float, patient: bool) -> Iterator[Epoch]:
+        """Close the epochs that their sources have left or, unless patient, that waited enough."""
+        for epoch, slots, over in self._pending():
+            sources = self._awaited | {measurement.source for measurement in epoch.measurements}
+            passed = all(self._reached.get(source, -math.inf) >= over for source in sources)
+            quiet = now - max(self._arrived[slot] for slot in slots)
+            if not passed and (patient or now < over or quiet < self._settings.grace):
+                return
+            yield self._close(epoch, slots)
+
+    def before(self, time: float, whole_rounds: bool = True) -> Iterator[Epoch]:
+        """Close the epochs that are over at this time of the data."""
+        for epoch, slots, over in self._pending():
+            if (over if whole_rounds else epoch.end) > time:
+                return
+            yield self._close(epoch, slots)
+
+    def _close(self, epoch: Epoch, slots: list[float]) -> Epoch:
+        for slot in slots:
+            del self._slots[slot], self._arrived[slot]
+        self._awaited = {measurement.source for measurement in epoch.measurements}
+        return epoch
+
+    def _pending(self) -> Iterator[tuple[Epoch, list[float], float]]:
+        """Each buffered epoch, its slots, and the time from which nothing more can join it."""
+        length = self._settings.epoch
+        if length:
+            for start in sorted(self._slots):
+                end = _start(start + 1.5 * length, length)
+                yield Epoch(start, end, self._slots[start]), [start], end
+            return
+        for times, over in self._rounds():
+            measurements = [measurement for time in times for measurement in self._slots[time]]
+            yield Epoch(times[0], math.nextafter(times[-1], math.inf), measurements), times, over
+
+    def _rounds(self) -> Iterator[tuple[list[float], float]]:
+        """A round ends at a pause, or when an instrument returns to a point it has measured."""
+        times: list[float] = []
+        measured: set[tuple[str, str]] = set()
+        latest: set[tuple[str, str]] = set()
+        for time in sorted(self._slots):
+            targets = self._targets(self._slots[time])
+            if times:
+                pause = time - times[-1]
+                second_face = len(targets) == 1 and targets == latest and pause <= SECOND_FACE
+                if pause >= ROUND_PAUSE or (targets & measured and not second_face):
+                    yield times, min(time, times[-1] + ROUND_PAUSE)
+                    times, measured = [], set()
+            times.append(time)
+            measured |= targets
+            latest = targets or latest
+        if times:
+            yield times, times[-1] + ROUND_PAUSE
+
+    def _targets(self, measurements: list[Measurement]) -> set[tuple[str, str]]:
+        """Receivers beside a total station keep their own pace, so they set no rounds."""
+        sources = self._settings.sources.values()
+        has_station = any(source.kind == "total-station" for source in sources)
+        return {
+            (measurement.source, _target(measurement))
+            for measurement in measurements
+            if not (has_station and self._settings.source(measurement.source).kind == "gnss")
+        }
+
+
+def _target(measurement: Measurement) -> str:
+    if isinstance(measurement, Baseline):
+        return f"{measurement.start}\n{measurement.end}"
+    return "" if isinstance(measurement, PointSet) else measurement.point
+
+
+def _start(time: float, length: float) -> float:
+    """In whole microseconds, where 0.3 s is three times 0.1 s."""
+    step = round(length * 1e6)
+    return round(time * 1e6) // step * step / 1e6

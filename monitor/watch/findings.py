@@ -1,0 +1,173 @@
+"""The analysis's arrays as results and conditions that others can read."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from monitor.config.site import SiteSettings
+from monitor.geodesy.adjustment import Adjustment
+from monitor.geodesy.arrays import Floats, Mask
+from monitor.geodesy.scan import Scanner
+from monitor.values.results import Movement, PointTable, RankedHypothesis, Transformation
+from monitor.values.times import readable_time, rfc3339
+from monitor.watch.conditions import Condition
+from monitor.watch.detection import Find
+from monitor.watch.instrument import Instrument
+from monitor.watch.network import Network, Shifts
+from monitor.watch.roster import RECEIVERS, Roster
+from monitor.watch.wording import counted, described_shift, listed
+
+_MOST_RANKED = 3
+
+
+def scanner_for(network: Network, settings: SiteSettings) -> Scanner:
+    """A point known in height alone is put in the middle of the plan."""
+    known = np.isfinite(network.positions)
+    middle = np.where(known, network.positions, 0.0).sum(axis=0) / known.sum(axis=0).clip(1)
+    positions = np.where(known, network.positions, middle)[:, network.axes]
+    groups = {
+        name: np.flatnonzero(network.mask(points)) for name, points in settings.groups.items()
+    }
+    return Scanner(positions, {name: rows for name, rows in groups.items() if len(rows)})
+
+
+def point_table(
+    network: Network, displacements: Shifts | None, tests: tuple[Floats, Floats] | None
+) -> PointTable:
+    count = len(network.names)
+    displacement, sigma, velocity, velocity_sigma = np.full((4, count, 3), np.nan)
+    if displacements is not None:
+        shifts, covariances = displacements.each()
+        measured = np.einsum("nii->ni", displacements.weights) > 0
+        displacement[:, network.axes] = np.where(measured, shifts, np.nan)
+        sigma[:, network.axes] = np.sqrt(
+            np.where(measured, np.einsum("nii->ni", covariances), np.nan)
+        )
+    ratio, mdd = tests or np.full((2, count), np.nan)
+    return PointTable(
+        network.names, network.positions, displacement, sigma, velocity, velocity_sigma, ratio, mdd
+    )
+
+
+def unconfirmed(network: Network, finds: Sequence[Find], known: Mask) -> list[Movement]:
+    return [
+        Movement(
+            points=_names(network, find),
+            shift=tuple(find.block.shift.tolist()),
+            sigma=tuple(np.sqrt(find.block.covariance.diagonal()).tolist()),
+            ratio=find.block.ratio,
+            confirmed=False,
+            doubtful=tuple(network.names[row] for row in find.block.doubtful),
+        )
+        for find in finds
+        if not known[find.block.members].any()
+    ]
+
+
+def ranked(
+    network: Network, moved: Sequence[Movement], finds: Sequence[Find], point_ratios: Floats
+) -> tuple[RankedHypothesis, ...]:
+    """The best hypotheses; on a quiet day, the points that came nearest to rejection."""
+    ratios = {one.points: one.ratio for one in moved}
+    for find in finds:
+        ratios.setdefault(_names(network, find), find.block.ratio)
+    for row in np.argsort(-point_ratios)[:_MOST_RANKED]:
+        if np.isfinite(point_ratios[row]):
+            ratios.setdefault((network.names[row],), float(point_ratios[row]))
+    best = sorted(ratios.items(), key=lambda item: -item[1])[:_MOST_RANKED]
+    return tuple(
+        RankedHypothesis("point" if len(points) == 1 else "same-shift", points, ratio)
+        for points, ratio in best
+    )
+
+
+def transformations(
+    roster: Roster, network: Network, fits: Sequence[Adjustment | None]
+) -> tuple[Transformation, ...]:
+    return tuple(
+        Transformation(
+            source=instrument.name or RECEIVERS,
+            parameters=dict(
+                zip(
+                    instrument.parameter_names(),
+                    instrument.parameter_values(fit).tolist(),
+                    strict=True,
+                )
+            ),
+            station=tuple(place.to_site(instrument.origin).tolist())
+            if instrument.has_station
+            else None,
+        )
+        for instrument, place, fit in zip(roster.instruments, network.placements, fits, strict=True)
+        if fit is not None and instrument.parameter_names()
+    )
+
+
+def moved_instruments(settings: SiteSettings, roster: Roster, network: Network) -> list[Condition]:
+    conditions = []
+    for instrument, placement in zip(roster.instruments, network.placements, strict=True):
+        since = instrument.parameters.since
+        if since is None:
+            continue
+        name = instrument.name or "the receivers"
+        vouched = any(point in settings.reference_points for _, point in instrument.keys)
+        change = _described_departure(instrument, placement.turn, network)
+        cause = (
+            "The reference points went along, so the instrument itself has moved"
+            if vouched
+            else "Either the instrument or the whole site has moved: no reference point can tell"
+        )
+        conditions.append(
+            Condition(
+                key=f"instrument {instrument.name} {instrument.axes} {rfc3339(since)}",
+                kind="instrument",
+                level="warning",
+                source=instrument.keys[0][0],
+                headline=f"{name} moved" if vouched else f"{name} or the whole site moved",
+                text=f"At {settings.name}, all points of {name} changed together at "
+                f"{readable_time(since)}: {change}. "
+                f"{cause}. Check it, then record it with `deformon move-instrument`.",
+            )
+        )
+    return conditions
+
+
+def _described_departure(instrument: Instrument, turn: Floats, network: Network) -> str:
+    departure, effect = instrument.parameters.departure, instrument.parameters.effect
+    assert departure is not None and effect is not None
+    words = f"on average by {described_shift(turn @ effect, network.axes)}"
+    angles = [
+        v
+        for n, v in zip(instrument.parameter_names(), departure, strict=False)
+        if n in ("rx", "ry", "rz")
+    ]
+    if angles:
+        words += f", with a turn of {math.hypot(*angles) * 200_000 / math.pi:.1f} mgon"
+    return words
+
+
+def moving_baseline(
+    settings: SiteSettings, network: Network, finds: Sequence[Find]
+) -> Condition | None:
+    if not finds:
+        return None
+    points = tuple(sorted({name for find in finds for name in _names(network, find)}))
+    parts = [
+        f"{listed(_names(network, find))} by {described_shift(find.block.shift, network.axes)}"
+        for find in finds[:_MOST_RANKED]
+    ]
+    return Condition(
+        key="baseline",
+        kind="baseline",
+        level="warning",
+        points=points,
+        headline=f"{counted(points)} moved during the baseline",
+        text=f"At {settings.name}, points moved while the reference was being formed: "
+        f'{"; ".join(parts)}. If constant creep is normal here, set expect = "steady"; '
+        "otherwise accept their positions once they have come to rest.",
+    )
+
+
+def _names(network: Network, find: Find) -> tuple[str, ...]:
+    return tuple(sorted(network.names[row] for row in find.block.members))

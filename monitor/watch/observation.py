@@ -1,0 +1,67 @@
+"""One epoch of one instrument, connected and ready to be tested."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.geodesy.adjustment import Adjustment, adjust
+from monitor.geodesy.arrays import Floats, Mask
+from monitor.geodesy.transformation import Transformation
+from monitor.watch.connection import Design
+
+_ROUNDING = 1e-5
+
+
+@dataclass(frozen=True)
+class Observation:
+    design: Design
+    differences: Floats
+    """Measured minus expected; zero where `present` is not."""
+    weights: Floats
+    present: Mask
+    testable: Mask
+    """Present, with a reference, and among enough others."""
+    matrix: Floats | None = None
+    """The full covariance of the differences, which then replaces `weights` in the tests."""
+
+    def fit(self, points: Mask) -> Adjustment:
+        """The adjustment on the testable ones of these points, or on none if they are too few."""
+        points = points & self.testable
+        return self.fit_all(points if self.design.testable(points) else np.zeros_like(points))
+
+    def fit_all(self, points: Mask) -> Adjustment:
+        if self.matrix is None or not points.any():
+            weights = self.weights * points[:, None, None]
+        else:
+            weights = full_weights(self.matrix, self.design, points)
+        return adjust(self.differences, weights, self.design.columns, self.design.prior_weights)
+
+
+@dataclass(frozen=True)
+class Connected:
+    """An observation, and what its instrument needs to finish the epoch after the tests."""
+
+    observation: Observation
+    time: float
+    transformation: Transformation
+    positions: Floats
+    """From the anchors, before the last linear step; NaN where missed."""
+    stable: Mask
+    """The points that the connection rests on: none, if there were too few to connect."""
+    inflation: Floats
+    """How much worse than usual each record says that it is."""
+    matrix: Floats | None
+    """The full covariance as it was stated."""
+
+
+def full_weights(matrix: Floats, design: Design, points: Mask) -> Floats:
+    """The inverse over these points, after Velsink's regularisation (eq. 14)."""
+    rows = np.flatnonzero(np.repeat(points, design.columns.shape[1]))
+    covariance = matrix[np.ix_(rows, rows)]
+    datum = np.linalg.qr(design.columns[points][:, :, : design.free].reshape(len(rows), -1))[0]
+    scale = max(covariance.trace() / len(rows), 1e-12)
+    weights = np.zeros_like(matrix)
+    weights[np.ix_(rows, rows)] = np.linalg.inv(
+        covariance + scale * (datum @ datum.T + _ROUNDING * np.eye(len(rows)))
+    )
+    return weights

@@ -1,0 +1,138 @@
+"""An epoch's measurements, reduced to one solution for each point of each source."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from monitor.config.site import SiteSettings
+from monitor.geodesy.adjustment import diagonal_blocks
+from monitor.geodesy.arrays import Floats
+from monitor.values.measurements import Baseline, Measurement, PointSet, Record
+from monitor.watch.robust import combine_shots
+
+Axes = tuple[int, ...]
+"""Which of east (0), north (1) and up (2) something has."""
+
+_ECCENTRICITY_SQUARED = 0.00669437999014  # WGS 84
+_UNSOUND = {"float", "dgps", "single"}
+_COORDINATES = attrgetter("x", "y", "z")
+_PRECISION = attrgetter("sx", "cxy", "cxz", "cxy", "sy", "cyz", "cxz", "cyz", "sz")
+
+
+@dataclass(frozen=True)
+class Solutions:
+    source: str
+    axes: Axes
+    points: list[str]
+    coordinates: Floats
+    stated: Floats | None
+    """The covariance block that came with each point; NaN where none did."""
+    matrix: Floats | None
+    """The full covariance matrix, where one came that ties points together."""
+
+
+def current_records(
+    measurements: Sequence[Measurement], settings: SiteSettings
+) -> tuple[list[Record], list[PointSet]]:
+    """The records that count, after duplicates, corrections and unsound fixes; and the sets."""
+    records: dict[tuple[str, str, float], Record] = {}
+    sets: list[PointSet] = []
+    for measurement in dict.fromkeys(measurements):
+        if isinstance(measurement, Record):
+            records[measurement.source, measurement.point, measurement.time] = measurement
+        elif not isinstance(measurement, Baseline):
+            sets.append(measurement)
+            records |= {(r.source, r.point, r.time): r for r in measurement.records}
+    sound = [
+        record
+        for _, record in sorted(records.items())
+        if record.quality not in _UNSOUND or settings.source(record.source).accept_float
+    ]
+    return sound, sorted(sets, key=attrgetter("time"))
+
+
+def reduce_records(
+    records: list[Record],
+    sets: list[PointSet],
+    geocentric_origin: Floats | None,
+    last_seen: Callable[[str, Axes, str], Floats | None],
+) -> list[Solutions]:
+    """`records` are sorted by source and point; `last_seen` settles two shots that disagree."""
+    groups: dict[tuple[str, bool, bool], list[Record]] = {}
+    for record in records:
+        groups.setdefault((record.source, record.x is None, record.z is None), []).append(record)
+    solutions = []
+    for (source, no_plan, no_height), shots in sorted(groups.items()):
+        axes: Axes = (2,) if no_plan else (0, 1) if no_height else (0, 1, 2)
+        points = [record.point for record in shots]
+        coordinates = np.array([_COORDINATES(record) for record in shots], dtype=float)[:, axes]
+        stated = _stated(shots, axes)
+        turns = _turn_to_local(shots, coordinates, geocentric_origin)
+        if turns is not None and stated is not None:
+            stated = turns @ stated @ turns.swapaxes(1, 2)
+        if len(set(points)) < len(points):
+            runs = [list(rows) for _, rows in groupby(range(len(points)), points.__getitem__)]
+            points = [points[rows[0]] for rows in runs]
+            coordinates = np.array(
+                [
+                    combine_shots(coordinates[rows], last_seen(source, axes, point))
+                    for point, rows in zip(points, runs, strict=True)
+                ]
+            )
+            # Shots minutes apart share their errors, so many are stated no better than one.
+            stated = None if stated is None else np.array([stated[r].mean(axis=0) for r in runs])
+            turns = None if turns is None else turns[[rows[0] for rows in runs]]
+        matrix = _matrix([s for s in sets if s.source == source], points, len(axes))
+        if matrix is not None:
+            if turns is not None:
+                matrix = block_diag(*turns) @ matrix @ block_diag(*turns).T
+            stated = diagonal_blocks(matrix, len(axes))
+            if np.count_nonzero(matrix) == np.count_nonzero(stated):
+                matrix = None
+        solutions.append(Solutions(source, axes, points, coordinates, stated, matrix))
+    return solutions
+
+
+def _stated(shots: list[Record], axes: Axes) -> Floats | None:
+    if all(record.sx is None and record.sz is None for record in shots):
+        return None
+    blocks: Floats = np.array([_PRECISION(record) for record in shots], dtype=float).reshape(
+        -1, 3, 3
+    )
+    blocks = np.where(np.eye(3), blocks**2, np.nan_to_num(blocks))[:, axes][:, :, axes]
+    blocks[~(np.einsum("nii->ni", blocks) > 0).all(axis=1)] = np.nan
+    return blocks
+
+
+def _matrix(sets: list[PointSet], points: list[str], dimension: int) -> Floats | None:
+    """The matrix of the latest set that holds all these points, in their order."""
+    for candidate in reversed(sets):
+        position = {record.point: row for row, record in enumerate(candidate.records)}
+        matrix = np.frombuffer(candidate.covariance, dtype="<f8")
+        size = len(position) * dimension
+        if matrix.size == size**2 and position.keys() >= set(points):
+            rows = [position[p] * dimension + axis for p in points for axis in range(dimension)]
+            return matrix.reshape(size, size)[np.ix_(rows, rows)]
+    return None
+
+
+def _turn_to_local(
+    shots: list[Record], coordinates: Floats, origin: Floats | None
+) -> Floats | None:
+    """Make geocentric rows east, north and up about the origin; return each row's rotation."""
+    if origin is None:
+        return None
+    geocentric = np.array([record.frame == "ecef" for record in shots])
+    if not geocentric.any():
+        return None
+    up = origin / (1, 1, 1 - _ECCENTRICITY_SQUARED)
+    up /= np.linalg.norm(up)
+    longitude = np.arctan2(origin[1], origin[0])
+    east = np.array([-np.sin(longitude), np.cos(longitude), 0.0])
+    rotation = np.array([east, np.cross(up, east), up])
+    coordinates[geocentric] = (coordinates[geocentric] - origin) @ rotation.T
+    return np.where(geocentric[:, None, None], rotation, np.eye(3))
