@@ -1,0 +1,81 @@
+"""`deformon replay`: what the daemon would have said about a history."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.cli.common import (
+    ConfigOption,
+    JsonOption,
+    ReadingOptions,
+    SiteOption,
+    SourceOption,
+    console,
+    counted,
+    print_json,
+    reads_files,
+)
+from monitor.cli.stored import opened
+from monitor.errors import InputError
+
+if TYPE_CHECKING:
+    from monitor.formats.ordering import Event
+    from monitor.values.checkpoint import Checkpoint
+
+
+@reads_files
+def replay(
+    config: ConfigOption,
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE...]", help="Without files, the daemon's own journal."),
+    ] = None,
+    site: SiteOption = None,
+    source: SourceOption = None,
+    as_json: JsonOption = False,
+    *,
+    reading: ReadingOptions,
+) -> None:
+    """Run the daemon's logic over a history at full speed, storing and sending nothing."""
+    from threadpoolctl import threadpool_limits
+
+    from monitor.cli.replay_summary import Summary
+    from monitor.config.load import load_config
+    from monitor.formats.files import read_history
+    from monitor.formats.frames import to_site_frame
+    from monitor.watch.site import replay as analyse
+
+    settings = load_config(config).site(site)
+    summary = Summary(settings)
+    with ExitStack() as stack:
+        if files:
+            start, history = None, read_history(files, site=settings, source=source, **reading)
+        else:
+            start, history = _journal(config, settings.name, stack)
+        stack.enter_context(threadpool_limits(1))  # threads only slow down small matrices
+        history = stack.enter_context(counted(history, "records replayed", every=500))
+        for event in analyse(settings, to_site_frame(history, settings), start=start):
+            summary.add(event)
+            if as_json:
+                print_json(event.to_dict())
+    if not summary.epochs:
+        raise InputError(f"there are no measurements to replay for site {settings.name}")
+    if not as_json:
+        summary.print(console())
+
+
+def _journal(
+    config: Path, site: str, stack: ExitStack
+) -> tuple["Checkpoint | None", Iterator["Event"]]:
+    from monitor.store import history, sites
+
+    _, database = stack.enter_context(opened(config))
+    db = stack.enter_context(database.reading())
+    start = sites.origin(db, site)
+    items = history.items(db, site, start.time if start else -math.inf, now=time.time())
+    return start, (item for item, held in items if not held)

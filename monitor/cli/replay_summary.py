@@ -1,0 +1,153 @@
+"""A replay in plain words: the verdict first, and then the tables."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from monitor.cli.common import table
+from monitor.config.site import SiteSettings
+from monitor.values.alerts import AlertEvent
+from monitor.values.results import EpochResult
+from monitor.values.times import readable_time
+
+_MOVEMENT = ("deformation", "limit", "acceleration")
+_POINTS_SHOWN = 15
+
+
+class Summary:
+    def __init__(self, site: SiteSettings) -> None:
+        self._site = site
+        self._states: Counter[str] = Counter()
+        self._rejected = 0
+        self._period = math.inf, -math.inf
+        self._latest: EpochResult | None = None
+        self._alerts: dict[str, list[AlertEvent]] = {}
+        self._peaks: dict[str, tuple[float, float, list[float]]] = {}
+        self._warnings: dict[str, None] = {}
+
+    @property
+    def epochs(self) -> int:
+        return self._states.total()
+
+    def add(self, event: EpochResult | AlertEvent) -> None:
+        if isinstance(event, AlertEvent):
+            self._alerts.setdefault(event.id, []).append(event)
+            return
+        self._states[event.state] += 1
+        self._period = min(self._period[0], event.time), event.time
+        self._warnings |= dict.fromkeys(event.warnings)
+        if event.state != "analysed":
+            return
+        self._latest = event
+        self._rejected += bool(event.overall and event.overall.rejected)
+        names, shifts = event.table.names, event.table.displacement
+        lengths = np.sqrt(np.nansum(shifts**2, axis=1)).tolist()
+        for row, (name, length) in enumerate(zip(names, lengths, strict=True)):
+            if length > self._peaks.get(name, (0.0,))[0]:
+                self._peaks[name] = length, event.time, shifts[row].tolist()
+
+    def print(self, screen: Console) -> None:
+        screen.print(Text(self._verdict(), style="bold"))
+        for line in (self._coverage(), *(f"Warning: {text}" for text in self._warnings)):
+            screen.print(line)
+        for part in (self._alert_table(), self._moved_table(), self._peak_table()):
+            if part.row_count:
+                screen.print()
+                screen.print(part)
+
+    def _verdict(self) -> str:
+        site = self._site.name
+        moving = [changes for changes in self._alerts.values() if changes[0].kind in _MOVEMENT]
+        if moving:
+            points = dict.fromkeys(p for changes in moving for e in changes for p in e.points)
+            still_open = sum(changes[-1].state != "cleared" for changes in moving)
+            return (
+                f"Site {site} moved: {_count(len(moving), 'alert')}, the first at "
+                f"{readable_time(moving[0][0].time)}, and {still_open or 'none'} still open at the "
+                f"end. Points: {_listed(list(points)) or 'none singled out'}."
+            )
+        if not self._latest:
+            return f"Site {site} was not tested, so nothing can be said about movement: " + (
+                "no epoch after the baseline had enough points."
+                if self._states["insufficient"]
+                else f"its {_count(self.epochs, 'epoch')} all went into the baseline of "
+                f"{self._site.baseline}. Lower `baseline`, or give more history."
+            )
+        verdict = f"No movement was confirmed at site {site}."
+        if self._latest.moved:
+            verdict += " The last epoch does show a shift, which has not lasted long enough yet."
+        if self._alerts:
+            verdict += f" There {'is' if len(self._alerts) == 1 else 'are'} "
+            verdict += f"{_count(len(self._alerts), 'other alert')}."
+        return verdict
+
+    def _coverage(self) -> str:
+        first, last = map(readable_time, self._period)
+        text = (
+            f"{_count(self.epochs, 'epoch')} from {first} to {last}: {self._states['baseline']:,} "
+            f"in the baseline, {self._states['analysed']:,} tested"
+        )
+        if self._states["insufficient"]:
+            text += f", {self._states['insufficient']:,} with too few points"
+        if self._latest:
+            text += f". The overall test rejected {self._rejected:,}"
+            detectable = self._latest.table.mdd[np.isfinite(self._latest.table.mdd)]
+            if len(detectable):
+                text += (
+                    f". In the last epoch, a shift of {1000 * np.median(detectable):.1f} mm of a "
+                    "typical point was detectable"
+                )
+        return f"{text}."
+
+    def _alert_table(self) -> Table:
+        alerts = table("Raised", "Cleared", "Kind", "Text", title="Alerts", text_columns=4)
+        for changes in self._alerts.values():
+            last = changes[-1]
+            cleared = _short_time(last.time) if last.state == "cleared" else "open"
+            latest = next((e for e in reversed(changes) if e.state != "cleared"), last)
+            texts = dict.fromkeys((changes[0].text, latest.text))
+            alerts.add_row(
+                _short_time(changes[0].time), cleared, last.kind, "\nLater: ".join(texts)
+            )
+        return alerts
+
+    def _moved_table(self) -> Table:
+        moved = table(
+            "Points", "East", "North", "Up", "Ratio", title="Moved in the last epoch, in mm"
+        )
+        for block in self._latest.moved if self._latest else ():
+            nothing = [math.nan] * (3 - len(block.shift))
+            shift = [*nothing, *block.shift] if len(block.shift) == 1 else [*block.shift, *nothing]
+            names = _listed(block.points) + ("" if block.confirmed else " (not confirmed)")
+            moved.add_row(names, *_millimetres(shift), f"{block.ratio:.1f}")
+        return moved
+
+    def _peak_table(self) -> Table:
+        title = "Largest displacements in any one epoch, in mm"
+        peaks = table("Point", "Epoch (UTC)", "East", "North", "Up", title=title, text_columns=2)
+        largest = sorted(self._peaks.items(), key=lambda item: -item[1][0])
+        for name, (_, time, shift) in largest[:_POINTS_SHOWN]:
+            peaks.add_row(name, _short_time(time), *_millimetres(shift))
+        return peaks
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _listed(names: Sequence[str], most: int = 20) -> str:
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def _short_time(time: float) -> str:
+    return readable_time(time).removesuffix(" UTC")
+
+
+def _millimetres(shift: Iterable[float]) -> list[str]:
+    return ["" if math.isnan(metres) else f"{1000 * metres:+z.1f}" for metres in shift]

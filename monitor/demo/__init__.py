@@ -1,0 +1,1 @@
+"""A simulated pit through the whole real pipeline."""
