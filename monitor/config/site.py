@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from monitor.config.base import Duration, Model, Positive, Probability, Section, seconds
-from monitor.config.source import SourceSettings
+from monitor.config.source import ProjectedCrs, SourceSettings
 from monitor.values.times import MINUTE, WEEK
 
 ROUNDS = "round"
@@ -31,7 +31,7 @@ class SiteSettings(Section):
     alpha0: Probability = 0.001
     power: Probability = 0.8
     confirm: Annotated[int, Field(ge=1)] = 3
-    crs: str | None = None
+    crs: ProjectedCrs | None = None
     reference_points: tuple[str, ...] = ()
     groups: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     """Named structures: searched as blocks, and available to trigger levels."""

@@ -77,7 +77,7 @@ class Transformation:
         if model == "none":
             return np.zeros(0)
         dimension = len(self.translation)
-        change = self.matrix - np.eye(dimension)
+        change: Floats = self.matrix - np.eye(dimension)
         if model != "affine" and np.abs(change).max() > _SMALL_CHANGE:
             change = _logarithm(self.matrix)
         generators = _generators(model, dimension)[1].reshape(-1, dimension**2)
