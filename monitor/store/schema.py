@@ -1,7 +1,7 @@
 """The tables, as the steps that lead from an empty file to the present version.
 
 A released step never changes. A new version appends one, and a stored database of the version
-before it joins the fixtures in `tests/store/`.
+before it joins the fixtures in `tests/store/versions/`.
 """
 
 APPLICATION_ID = 0x44464D4E  # "DFMN"
