@@ -77,6 +77,15 @@ class Analysis:
         mean = (memory.last_time - memory.first_time) / max(1, memory.epochs - 1)
         return self._settings.epoch or mean or HOUR
 
+    @property
+    def retired(self) -> frozenset[str]:
+        return frozenset(self._memory.retired)
+
+    def blocks(self) -> list[tuple[str, ...]]:
+        """The blocks that are known to move."""
+        blocks = self._memory.episodes.blocks()
+        return [tuple(sorted(self.points[row] for row in block.members)) for block in blocks]
+
     def conditions(self) -> list[Condition]:
         memory = self._memory
         conditions = memory.episodes.conditions()
