@@ -10,7 +10,7 @@ from monitor.geodesy.arrays import Floats
 from monitor.geodesy.levels import BMethod, critical_statistic, noncentrality
 from monitor.values.results import OverallTest
 from monitor.values.times import YEAR
-from monitor.watch.instrument import WINDOWS
+from monitor.watch.history import WINDOWS
 
 _HIGHEST_ALPHA = 0.02
 
@@ -40,11 +40,6 @@ class Budget:
         looks = YEAR / self.cadence / max(1.0, window / 4)
         share = self.settings.false_alarms_per_year / (len(WINDOWS) + 1)
         return min(_HIGHEST_ALPHA, share / looks)
-
-    def search_alpha(self, window: int, points: int, dimension: int) -> float:
-        if self.literal:
-            return min(0.5, 2 * points * self.literal.alpha(dimension))
-        return self.alpha(window)
 
     def overall(self, statistic: float, redundancy: int, freedom: float) -> OverallTest:
         """`freedom` is that of each point's learnt noise, whose errors widen the distribution."""

@@ -32,6 +32,8 @@ class Channels(Struct):
     stated: Floats
     """The usual covariance that comes with its records, or NaN."""
     covariance: Floats
+    weight: Floats
+    """The inverse of `covariance`."""
     freedom: Floats
     slowness: Floats
 
@@ -56,6 +58,7 @@ class Channels(Struct):
             settled=np.zeros(count, dtype=bool),
             stated=np.full((count, dimension, dimension), np.nan),
             covariance=np.tile(DEFAULT_SIGMA**2 * np.eye(dimension), (count, 1, 1)),
+            weight=np.tile(np.eye(dimension) / DEFAULT_SIGMA**2, (count, 1, 1)),
             freedom=np.full(count, np.inf),
             slowness=np.ones(count),
             held=vectors(np.nan),
@@ -65,6 +68,9 @@ class Channels(Struct):
         added = Channels.fresh(count, self.anchor.shape[1])
         pairs = zip(structs.astuple(self), structs.astuple(added), strict=True)
         return Channels(*(np.concatenate(pair) for pair in pairs))
+
+    def set_covariance(self, chosen: Mask, covariance: Floats) -> None:
+        self.covariance[chosen], self.weight[chosen] = covariance, np.linalg.inv(covariance)
 
     def expected(self, time: float | Floats) -> Floats:
         """Where each point should be, at one time or each at its own."""

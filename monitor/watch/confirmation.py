@@ -4,7 +4,7 @@ import numpy as np
 from msgspec import Struct, field
 
 from monitor.geodesy.adjustment import Evidence, estimate_shifts
-from monitor.geodesy.arrays import Floats, Mask, times_vectors
+from monitor.geodesy.arrays import Floats, Indices, Mask, times_vectors
 from monitor.geodesy.scan import Block
 from monitor.watch.detection import Find, significance
 from monitor.watch.network import Shifts
@@ -23,6 +23,8 @@ class Confirmation(Struct):
     direction: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     pattern: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """The residuals of the last epoch whose overall test rejected."""
+    pending: set[int] = set()
+    """The windows that found something in the last epoch."""
     pattern_streak: int = 0
     pattern_onset: float = 0.0
 
@@ -38,6 +40,7 @@ class Confirmation(Struct):
     ) -> list[Find]:
         """`unexplained` is the overall F of what the finds leave: large in a bad round."""
         finds = sorted((f for f in finds if _borne_out(f, now)), key=lambda f: -f.block.ratio)
+        self.pending = {find.window for find in finds}
         direction = np.zeros_like(self.direction)
         for find in reversed(finds):
             direction[find.block.members] = find.block.shift / np.linalg.norm(find.block.shift)
@@ -80,12 +83,19 @@ class Confirmation(Struct):
         order = np.argsort(-statistics)[:_MOST_NAMED]
         excess = evidence.statistic - evidence.redundancy
         worst = order[: np.searchsorted(statistics[order].cumsum(), excess * 0.7) + 1]
-        self.onset[worst] = self.pattern_onset
         covariances = np.linalg.pinv(evidence.point_normals[worst])
         return [
             Find(Block(np.array([row]), shifts[row], covariance, statistics[row], ratio), 1)
             for row, covariance in zip(worst, covariances, strict=True)
         ]
+
+    def is_pending(self, window: int) -> bool:
+        """Whether this window found something that is waiting to be confirmed."""
+        return window in self.pending
+
+    def onset_of(self, members: Indices) -> float:
+        onsets = np.sort(self.onset[members[self.streak[members] > 0]])
+        return float(onsets[len(onsets) // 2] if len(onsets) else self.pattern_onset)
 
     def forget(self, points: Mask) -> None:
         self.streak[points] = 0

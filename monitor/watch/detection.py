@@ -2,19 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from monitor.config.site import SiteSettings
 from monitor.geodesy.adjustment import Adjustment, Evidence, estimate_shifts
 from monitor.geodesy.arrays import Floats, Mask, quadratic_forms, traces
 from monitor.geodesy.scan import Block, Scanner
 from monitor.values.results import OverallTest
 from monitor.watch.budget import Budget
+from monitor.watch.coherence import NEIGHBOURHOOD
+from monitor.watch.history import WINDOWS
+from monitor.watch.instrument import Instrument
 from monitor.watch.network import Network, Shifts
 from monitor.watch.observation import Observation
+from monitor.watch.sitting import Sitting
 
 _FEWEST_TO_JUDGE_NOISE = 8
+_ALPHA_OF_ONE_LOOK = 1e-4
+_LOOSEST_SEARCH = 0.2
 _NOISY_DAY = 1.2
 _NOISIEST_DAY = 4.0
 
@@ -26,19 +34,71 @@ class Find:
 
 
 @dataclass(frozen=True)
+class Verdict:
+    """What a single epoch says."""
+
+    overall: OverallTest
+    finds: list[Find]
+    suspect: Mask
+    """The points of the finds."""
+    fits: list[Adjustment]
+    """Each instrument's, on the points that stand still."""
+    evidence: Evidence
+    """Of those fits together."""
+
+
+def scanner_for(network: Network, settings: SiteSettings) -> Scanner:
+    """A point known in height alone is put in the middle of the plan."""
+    known = np.isfinite(network.positions)
+    middle = np.where(known, network.positions, 0.0).sum(axis=0) / known.sum(axis=0).clip(1)
+    positions = np.where(known, network.positions, middle)[:, network.axes]
+    groups = {name: np.flatnonzero(network.mask(names)) for name, names in settings.groups.items()}
+    return Scanner(positions, {name: rows for name, rows in groups.items() if len(rows)})
+
+
+@dataclass(frozen=True)
 class Detector:
     network: Network
+    instruments: Sequence[Instrument]
     scanner: Scanner
     budget: Budget
     is_reference: Mask
-    freedom: Floats
-    """Of each point's learnt noise."""
 
-    def fits(self, observations: Sequence[Observation], points: Mask) -> list[Adjustment]:
-        return [
-            observation.fit(points[placement.rows])
-            for observation, placement in zip(observations, self.network.placements, strict=True)
-        ]
+    @cached_property
+    def freedom(self) -> Floats:
+        """Of each point's learnt noise."""
+        doubt = self.network.gather([1 / one.channels.freedom for one in self.instruments])
+        with np.errstate(divide="ignore"):
+            return 1 / doubt
+
+    def test(self, sittings: Sequence[Sitting], moving: Mask) -> Verdict | None:
+        """The overall test of all points; the search among those not yet known to move."""
+        observations = [sitting.observation for sitting in sittings]
+        fits, evidence = self._fit(observations, np.ones_like(moving))
+        overall = self.overall(evidence)
+        if overall is None:
+            return None
+        if moving.any():
+            fits, evidence = self._fit(observations, ~moving)
+        finds = self._finds(evidence, 1, self.budget.alpha())
+        if finds and moving.any():
+            # The few points left may be those that moved: let the known ones help to take sides.
+            _, wider = self._fit([one.following() for one in sittings], np.ones_like(moving))
+            finds = _without(self._finds(wider, 1, self.budget.alpha()), moving) or finds
+        suspect = np.zeros_like(moving)
+        for find in finds:
+            suspect[find.block.members] = True
+        if finds:
+            fits, evidence = self._fit(observations, ~moving & ~suspect)
+        return Verdict(overall, finds, suspect, fits, evidence)
+
+    def search(self, means: Sequence[Observation], points: Mask, window: int) -> list[Find]:
+        return self._finds(self._fit(means, points)[1], window, self.budget.alpha(window))
+
+    def search_once(self, observations: Sequence[Observation]) -> list[Find]:
+        """For a slow change that is looked for only once in a site's life."""
+        evidence = self._fit(observations, np.ones_like(self.is_reference))[1]
+        return self._finds(evidence, WINDOWS[-1], _ALPHA_OF_ONE_LOOK)
 
     def overall(self, evidence: Evidence) -> OverallTest | None:
         if evidence.redundancy < 1:
@@ -46,21 +106,33 @@ class Detector:
         freedom = float(self.freedom[traces(evidence.weights) > 0].mean())
         return self.budget.overall(evidence.statistic, evidence.redundancy, freedom)
 
-    def search(self, evidence: Evidence, window: int) -> list[Find]:
-        """The blocks that moved, by a measure that allows for learnt noise and for a noisy day."""
+    def _fit(
+        self, observations: Sequence[Observation], points: Mask
+    ) -> tuple[list[Adjustment], Evidence]:
+        fits = [observation.fit(points) for observation in observations]
+        return fits, self.network.evidence(fits)
+
+    def _finds(self, evidence: Evidence, window: int, alpha: float) -> list[Find]:
+        """The blocks that moved, by a measure that allows for what the noise is really like."""
         if evidence.redundancy < 1:
             return []
         count, dimension = evidence.reciprocal_residuals.shape
-        alpha = self.budget.search_alpha(window, count, dimension)
+        if literal := self.budget.literal:
+            if evidence.statistic <= evidence.redundancy * literal.critical_f(evidence.redundancy):
+                return []
+            alpha = min(_LOOSEST_SEARCH, count * literal.alpha(dimension))
         blocks = self.scanner.search(evidence, alpha, self.is_reference)
-        if not blocks:
-            return []
+        if literal or not blocks:
+            return [Find(block, window) for block in blocks]
         widening = self.budget.widening(count, dimension, self.freedom)
-        noisiness = 1.0 if self.budget.literal else _noisiness(evidence, blocks)
+        coherence = max(instrument.coherence[window] for instrument in self.instruments)
+        noisiness = _noisiness(evidence, blocks)
         finds = []
         for block in blocks:
+            size = len(block.members)
             # The errors of learning are each point's own, so in a block they average out.
-            allowance = 1 + (widening[block.members].mean() - 1) / np.sqrt(len(block.members))
+            allowance = 1 + (widening[block.members].mean() - 1) / np.sqrt(size)
+            allowance *= 1 + coherence * (min(size, 2 * NEIGHBOURHOOD) - 1)
             ratio = float(block.ratio / allowance / noisiness)
             if ratio > 1:
                 finds.append(Find(replace(block, ratio=ratio), window))
@@ -91,6 +163,15 @@ class Detector:
             np.where(shifts.present, statistic / critical, np.nan),
             np.sqrt(noncentrality / np.where(detectable, weakest, np.nan)),
         )
+
+
+def _without(finds: Sequence[Find], points: Mask) -> list[Find]:
+    remaining = [(find, find.block.members[~points[find.block.members]]) for find in finds]
+    return [
+        Find(replace(find.block, members=members), find.window)
+        for find, members in remaining
+        if len(members)
+    ]
 
 
 def _noisiness(evidence: Evidence, blocks: Sequence[Block]) -> float:

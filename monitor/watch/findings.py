@@ -6,9 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.config.site import SiteSettings
-from monitor.geodesy.adjustment import Adjustment
-from monitor.geodesy.arrays import Floats, Mask
-from monitor.geodesy.scan import Scanner
+from monitor.geodesy.arrays import Floats
 from monitor.values.results import Movement, PointTable, RankedHypothesis, Transformation
 from monitor.values.times import readable_time, rfc3339
 from monitor.watch.conditions import Condition
@@ -16,24 +14,16 @@ from monitor.watch.detection import Find
 from monitor.watch.instrument import Instrument
 from monitor.watch.network import Network, Shifts
 from monitor.watch.roster import RECEIVERS, Roster
+from monitor.watch.sitting import Sitting
 from monitor.watch.wording import counted, described_shift, listed
 
 _MOST_RANKED = 3
 
 
-def scanner_for(network: Network, settings: SiteSettings) -> Scanner:
-    """A point known in height alone is put in the middle of the plan."""
-    known = np.isfinite(network.positions)
-    middle = np.where(known, network.positions, 0.0).sum(axis=0) / known.sum(axis=0).clip(1)
-    positions = np.where(known, network.positions, middle)[:, network.axes]
-    groups = {
-        name: np.flatnonzero(network.mask(points)) for name, points in settings.groups.items()
-    }
-    return Scanner(positions, {name: rows for name, rows in groups.items() if len(rows)})
-
-
 def point_table(
-    network: Network, displacements: Shifts | None, tests: tuple[Floats, Floats] | None
+    network: Network,
+    displacements: Shifts | None = None,
+    tests: tuple[Floats, Floats] | None = None,
 ) -> PointTable:
     count = len(network.names)
     displacement, sigma, velocity, velocity_sigma = np.full((4, count, 3), np.nan)
@@ -50,28 +40,13 @@ def point_table(
     )
 
 
-def unconfirmed(network: Network, finds: Sequence[Find], known: Mask) -> list[Movement]:
-    return [
-        Movement(
-            points=_names(network, find),
-            shift=tuple(find.block.shift.tolist()),
-            sigma=tuple(np.sqrt(find.block.covariance.diagonal()).tolist()),
-            ratio=find.block.ratio,
-            confirmed=False,
-            doubtful=tuple(network.names[row] for row in find.block.doubtful),
-        )
-        for find in finds
-        if not known[find.block.members].any()
-    ]
-
-
 def ranked(
     network: Network, moved: Sequence[Movement], finds: Sequence[Find], point_ratios: Floats
 ) -> tuple[RankedHypothesis, ...]:
     """The best hypotheses; on a quiet day, the points that came nearest to rejection."""
     ratios = {one.points: one.ratio for one in moved}
     for find in finds:
-        ratios.setdefault(_names(network, find), find.block.ratio)
+        ratios.setdefault(network.named(find.block.members), find.block.ratio)
     for row in np.argsort(-point_ratios)[:_MOST_RANKED]:
         if np.isfinite(point_ratios[row]):
             ratios.setdefault((network.names[row],), float(point_ratios[row]))
@@ -82,26 +57,18 @@ def ranked(
     )
 
 
-def transformations(
-    roster: Roster, network: Network, fits: Sequence[Adjustment | None]
-) -> tuple[Transformation, ...]:
-    return tuple(
-        Transformation(
-            source=instrument.name or RECEIVERS,
-            parameters=dict(
-                zip(
-                    instrument.parameter_names(),
-                    instrument.parameter_values(fit).tolist(),
-                    strict=True,
-                )
-            ),
-            station=tuple(place.to_site(instrument.origin).tolist())
-            if instrument.has_station
-            else None,
+def transformations(sittings: Sequence[Sitting], network: Network) -> tuple[Transformation, ...]:
+    found = []
+    for sitting, placement in zip(sittings, network.placements, strict=True):
+        instrument = sitting.instrument
+        if sitting.fit is None or not (names := instrument.parameter_names()):
+            continue
+        station = (
+            tuple(placement.to_site(instrument.origin).tolist()) if instrument.has_station else None
         )
-        for instrument, place, fit in zip(roster.instruments, network.placements, fits, strict=True)
-        if fit is not None and instrument.parameter_names()
-    )
+        values = dict(zip(names, sitting.parameters().tolist(), strict=True))
+        found.append(Transformation(instrument.name or RECEIVERS, values, station))
+    return tuple(found)
 
 
 def moved_instruments(settings: SiteSettings, roster: Roster, network: Network) -> list[Condition]:
@@ -152,9 +119,9 @@ def moving_baseline(
 ) -> Condition | None:
     if not finds:
         return None
-    points = tuple(sorted({name for find in finds for name in _names(network, find)}))
+    points = tuple(sorted({name for find in finds for name in network.named(find.block.members)}))
     parts = [
-        f"{listed(_names(network, find))} by {described_shift(find.block.shift, network.axes)}"
+        f"{listed(network.named(find.block.members))} by {described_shift(find.block.shift, network.axes)}"
         for find in finds[:_MOST_RANKED]
     ]
     return Condition(
@@ -167,7 +134,3 @@ def moving_baseline(
         f'{"; ".join(parts)}. If constant creep is normal here, set expect = "steady"; '
         "otherwise accept their positions once they have come to rest.",
     )
-
-
-def _names(network: Network, find: Find) -> tuple[str, ...]:
-    return tuple(sorted(network.names[row] for row in find.block.members))

@@ -3,7 +3,16 @@
 import numpy as np
 from msgspec import Struct
 
+from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats, Mask
+
+WINDOWS = (1, 4, 16, 48)
+"""How many epochs are averaged: short for steps, long for creep."""
+_SHORTEST_HISTORY = 240
+
+
+def history_length(settings: SiteSettings) -> int:
+    return max(settings.baseline + WINDOWS[-1], _SHORTEST_HISTORY)
 
 
 class Sample(Struct):
@@ -57,7 +66,8 @@ class Recent(Struct):
     seen: Floats
 
     @classmethod
-    def empty(cls, epochs: int, dimension: int) -> "Recent":
+    def empty(cls, dimension: int) -> "Recent":
+        epochs = WINDOWS[-1]
         return cls(np.zeros(epochs), np.zeros((epochs, 0, dimension)), np.zeros((epochs, 0)))
 
     def push(self, time: float, positions: Floats, seen: Mask) -> None:

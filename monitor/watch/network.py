@@ -73,6 +73,9 @@ class Network(Struct, frozen=True):
         chosen = frozenset(names)
         return np.array([name in chosen for name in self.names], dtype=bool)
 
+    def named(self, rows: Indices) -> tuple[str, ...]:
+        return tuple(sorted(self.names[row] for row in rows))
+
     def gather(self, parts: Sequence[Floats]) -> Floats:
         """Sum each instrument's (channels, ...) into (points, ...)."""
         total = np.zeros((len(self.names), *parts[0].shape[1:]))

@@ -8,17 +8,17 @@ is not mistaken for noise.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh
 
 from monitor.geodesy.arrays import Floats, Mask, traces, transposed
+from monitor.watch.coherence import learn_coherence
 from monitor.watch.connection import Design
+from monitor.watch.modes import common_modes
 from monitor.watch.persistence import Persistence, learn_persistence
 from monitor.watch.robust import SMALLEST_SIGMA
 from monitor.watch.trend import fit_trend
 
 FEWEST_FOR_TREND = 12
 _FEWEST_FOR_MODES = 20
-_MOST_MODES = 6
 _PRIOR_EPOCHS = 8.0
 """The site's typical point counts as this many epochs in each point's own estimate."""
 _OUTLYING = 30.0
@@ -35,29 +35,38 @@ class Noise:
     persistence: Persistence
     slowness: Floats
     """How much more than the typical point each one wanders over many epochs."""
+    coherence: dict[int, float]
     cleaned: Floats
     """The series, without what each epoch's parameters explain."""
 
 
 def learn_noise(
-    times: Floats, series: Floats, design: Design, start: Floats, stated: Floats | None
+    times: Floats,
+    series: Floats,
+    design: Design,
+    positions: Floats,
+    start: Floats,
+    stated: Floats | None,
 ) -> Noise:
     """`series` is (epochs, points, axes); `start` and `stated` are covariance blocks."""
     learner = _Learner(times, series, design, start, stated)
     learner.refine(2)
     modes: Floats = np.zeros((*start.shape[:2], 0))
     if len(times) >= _FEWEST_FOR_MODES:
-        modes, generosity = _common_modes(learner)
+        loadings, generosity = common_modes(learner.whitened(), design.free)
+        modes = np.linalg.cholesky(learner.covariance) @ loadings
         learner.add_modes(modes)
         modes = modes * generosity
     learner.refine(2 if modes.size else 1)
-    persistence, slowness = learn_persistence(learner.whitened(), learner.seen)
+    whitened = learner.whitened()
+    persistence, slowness = learn_persistence(whitened, learner.seen)
+    coherence = learn_coherence(whitened, positions)
     own = learner.freedom / persistence.repetition
     freedom = own + _PRIOR_EPOCHS
     # The inverse of an estimated covariance is too large on average, by about this factor.
     allowance = 1 + (start.shape[1] + 1) * own / freedom**2
     covariance = learner.covariance * allowance[:, None, None]
-    return Noise(covariance, freedom, modes, persistence, slowness, learner.cleaned)
+    return Noise(covariance, freedom, modes, persistence, slowness, coherence, learner.cleaned)
 
 
 class _Learner:
@@ -72,7 +81,6 @@ class _Learner:
         self.cleaned, self.covariance = series, start
         self.seen: Mask = np.isfinite(series[:, :, 0])
         self.residuals = self.freedom = np.zeros(0)
-        self.redundancy = start.shape[0] * start.shape[1] - design.free
 
     def add_modes(self, modes: Floats) -> None:
         self._modes = modes.shape[2]
@@ -138,33 +146,3 @@ class _Learner:
         factors = traces(np.linalg.solve(self._stated[known], own)) / dimension
         scale = (factors.mean() * redundancy + dimension) / (redundancy + dimension)
         return self._stated * max(float(scale), _BEST_AGAINST_STATED)
-
-
-def _common_modes(learner: _Learner) -> tuple[Floats, Floats]:
-    """The principal components that stand above noise, and the factor to allow each.
-
-    A pattern must span the site or come and go: one that is local and stays is a moving block.
-    Those that span the site are weather, which will range wider than the history shows.
-    """
-    whitened = learner.whitened()
-    epochs, count, dimension = whitened.shape
-    most = min(_MOST_MODES, learner.redundancy // 3, epochs // 8)
-    if most < 1:
-        return np.zeros((count, dimension, 0)), np.ones(0)
-    flat = whitened.reshape(epochs, -1) / np.sqrt(epochs)
-    gram = flat @ flat.T if epochs <= flat.shape[1] else flat.T @ flat
-    values, vectors = eigh(gram, subset_by_index=(len(gram) - most, len(gram) - 1))
-    if epochs <= flat.shape[1]:
-        vectors = flat.T @ vectors / np.sqrt(values.clip(1e-12))
-    scores = flat @ vectors
-    # Marchenko and Pastur's edge, for as many independent epochs as the rest of the noise has.
-    rest = (flat - scores @ vectors.T).reshape(whitened.shape)
-    repetition = learn_persistence(rest, learner.seen)[0].repetition
-    edge = (1 + np.sqrt(flat.shape[1] * repetition / epochs)) ** 2 * (flat**2).sum() / flat.shape[1]
-    shares = (vectors.reshape(count, dimension, most) ** 2).sum(axis=1)
-    widespread = 1 / (shares**2).sum(axis=0).clip(1e-12) >= max(2.0, 0.3 * count)
-    lag = min(12, epochs // 4)
-    passing = ((scores[lag:] - scores[:-lag]) ** 2).sum(axis=0) > values
-    chosen = (values > 1.1 * edge) & (widespread | passing)
-    loadings = (vectors * np.sqrt(values.clip(0)))[:, chosen].reshape(count, dimension, -1)
-    return np.linalg.cholesky(learner.covariance) @ loadings, np.where(widespread, 2.0, 1.2)[chosen]

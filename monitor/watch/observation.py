@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.geodesy.adjustment import Adjustment, adjust
-from monitor.geodesy.arrays import Floats, Mask
-from monitor.geodesy.transformation import Transformation
+from monitor.geodesy.arrays import Floats, Indices, Mask
 from monitor.watch.connection import Design
 
 _ROUNDING = 1e-5
@@ -14,44 +13,28 @@ _ROUNDING = 1e-5
 
 @dataclass(frozen=True)
 class Observation:
+    rows: Indices
+    """The site's point for each channel."""
     design: Design
     differences: Floats
-    """Measured minus expected; zero where `present` is not."""
+    """Measured minus expected; zero where it was missed."""
     weights: Floats
-    present: Mask
     testable: Mask
     """Present, with a reference, and among enough others."""
     matrix: Floats | None = None
     """The full covariance of the differences, which then replaces `weights` in the tests."""
 
     def fit(self, points: Mask) -> Adjustment:
-        """The adjustment on the testable ones of these points, or on none if they are too few."""
-        points = points & self.testable
-        return self.fit_all(points if self.design.testable(points) else np.zeros_like(points))
+        """The adjustment on these points of the site, or on none if too few can be tested."""
+        points = points[self.rows] & self.testable
+        return self.fit_channels(points if self.design.testable(points) else np.zeros_like(points))
 
-    def fit_all(self, points: Mask) -> Adjustment:
+    def fit_channels(self, points: Mask) -> Adjustment:
         if self.matrix is None or not points.any():
             weights = self.weights * points[:, None, None]
         else:
             weights = full_weights(self.matrix, self.design, points)
         return adjust(self.differences, weights, self.design.columns, self.design.prior_weights)
-
-
-@dataclass(frozen=True)
-class Connected:
-    """An observation, and what its instrument needs to finish the epoch after the tests."""
-
-    observation: Observation
-    time: float
-    transformation: Transformation
-    positions: Floats
-    """From the anchors, before the last linear step; NaN where missed."""
-    stable: Mask
-    """The points that the connection rests on: none, if there were too few to connect."""
-    inflation: Floats
-    """How much worse than usual each record says that it is."""
-    matrix: Floats | None
-    """The full covariance as it was stated."""
 
 
 def full_weights(matrix: Floats, design: Design, points: Mask) -> Floats:

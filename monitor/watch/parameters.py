@@ -3,7 +3,9 @@
 import numpy as np
 from msgspec import Struct
 
+from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats, Mask
+from monitor.watch.history import history_length
 from monitor.watch.trend import fit_trend
 
 _FEWEST = 8
@@ -11,6 +13,7 @@ _FEWEST_TO_PIN = 24
 _UNUSUAL = 90.0
 """The squared Mahalanobis distance, far beyond chance because weather is not Gaussian."""
 _UNMISTAKABLE = 5.0
+_TINY = 1e-20
 
 
 class ParameterWatch(Struct):
@@ -35,16 +38,22 @@ class ParameterWatch(Struct):
         values: Floats,
         covariance: Floats,
         columns: Floats,
-        confirm: int,
-        keep: int,
+        settings: SiteSettings,
     ) -> None:
+        confirm, keep = settings.confirm, history_length(settings)
         if self.values and len(self.values[-1]) != len(values):
             self.restart()
         ratio = 0.0
         if self.centre is not None and self.covariance is not None and self.drift is not None:
             departure = values - self.centre - self.drift * (time - self.centre_time)
             limit = _UNUSUAL * (1 + 4 * len(values) / len(self.values))
-            ratio = departure @ np.linalg.solve(self.covariance + covariance, departure) / limit
+            ratio = (
+                departure
+                @ np.linalg.solve(
+                    self.covariance + covariance + _TINY * np.eye(len(values)), departure
+                )
+                / limit
+            )
             if ratio > 1 and self.since is None:
                 self.departure, self.effect = departure, columns.mean(axis=0) @ departure
         if self.since is None:

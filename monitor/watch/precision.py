@@ -47,4 +47,4 @@ def planned_covariance(
         elif source.sigma:
             channels.stated[row] = source.sigma**2 * np.eye(channels.anchor.shape[1])
     known = new & np.isfinite(channels.stated[:, 0, 0])
-    channels.covariance[known] = channels.stated[known]
+    channels.set_covariance(known, channels.stated[known])

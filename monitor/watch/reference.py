@@ -3,15 +3,15 @@
 import numpy as np
 
 from monitor.config.site import SiteSettings
-from monitor.geodesy.arrays import Floats, Mask, quadratic_forms
+from monitor.geodesy.arrays import Floats, Indices, Mask, quadratic_forms
 from monitor.watch.channels import Channels
-from monitor.watch.history import History
+from monitor.watch.history import WINDOWS, History
 from monitor.watch.robust import median
 from monitor.watch.trend import fit_trend
 
 SOUND_SHOTS = 3
 """The fewest of which the median outvotes a bad shot."""
-TREND_LAG = 48
+TREND_LAG = WINDOWS[-1]
 """A steady site's trend ends this many epochs back, so that it cannot follow what is tested."""
 _FEWEST_FOR_NEWCOMER = 6
 _SAME_PLACE = 14.0
@@ -66,7 +66,7 @@ def form_reference(
 def sharpen_zero_readings(channels: Channels, start: float, stood_still: Mask) -> None:
     """Where a point stood still, the whole baseline knows its first position best."""
     first = channels.expected(start)
-    misfit = quadratic_forms(np.linalg.inv(channels.covariance), first - channels.zero)
+    misfit = quadratic_forms(channels.weight, first - channels.zero)
     agrees = stood_still & (channels.count > 0) & (misfit < _SAME_PLACE)
     channels.zero[agrees] = first[agrees]
 
@@ -118,5 +118,5 @@ def _shot_count(series: Floats) -> Floats:
     return np.asarray(np.isfinite(series[:, :, 0]).sum(axis=0))
 
 
-def _last_shots(series: Floats) -> np.ndarray:
+def _last_shots(series: Floats) -> Indices:
     return np.flatnonzero(np.isfinite(series[:, 0]))[-SOUND_SHOTS:]

@@ -1,6 +1,7 @@
 """Which instrument each solution belongs to, and the network that the instruments form."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from msgspec import Struct
@@ -8,13 +9,24 @@ from msgspec import Struct
 from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats
 from monitor.geodesy.transformation import Model, parameter_names
-from monitor.watch.instrument import Instrument, Sighted
+from monitor.watch.instrument import Instrument
 from monitor.watch.solutions import Axes, Solutions
 
 RECEIVERS = "gnss"
 """The name of the instrument that the receivers, and sources of a point or two, form together."""
 _FEWEST_FOR_OWN_FRAME = 3
 _FEWEST_RECEIVERS_FOR_MODEL = 5
+_FEWEST_FOR_ATMOSPHERE = 12
+_LONGEST_SIGHTS = 5000.0
+
+
+@dataclass(frozen=True)
+class Sighted:
+    """An epoch's solutions, laid out by channel."""
+
+    coordinates: Floats
+    stated: Floats | None
+    matrix: Floats | None
 
 
 class Roster(Struct):
@@ -45,14 +57,13 @@ class Roster(Struct):
                 # A model is part of the reference: it is chosen while that forms, and then stays.
                 if not instrument.channels.count.any():
                     instrument.model = self._model(instrument, settings)
+                    instrument.through_air = _sees_through_air(instrument, solutions, settings)
         return changed
 
-    def sight(self, solutions: Sequence[Solutions]) -> list[Sighted]:
-        """Each instrument's share of the solutions, by channel. Those not enrolled are left out."""
-        return [
-            _laid_out(one, [s for s in solutions if self._instrument_of(s.source, s.axes) is one])
-            for one in self.instruments
-        ]
+    def sight(self, instrument: Instrument, solutions: Sequence[Solutions]) -> Sighted:
+        """An instrument's share of the solutions. Points not yet enrolled are left out."""
+        own = [one for one in solutions if self._instrument_of(one.source, one.axes) is instrument]
+        return _laid_out(instrument, own)
 
     def last_seen(self, source: str, axes: Axes, point: str) -> Floats | None:
         instrument = self._instrument_of(source, axes)
@@ -78,6 +89,30 @@ class Roster(Struct):
                 return "none"
         spare = count * dimension - len(parameter_names(model, dimension))
         return model if spare >= dimension else "none"
+
+
+def _sees_through_air(
+    instrument: Instrument, solutions: Sequence[Solutions], settings: SiteSettings
+) -> bool:
+    """Also for what looks like a total station whose `station` is not given.
+
+    About any other origin, scale and refraction differ only by a translation and a tilt.
+    """
+    if instrument.has_station:
+        return True
+    if (
+        len(instrument.axes) < 3
+        or len(instrument.keys) < _FEWEST_FOR_ATMOSPHERE
+        or instrument.model not in ("congruence", "similarity")
+        or settings.source(instrument.name).kind == "gnss"
+    ):
+        return False
+    own = [
+        one.coordinates
+        for one in solutions
+        if (one.source, one.axes) == (instrument.name, instrument.axes)
+    ]
+    return instrument.through_air or any(np.ptp(one, axis=0).max() < _LONGEST_SIGHTS for one in own)
 
 
 def _laid_out(instrument: Instrument, solutions: Sequence[Solutions]) -> Sighted:
