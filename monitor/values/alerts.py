@@ -79,6 +79,10 @@ class SiteStatus(Struct, frozen=True, kw_only=True):
     """How many of the epochs that form the reference have come."""
     alerts: tuple[OpenAlert, ...] = ()
     silenced_until: float | None = None
+    blind: bool = False
+    """Movement could go unnoticed. Unlike `state`, it also says so while the site is moving."""
+    level: str | None = None
+    """The highest trigger level that is reached."""
 
 
 class Notice(Struct, frozen=True, kw_only=True):
