@@ -1,0 +1,87 @@
+import json
+
+import pytest
+
+from tests.deploy.shipped import configure_mosquitto
+from tests.system.servers import (
+    Client,
+    Process,
+    free_port,
+    listening,
+    program,
+    publish,
+    wait_for,
+)
+
+LOGINS = {name: (name, f"{name}-password") for name in ("deformon", "rts1", "siren")}
+RECORDS, STATUS = "deformon/pit/solutions/rts1", "deformon/pit/status"
+
+
+class AsShipped(Process):
+    def __init__(self, folder):
+        super().__init__(folder)
+        self.port = free_port()
+        self.path = configure_mosquitto(folder, self.port, logins=LOGINS.values(), guests=False)
+
+    def start(self):
+        self.spawn(program("mosquitto"), "-c", self.path)
+        self.wait_until(lambda: listening(self.port))
+        return self
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with AsShipped(tmp_path) as server:
+        yield server
+
+
+def listener(broker, name, topic="#"):
+    """Not yet connected. Its session outlasts its connection, as the daemon's does."""
+    client = Client(broker.port, login=LOGINS[name], subscribe=topic)
+    client.paho._client_id, client.paho._clean_session = name.encode(), False
+    client.subscribed = []
+    client.paho.on_subscribe = lambda *_: client.subscribed.append(True)
+    return client
+
+
+def heard(client):
+    return [(message.topic, json.loads(message.payload)) for message in client.heard]
+
+
+def test_strangers_stay_out(broker):
+    assert Client(broker.port, login=LOGINS["rts1"]).is_let_in()
+    assert not Client(broker.port).is_let_in()
+    assert not Client(broker.port, login=("rts1", "wrong")).is_let_in()
+
+
+def test_each_login_keeps_to_its_topics(broker):
+    def send(name, topic):
+        publish(broker.port, topic, [name], login=LOGINS[name])
+
+    with listener(broker, "deformon") as daemon, listener(broker, "siren") as siren:
+        wait_for(lambda: daemon.subscribed and siren.subscribed)
+        for topic in ("deformon/pit/solutions/rts2", "deformon/dam/solutions/rts1", STATUS):
+            send("rts1", topic)
+        for topic in (RECORDS, STATUS):
+            send("siren", topic)
+        send("deformon", RECORDS)
+        send("rts1", RECORDS)
+        send("deformon", STATUS)
+        wait_for(lambda: daemon.heard and siren.heard)
+    assert heard(daemon) == [(RECORDS, "rts1")]
+    assert heard(siren) == [(STATUS, "deformon")]
+
+
+def test_a_long_queue_outlasts_the_daemons_absence_and_a_crash(broker):
+    with listener(broker, "deformon") as daemon:
+        wait_for(lambda: daemon.subscribed)
+    with Client(broker.port, login=LOGINS["rts1"]) as instrument:
+        instrument.paho.publish(RECORDS, "0", qos=0)
+        instrument.send(RECORDS, [*range(1, 3000), "the last"])
+    saved = broker.folder / "mosquitto.db"
+    wait_for(lambda: saved.exists() and b"the last" in saved.read_bytes(), 15, "an autosave")
+    broker.kill()
+    broker.start()
+    with listener(broker, "deformon") as daemon:
+        wait_for(lambda: len(daemon.heard) >= 3001, 20, "the whole queue")
+    assert [payload for _, payload in heard(daemon)] == [*range(3000), "the last"]
