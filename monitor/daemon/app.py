@@ -1,6 +1,7 @@
 """The daemon as a whole: it starts, reloads and stops its services, and says how they are."""
 
 from contextlib import ExitStack
+from functools import partial
 from typing import Self
 
 from monitor.config.load import Config
@@ -9,9 +10,10 @@ from monitor.daemon.clockwork import Clockwork
 from monitor.daemon.crew import Crew, Post, fingerprint
 from monitor.daemon.http import HttpServer
 from monitor.daemon.preflight import validate, warnings
+from monitor.daemon.reporter import HealthReporter
 from monitor.daemon.service import log
 from monitor.errors import ConfigError
-from monitor.outputs.metrics import Metrics
+from monitor.outputs.metrics import Metrics, Readings
 from monitor.store import lock
 from monitor.store.database import Database
 from monitor.values.alerts import SiteStatus
@@ -44,6 +46,9 @@ class Daemon:
 
     def __exit__(self, *_: object) -> None:
         self._started = False
+        self.crew.dismiss(
+            self.crew.services.keys() & {"reporter"}
+        )  # its last report needs the rest
         self._undo.close()
 
     def reload(self, config: Config) -> None:
@@ -67,6 +72,10 @@ class Daemon:
                 config.storage, lambda: Clockwork(lambda: self.config, self.database, self.crew)
             ),
         }
+        if config.influxdb:
+            where = config.influxdb, config.http.listen.port
+            hire = partial(HealthReporter, *where, self.crew, self._metrics, self._readings)
+            posts["reporter"] = Post(fingerprint(*where), hire)
         self.crew.staff(config, posts)
         self.config = config
         for warning in warnings(config):
@@ -93,8 +102,9 @@ class Daemon:
         return status, problem and logs.redact(problem)
 
     def metrics(self) -> bytes:
-        return self._metrics.render(
-            health.readings(
-                self.database, self.crew, healthy=self.healthy, config_loaded=self.config_loaded
-            )
+        return self._metrics.render(self._readings())
+
+    def _readings(self) -> Readings:
+        return health.readings(
+            self.database, self.crew, healthy=self.healthy, config_loaded=self.config_loaded
         )

@@ -37,7 +37,7 @@ def _field(value: float | int | bool | str) -> str | None:
     return repr(float(value)) if math.isfinite(value) else None
 
 
-def _line(measurement: str, tags: Mapping[str, str], fields: Fields, time: float) -> Iterator[str]:
+def line(measurement: str, tags: Mapping[str, str], fields: Fields, time: float) -> Iterator[str]:
     key = "".join(f",{name}={_tag(value)}" for name, value in tags.items() if value)
     spelt = [f"{_tag(name)}={text}" for name, value in fields.items() if (text := _field(value))]
     if spelt:
@@ -54,14 +54,14 @@ def epoch_lines(result: EpochResult, hypotheses: int = 0, motions: int = 0) -> I
     InfluxDB merges a rewritten point with the old one, so ranks that are gone are blanked.
     """
 
-    def line(measurement: str, fields: Fields, **tags: str) -> Iterator[str]:
-        return _line(measurement, {"site": result.site, **tags}, fields, result.time)
+    def of_epoch(measurement: str, fields: Fields, **tags: str) -> Iterator[str]:
+        return line(measurement, {"site": result.site, **tags}, fields, result.time)
 
     moved = sum(len(each.points) for each in result.moved if each.confirmed)
-    yield from line("epoch", {"state": result.state, "points": result.points, "moved": moved})
+    yield from of_epoch("epoch", {"state": result.state, "points": result.points, "moved": moved})
     if test := result.overall:
         fields = {"ratio": test.ratio, "f": test.f, "critical": test.critical}
-        yield from line("overall_test", fields | {"rejected": bool(test.rejected)})
+        yield from of_epoch("overall_test", fields | {"rejected": bool(test.rejected)})
     yield from _point_lines(result.site, result.time, result.table)
 
     ranked: list[Fields] = [
@@ -70,7 +70,7 @@ def epoch_lines(result: EpochResult, hypotheses: int = 0, motions: int = 0) -> I
     ]
     ranked += [{"ratio": 0.0, "kind": "", "points": ""}] * (hypotheses - len(ranked))
     for rank, each in enumerate(ranked, 1):
-        yield from line("hypothesis", each, rank=str(rank))
+        yield from of_epoch("hypothesis", each, rank=str(rank))
 
     rates = ("velocity", "velocity_sigma", "acceleration", "acceleration_sigma")
     blocks: list[Fields] = [
@@ -79,15 +79,17 @@ def epoch_lines(result: EpochResult, hypotheses: int = 0, motions: int = 0) -> I
     ]
     blocks += [{"points": "", **dict.fromkeys(rates, 0.0)}] * (motions - len(blocks))
     for rank, each in enumerate(blocks, 1):
-        yield from line("motions", each, rank=str(rank))
+        yield from of_epoch("motions", each, rank=str(rank))
 
     for connection in result.transformations:
-        yield from line("transformations", connection.parameters, source=connection.source)
+        yield from of_epoch("transformations", connection.parameters, source=connection.source)
     if strains := result.strains:
-        yield from line("rotation", dict(zip(("rx", "ry", "rz"), strains.rotation, strict=True)))
+        yield from of_epoch(
+            "rotation", dict(zip(("rx", "ry", "rz"), strains.rotation, strict=True))
+        )
         for baseline in strains.baselines:
             strain = dict(zip(("ex", "ey", "ez"), baseline.strain, strict=True))
-            yield from line("strains", strain, start=baseline.start, end=baseline.end)
+            yield from of_epoch("strains", strain, start=baseline.start, end=baseline.end)
 
 
 def _point_lines(site: str, time: float, table: PointTable) -> Iterator[str]:
@@ -107,4 +109,4 @@ def _point_lines(site: str, time: float, table: PointTable) -> Iterator[str]:
 def alert_lines(event: AlertEvent) -> Iterator[str]:
     tags = {"site": event.site, "id": event.id, "kind": event.kind, "state": event.state}
     fields = {"text": event.text, "level": event.level, "points": _names(event.points)}
-    return _line("alert", tags, fields, event.time)
+    return line("alert", tags, fields, event.time)

@@ -83,6 +83,14 @@ class Metrics:
             for outcome in ("delivered", "failed"):
                 self.deliveries.labels(channel, outcome)
 
+    def samples(self) -> dict[tuple[str, ...], float]:
+        """By the name, followed by the values of the labels."""
+        return {
+            (sample.name, *sample.labels.values()): sample.value
+            for family in self._registry.collect()
+            for sample in family.samples
+        }
+
     def render(self, readings: Readings) -> bytes:
         gauges = CollectorRegistry()
         gauges.register(_Gauges(readings))

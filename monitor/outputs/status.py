@@ -17,6 +17,10 @@ def offline_message(site: str) -> dict[str, Any]:
     return {"site": site, "state": "offline"}
 
 
+def shown_state(status: SiteStatus, *, watched: bool) -> str:
+    return status.state if watched or status.state == "moving" else "blind"
+
+
 def status_message(status: SiteStatus, unwatched: str | None, now: float) -> dict[str, Any]:
     """`unwatched` is the reason why the status is not being kept current, if there is one."""
     times = {
@@ -28,7 +32,7 @@ def status_message(status: SiteStatus, unwatched: str | None, now: float) -> dic
     }
     return {
         "site": status.site,
-        "state": "blind" if unwatched and status.state != "moving" else status.state,
+        "state": shown_state(status, watched=not unwatched),
         "problem": unwatched,
         **{name: None if time is None else rfc3339(time) for name, time in times.items()},
         "alerts": [

@@ -9,7 +9,7 @@ from monitor.simulation.pit import Pit
 from monitor.values.times import HOUR, rfc3339
 from tests.system.servers import wait_for
 
-START = 1_767_225_600.0  # 2026-01-01
+START = 1_735_689_600.0  # 2025-01-01
 TOPIC = "deformon/pit/solutions/rts1"
 BASELINE = 24
 

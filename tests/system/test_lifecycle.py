@@ -31,6 +31,18 @@ def test_sigterm_stops_everything_and_says_so(daemon, broker):
     assert "ERROR" not in running.log
 
 
+def test_influxdb_hears_of_the_daemons_health_and_of_its_end(daemon, mosquitto, influxdb):
+    running = daemon(site(), broker=mosquitto, influxdb=influxdb).start()
+    records = flat(rounds(2))
+    publish(mosquitto.port, TOPIC, records)
+    wait_for_epoch(running, 0)
+    wait_for(lambda: influxdb.query("SELECT * FROM daemon_health WHERE healthy = 1"))
+    running.stop()
+    last = influxdb.query("SELECT * FROM site_health")[-1]
+    assert (last["state"], last["watched"], last["accepted"]) == ("offline", 0, len(records))
+    assert influxdb.query("SELECT * FROM outbox_health")[-1]["channel"] == "influxdb"
+
+
 def test_a_killed_daemon_leaves_every_site_offline(daemon, mosquitto):
     running = daemon(site() + site("dam"), broker=mosquitto).start()
     with Client(mosquitto.port, subscribe="deformon/+/status") as siren:

@@ -51,7 +51,7 @@ def test_influxdb_down_for_a_week_and_then_emptied(daemon, mosquitto, influxdb, 
 
 def test_a_refused_line_does_not_block_the_rest(daemon, mosquitto, influxdb):
     assert (
-        fetch(f"{influxdb.url}/write?db=deformon&precision=s", b'epoch points="text" 1767225600')[0]
+        fetch(f"{influxdb.url}/write?db=deformon&precision=s", b'epoch points="text" 1735689600')[0]
         == 204
     )
     running = daemon(site(), broker=mosquitto, influxdb=influxdb).start()

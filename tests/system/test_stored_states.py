@@ -5,7 +5,7 @@ import pytest
 
 from monitor.store import schema
 from monitor.store.database import FILE_NAME
-from tests.system.pit import TOPIC, deformation, wait_for_epoch
+from tests.system.pit import TOPIC, deformation
 from tests.system.servers import publish, wait_for
 from tests.system.stored_states import FOLDER, seen_by_a_user
 
@@ -30,7 +30,7 @@ def test_a_stored_state_opens_whole_and_goes_on(version, daemon, mosquitto, webh
     wait_for(lambda: any(moved["points"][0] in sent["message"] for sent in webhook.messages))
 
     publish(mosquitto.port, TOPIC, following)
-    wait_for_epoch(running, len(expected["epochs"]) + len(following) - 1)
+    wait_for(lambda: len(running.epochs("pit")) == len(expected["epochs"]) + len(following))
     assert {event["id"] for event in deformation(running.alerts("pit"))} == {moved["id"]}
     assert running.epochs("pit")[-1]["moved"]
     assert running.metric("deformon_analysis_failures_total") == 0
