@@ -1,10 +1,11 @@
 """`[[sites]]`: one site."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from monitor.config.base import Duration, Model, Positive, Probability, Section, seconds
+from monitor.config.limit import AlarmSettings, LimitSettings, ZeroReading, check_limits
 from monitor.config.source import ProjectedCrs, SourceSettings
 from monitor.values.times import MINUTE, WEEK
 
@@ -36,6 +37,14 @@ class SiteSettings(Section):
     groups: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     """Named structures: searched as blocks, and available to trigger levels."""
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
+    limits: tuple[LimitSettings, ...] = ()
+    zero: dict[str, ZeroReading] = Field(default_factory=dict)
+    alarms: AlarmSettings = AlarmSettings()
+
+    @model_validator(mode="after")
+    def _limits_are_sound(self) -> Self:
+        check_limits(self.limits, self.groups)
+        return self
 
     def source(self, name: str) -> SourceSettings:
         return self.sources.get(name, _UNDECLARED_SOURCE)

@@ -93,6 +93,8 @@ class Analysis:
 
         moving = memory.tracker.episodes.moving(len(self.points))
         sittings = self._sit(epoch.time, solutions, moving)
+        for sitting in sittings:
+            sitting.connect()
         verdict = None if in_baseline else self._detector().test(sittings, moving)
         suspect = verdict.suspect if verdict else np.zeros_like(moving)
         for number, sitting in enumerate(sittings):
@@ -129,15 +131,20 @@ class Analysis:
             warnings=warnings,
         )
 
-    def preview(self, epoch: Epoch) -> PointTable:
-        """The displacements that an epoch, or a part of one, would show. Changes nothing."""
+    def preview(self, epoch: Epoch, *, connect: bool = True) -> PointTable:
+        """The displacements that an epoch, or a part of one, would show. Changes nothing.
+
+        Without `connect`, each instrument keeps its last transformation.
+        """
         memory = self._memory
         if not memory.epochs:
             return findings.point_table(memory.network)
         moving = memory.tracker.episodes.moving(len(self.points))
         sittings = self._sit(epoch.time, self._solutions(epoch, closing=False), moving)
         for sitting in sittings:
-            sitting.conclude()
+            if connect:
+                sitting.connect()
+                sitting.conclude()
         return findings.point_table(memory.network, self._displacements(sittings, moving))
 
     def apply(self, action: Action) -> None:

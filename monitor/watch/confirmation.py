@@ -6,10 +6,11 @@ from msgspec import Struct, field
 from monitor.geodesy.adjustment import Evidence, estimate_shifts
 from monitor.geodesy.arrays import Floats, Indices, Mask, times_vectors
 from monitor.geodesy.scan import Block
-from monitor.watch.detection import Find, significance
+from monitor.watch.detection import Find, Verdict, significance
 from monitor.watch.network import Shifts
 
 _SEVERAL = 3
+_BAD_SHOTS_FORGIVEN = 2
 _UNMISTAKABLE = 4.0
 _PLAINLY_MOVED = 20.0
 _SAME_PATTERN = 0.6
@@ -36,9 +37,8 @@ class Confirmation(Struct):
         self.direction = np.pad(self.direction, ((0, count - len(self.direction)), (0, 0)))
 
     def confirmed(
-        self, time: float, finds: list[Find], now: Shifts, confirm: int, unexplained: float
+        self, time: float, finds: list[Find], now: Shifts, confirm: int, wildness: float
     ) -> list[Find]:
-        """`unexplained` is the overall F of what the finds leave: large in a bad round."""
         finds = sorted((f for f in finds if _borne_out(f, now)), key=lambda f: -f.block.ratio)
         self.pending = {find.window for find in finds}
         direction = np.zeros_like(self.direction)
@@ -53,7 +53,7 @@ class Confirmation(Struct):
             find
             for find in finds
             if np.quantile(self.streak[find.block.members], 0.6, method="higher") >= confirm
-            or _unmistakable(find, now, unexplained)
+            or _unmistakable(find, now, wildness)
         ]
 
     def lasting_pattern(
@@ -101,6 +101,14 @@ class Confirmation(Struct):
         self.streak[points] = 0
 
 
+def wildness(verdict: Verdict) -> float:
+    """The overall F of what no block explains, a few bad shots apart: large in a bad round."""
+    lone = sorted(f.block.statistic for f in verdict.finds if len(f.block.members) < _SEVERAL)
+    scattered = lone[:-_BAD_SHOTS_FORGIVEN]
+    redundancy = verdict.evidence.redundancy + len(scattered) * verdict.evidence.weights.shape[1]
+    return (verdict.evidence.statistic + sum(scattered)) / max(1, redundancy)
+
+
 def _borne_out(find: Find, now: Shifts) -> bool:
     """A window's mean lags; the present epoch must not say that the block is back."""
     if find.window == 1:
@@ -111,10 +119,10 @@ def _borne_out(find: Find, now: Shifts) -> bool:
     return bool(now.present[find.block.members].any() and against < 9)
 
 
-def _unmistakable(find: Find, now: Shifts, unexplained: float) -> bool:
+def _unmistakable(find: Find, now: Shifts, wildness: float) -> bool:
     """Several points each plainly moved, and all the same way."""
     block = find.block
-    if find.window > 1 or block.ratio < _UNMISTAKABLE * max(1.0, unexplained):
+    if find.window > 1 or block.ratio < _UNMISTAKABLE * max(1.0, wildness):
         return False
     shifts, covariances = now.each(block.members)
     moved = significance(shifts, covariances)

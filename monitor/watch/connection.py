@@ -1,6 +1,6 @@
 """Connect one epoch of one instrument to its reference, on the points that stand still."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -18,14 +18,13 @@ _OUTLYING = 25.0
 """A point test above this keeps a point out of the datum. It raises no alarm."""
 _LINEAR_ENOUGH = 1e-6
 _LOST_ORIENTATION = 0.3
-_LOOSE_TRANSLATION = 1.0
+_LOOSE_TRANSLATION = 100.0
 _LOOSE_ROTATION = 2e-3
-"""Priors too weak to matter, except that points on a line cannot spin about it."""
 
 
 @dataclass(frozen=True)
 class Design:
-    """The parameters of an epoch: first the model's, which are free, then those with a prior."""
+    """The parameters of an epoch: first the model's, which are as good as free, then the others."""
 
     model: Model
     columns: Floats
@@ -39,11 +38,17 @@ class Design:
         """Whether these points fix the model, with something left over to test."""
         return bool(points.sum() * self.columns.shape[1] > self.free)
 
-    def loosely_held(self) -> Floats:
-        weights = self.prior_weights.copy()
-        weights[: self.free] = _LOOSE_ROTATION**-2
-        weights[: min(self.free, self.columns.shape[1])] = _LOOSE_TRANSLATION**-2
-        return weights
+    def adjust(self, differences: Floats, weights: Floats) -> Adjustment:
+        fit = adjust(differences, weights, self.columns, self.prior_weights)
+        # The model's loose priors are no observations.
+        redundancy = max(0, fit.evidence.redundancy - self.free)
+        return replace(fit, evidence=replace(fit.evidence, redundancy=redundancy))
+
+
+def loose_priors(model: Model, dimension: int) -> list[float]:
+    """Weights too small to matter, except that points on a line cannot spin about it."""
+    names = parameter_names(model, dimension)
+    return [_LOOSE_TRANSLATION**-2 if name[0] == "t" else _LOOSE_ROTATION**-2 for name in names]
 
 
 def connect(
@@ -86,7 +91,6 @@ def _fresh_start(model: Model, measured: Floats, expected: Floats) -> Transforma
 class _Datum:
     def __init__(self, design: Design, differences: Floats, weights: Floats) -> None:
         self._design, self._differences, self._weights = design, differences, weights
-        self._prior_weights = design.loosely_held()
 
     def choose(self, candidates: Mask, reference: Mask) -> tuple[Mask, Adjustment]:
         """The majority that agrees, unless the reference points agree with each other instead."""
@@ -103,8 +107,7 @@ class _Datum:
         return stable, fit
 
     def _fit(self, points: Mask) -> Adjustment:
-        weights = self._weights * points[:, None, None]
-        return adjust(self._differences, weights, self._design.columns, self._prior_weights)
+        return self._design.adjust(self._differences, self._weights * points[:, None, None])
 
     @staticmethod
     def _point_tests(fit: Adjustment) -> Floats:

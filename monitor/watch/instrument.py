@@ -13,7 +13,7 @@ from monitor.geodesy.transformation import (
 )
 from monitor.watch import reference
 from monitor.watch.channels import Channels
-from monitor.watch.connection import Design
+from monitor.watch.connection import Design, loose_priors
 from monitor.watch.history import WINDOWS, History, Recent
 from monitor.watch.parameters import ParameterWatch
 from monitor.watch.persistence import Persistence, assumed_persistence
@@ -80,7 +80,7 @@ class Instrument(Struct, kw_only=True):
         anchor = self.channels.anchor
         positions = np.where(np.isnan(anchor), 0.0, anchor) + self.channels.mean
         columns = [transformation_columns(self.model, positions)]
-        prior_weights = [0.0] * columns[0].shape[2]
+        prior_weights = loose_priors(self.model, len(self.axes))
         if self.through_air:
             columns.append(atmosphere_columns(positions))
             prior_weights += [sigma**-2 for sigma in _ATMOSPHERE.values()]

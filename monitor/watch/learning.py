@@ -3,7 +3,6 @@
 import numpy as np
 
 from monitor.config.site import SiteSettings
-from monitor.geodesy.adjustment import adjust
 from monitor.geodesy.arrays import Floats, Indices
 from monitor.watch import reference
 from monitor.watch.connection import Design
@@ -14,7 +13,8 @@ from monitor.watch.robust import without_spikes
 from monitor.watch.sitting import Sitting
 from monitor.watch.trend import fit_trend
 
-_INTERVAL = 48
+_LONGEST_INTERVAL = 96
+_MATRIX_EPOCHS = 48
 _SMALLEST_MATRIX_FACTOR = 0.04
 
 
@@ -57,8 +57,9 @@ def _is_due(instrument: Instrument, settings: SiteSettings, in_baseline: bool) -
     epochs = len(instrument.history.samples)
     if in_baseline:
         return instrument.unlearnt >= max(reference.SOUND_SHOTS, epochs * 2 // 3)
+    longest = reference.TREND_LAG if settings.expect == "steady" else _LONGEST_INTERVAL
     return instrument.unlearnt > 0 and (
-        instrument.unlearnt >= min(_INTERVAL, max(3, epochs // 5))
+        instrument.unlearnt >= max(3, min(epochs // 4, longest))
         or reference.newcomers_are_ready(instrument.channels, instrument.history, settings)
     )
 
@@ -96,7 +97,7 @@ def _matrix_factor(matrix: Floats, times: Floats, series: Floats, design: Design
     if complete.sum() < 2 or not design.testable(points):
         return None
     weights = full_weights(matrix, design, points)
-    departures = np.nan_to_num(series - trend.at(times))[complete][-_INTERVAL:]
-    tests = [adjust(one, weights, design.columns, design.prior_weights) for one in departures]
+    departures = np.nan_to_num(series - trend.at(times))[complete][-_MATRIX_EPOCHS:]
+    tests = [design.adjust(one, weights) for one in departures]
     factor = np.mean([test.evidence.statistic / test.evidence.redundancy for test in tests])
     return max(float(factor * len(series) / (len(series) - 1)), _SMALLEST_MATRIX_FACTOR)

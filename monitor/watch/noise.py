@@ -14,7 +14,7 @@ from monitor.watch.coherence import learn_coherence
 from monitor.watch.connection import Design
 from monitor.watch.modes import common_modes
 from monitor.watch.persistence import Persistence, learn_persistence
-from monitor.watch.robust import SMALLEST_SIGMA
+from monitor.watch.robust import SMALLEST_SIGMA, jitter, median
 from monitor.watch.trend import fit_trend
 
 FEWEST_FOR_TREND = 12
@@ -22,6 +22,8 @@ _FEWEST_FOR_MODES = 20
 _PRIOR_EPOCHS = 8.0
 """The site's typical point counts as this many epochs in each point's own estimate."""
 _OUTLYING = 30.0
+_RESTLESS = 3.0
+_JITTER_TO_NOISE = 1.5
 _BEST_AGAINST_STATED = 0.2**2
 
 
@@ -50,6 +52,10 @@ def learn_noise(
 ) -> Noise:
     """`series` is (epochs, points, axes); `start` and `stated` are covariance blocks."""
     learner = _Learner(times, series, design, start, stated)
+    learner.refine(1, trim=False)
+    restless, own_noise = _restless(learner.cleaned, times)
+    if design.testable(~restless):
+        learner.seen &= ~restless
     learner.refine(2)
     modes: Floats = np.zeros((*start.shape[:2], 0))
     if len(times) >= _FEWEST_FOR_MODES:
@@ -66,7 +72,22 @@ def learn_noise(
     # The inverse of an estimated covariance is too large on average, by about this factor.
     allowance = 1 + (start.shape[1] + 1) * own / freedom**2
     covariance = learner.covariance * allowance[:, None, None]
+    covariance[restless] = own_noise[restless]
     return Noise(covariance, freedom, modes, persistence, slowness, coherence, learner.cleaned)
+
+
+def _restless(series: Floats, times: Floats) -> tuple[Mask, Floats]:
+    """Points that range far wider than they jitter have moved; their jitter is their noise."""
+    if len(times) < FEWEST_FOR_TREND:
+        return np.zeros(series.shape[1], dtype=bool), np.zeros((*series.shape[1:], series.shape[2]))
+    trend = fit_trend(times, series, FEWEST_FOR_TREND)
+    scatter = np.sqrt(
+        np.nansum((series - trend.at(times)) ** 2, axis=0) / trend.count.clip(1)[:, None]
+    )
+    own = jitter(series)
+    sigma = np.fmax(np.fmax(own, median(own) / 2), SMALLEST_SIGMA)
+    restless = (scatter > _RESTLESS * sigma).any(axis=1) & (trend.count >= FEWEST_FOR_TREND)
+    return restless, (_JITTER_TO_NOISE * sigma[:, :, None]) ** 2 * np.eye(series.shape[2])
 
 
 class _Learner:
@@ -76,7 +97,7 @@ class _Learner:
         self, times: Floats, series: Floats, design: Design, start: Floats, stated: Floats | None
     ) -> None:
         self._times, self._series, self._stated = times, series, stated
-        self._columns, self._prior_weights = design.columns, design.loosely_held()
+        self._columns, self._prior_weights = design.columns, design.prior_weights
         self._modes = 0
         self.cleaned, self.covariance = series, start
         self.seen: Mask = np.isfinite(series[:, :, 0])
@@ -91,12 +112,13 @@ class _Learner:
         whitening = np.linalg.inv(np.linalg.cholesky(self.covariance))
         return (self.residuals.swapaxes(0, 1) @ transposed(whitening)).swapaxes(0, 1)
 
-    def refine(self, rounds: int) -> None:
+    def refine(self, rounds: int, trim: bool = True) -> None:
         for _ in range(rounds):
             absorbed = self._adjust()
             self._estimate(absorbed)
-            self.seen &= (self.whitened() ** 2).sum(axis=2) < _OUTLYING
-            self.residuals *= self.seen[:, :, None]
+            if trim:
+                self.seen &= (self.whitened() ** 2).sum(axis=2) < _OUTLYING
+                self.residuals *= self.seen[:, :, None]
 
     def _adjust(self) -> Floats:
         """Update the residuals; return the variance that the parameters took from each point."""

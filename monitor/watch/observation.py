@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.geodesy.adjustment import Adjustment, adjust
+from monitor.geodesy.adjustment import Adjustment
 from monitor.geodesy.arrays import Floats, Indices, Mask
 from monitor.watch.connection import Design
 
@@ -34,7 +34,7 @@ class Observation:
             weights = self.weights * points[:, None, None]
         else:
             weights = full_weights(self.matrix, self.design, points)
-        return adjust(self.differences, weights, self.design.columns, self.design.prior_weights)
+        return self.design.adjust(self.differences, weights)
 
 
 def full_weights(matrix: Floats, design: Design, points: Mask) -> Floats:

@@ -11,6 +11,7 @@ _FEWEST = 16
 _UNSEEN = 3.0
 """A history of N epochs cannot rule out slower errors with a share of about this over N."""
 _SLOW_EPOCHS = 16
+_SLOWNESS_RANGE = (0.7, 8.0)
 _LONGEST_AVERAGE = 2048
 
 
@@ -100,4 +101,4 @@ def _slowness(whitened: Floats, present: Floats) -> Floats:
     departure = np.log(np.where(known, variance / variance[known].mean(), 1.0))
     by_chance = 3 / (spans * dimension)
     slowness: Floats = np.exp(departure * max(0.0, 1 - by_chance / (departure[known].var() + 1e-9)))
-    return slowness.clip(0.7)
+    return slowness.clip(*_SLOWNESS_RANGE)

@@ -35,11 +35,16 @@ def combine_shots(shots: Floats, last_seen: Floats | None) -> Floats:
     return np.asarray(shots[distance <= 3 * np.median(distance)].mean(axis=0))
 
 
+def jitter(series: Floats) -> Floats:
+    """The sigma that changes from one epoch to the next imply, which no step or trend inflates."""
+    return median(np.abs(np.diff(series, axis=0))) * (_MAD_TO_SIGMA / 2**0.5)
+
+
 def without_spikes(series: Floats) -> Floats:
     """(epochs, points, axes) with NaN for the shots that stand far from those around them."""
     if len(series) < 3:
         return series
-    sigma = median(np.abs(np.diff(series, axis=0))) * _MAD_TO_SIGMA / np.sqrt(2)
+    sigma = jitter(series)
     pooled = median(sigma)
     sigma = np.fmax(np.fmax(sigma, pooled) if len(series) >= 8 else 2 * pooled, SMALLEST_SIGMA)
     padded = np.pad(series, ((2, 2), (0, 0), (0, 0)), constant_values=np.nan)

@@ -1,5 +1,7 @@
 """One instrument during one epoch: connected, offered to the tests, and then remembered."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from monitor.config.site import SiteSettings
@@ -33,51 +35,57 @@ class Sitting:
         moving: Mask,
         is_reference: Mask,
     ) -> None:
-        """Bring the epoch into the frame of the reference. This changes nothing yet."""
+        """Until it is connected, the epoch is seen through the last transformation."""
         self.instrument, self.rows, self.time, self._sighted = instrument, rows, time, sighted
         self._moving, self._is_reference = moving[rows], is_reference[rows]
-        channels, design = instrument.channels, instrument.design()
-        measured = sighted.coordinates - instrument.origin
-        present = np.isfinite(measured[:, 0] + channels.anchor[:, 0])
+        channels = instrument.channels
+        self._measured = sighted.coordinates - instrument.origin
+        self._expected = channels.expected(time)
+        self._transformation = instrument.transformation
+        self._positions = self._transformation(self._measured) - channels.anchor
+        self._present = np.isfinite(self._positions[:, 0])
+        self._stable = np.zeros_like(self._present)
         self._inflation = np.ones(len(rows))
         if sighted.stated is not None:
             worse = traces(sighted.stated) / traces(channels.stated) / _USUAL_SPREAD_OF_STATED
             self._inflation = np.fmax(1.0, worse)
-        of_epoch = instrument.persistence.mean_variance[1]
-        of_reference = instrument.reference_variance(time)
-        weights = channels.weight / (of_epoch * self._inflation + of_reference)[:, None, None]
-        self._expected = expected = channels.expected(time)
-        usable = present & np.isnan(channels.held[:, 0])
-        still = usable & ~self._moving
-        self._transformation, self._stable = instrument.transformation, np.zeros_like(present)
-        for candidates in (still & (channels.count > 0), still, usable):
-            if design.testable(candidates):
-                self._transformation, self._stable = connect(
-                    design,
-                    instrument.transformation,
-                    measured,
-                    channels.anchor + expected,
-                    weights,
-                    candidates,
-                    self._is_reference,
-                )
-                break
-        self._positions = self._transformation(measured) - channels.anchor
+        self._of_reference = instrument.reference_variance(time)
+        variance = instrument.persistence.mean_variance[1] * self._inflation + self._of_reference
+        weights = channels.weight / variance[:, None, None]
+        unknown = np.zeros_like(self._positions)
+        self.observation = Observation(rows, instrument.design(), unknown, weights, self._stable)
         self.matrix: Floats | None = None
-        if sighted.matrix is not None:
-            turn = np.kron(np.eye(len(rows)), self._transformation.matrix)
-            self.matrix = turn @ sighted.matrix @ turn.T
-        self.observation = Observation(
-            rows,
-            design,
-            np.where(present[:, None], self._positions - expected, 0.0),
-            weights,
-            usable & (channels.count > 0) & self._stable.any(),
-            self._scaled_matrix(of_epoch + of_reference),
-        )
-        self._present = present
+        """The full covariance that came with the epoch, in the frame of the reference."""
         self.fit: Adjustment | None = None
         """The final adjustment; None where there were too few points to connect."""
+
+    def connect(self) -> None:
+        """Bring the epoch into the frame of the reference. The instrument does not change yet."""
+        channels, design = self.instrument.channels, self.observation.design
+        usable = self._present & np.isnan(channels.held[:, 0])
+        still, referenced = usable & ~self._moving, channels.count > 0
+        candidates = next(filter(design.testable, (still & referenced, still, usable)), None)
+        if candidates is None:
+            return
+        self._transformation, self._stable = connect(
+            design,
+            self._transformation,
+            self._measured,
+            channels.anchor + self._expected,
+            self.observation.weights,
+            candidates,
+            self._is_reference,
+        )
+        self._positions = self._transformation(self._measured) - channels.anchor
+        if self._sighted.matrix is not None:
+            turn = np.kron(np.eye(len(self.rows)), self._transformation.matrix)
+            self.matrix = turn @ self._sighted.matrix @ turn.T
+        self.observation = replace(
+            self.observation,
+            differences=np.where(self._present[:, None], self._positions - self._expected, 0.0),
+            testable=usable & referenced,
+            matrix=self._scaled_matrix(1 + self._of_reference),
+        )
 
     def window(self, epochs: int) -> Observation:
         """The mean of the last epochs, as one observation with the noise that such a mean has."""
@@ -133,14 +141,18 @@ class Sitting:
     def displacements(self, suspect: Mask) -> Floats:
         """From the zero readings. What the stable reference points share is no displacement."""
         channels, design = self.instrument.channels, self.observation.design
-        displacements = self._positions - channels.zero
+        # A new prism says nothing until it is tied to the old one.
+        displacements = np.where(np.isnan(channels.held), self._positions - channels.zero, np.nan)
         datum = self._is_reference & ~self._moving & ~suspect[self.rows]
         datum &= np.isfinite(channels.zero[:, 0])
         travelled = np.where(datum[:, None], self._expected - channels.zero, 0.0)
         if travelled.any() and design.testable(datum):
             free = design.columns[:, :, : design.free]
             weights = channels.weight * datum[:, None, None]
-            displacements -= free @ adjust(travelled, weights, free).parameters
+            displacements -= (
+                free
+                @ adjust(travelled, weights, free, design.prior_weights[: design.free]).parameters
+            )
         return displacements
 
     def parameters(self) -> Floats:

@@ -7,7 +7,7 @@ from msgspec import Struct, field
 
 from monitor.geodesy.arrays import Mask
 from monitor.values.results import Movement
-from monitor.watch.confirmation import Confirmation
+from monitor.watch.confirmation import Confirmation, wildness
 from monitor.watch.detection import Detector, Find, Verdict
 from monitor.watch.episodes import Episodes
 from monitor.watch.movements import unconfirmed
@@ -62,7 +62,7 @@ class Tracker(Struct):
     ) -> None:
         budget, network, time = detector.budget, detector.network, sittings[0].time
         confirm, rest = budget.settings.confirm, detector.overall(verdict.evidence)
-        confirmed = self.confirmation.confirmed(time, finds, now, confirm, rest.f if rest else 1.0)
+        confirmed = self.confirmation.confirmed(time, finds, now, confirm, wildness(verdict))
         confirmed += self.confirmation.lasting_pattern(
             time, verdict.evidence, rest.ratio if rest else 0.0, confirm, bool(budget.literal)
         )

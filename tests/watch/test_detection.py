@@ -1,0 +1,184 @@
+"""What the watch says of a simulated pit whose true movement is known."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from monitor.simulation.pit import REALISTIC, Pit
+from tests.watch.runs import BASELINE, at, pit_settings, rounds, run, site
+
+CLEAN = replace(REALISTIC, blunder_rate=0.0, miss_rate=0.0, fog_rate=0.0)
+STEP = BASELINE + 10
+SHIFT = np.array([0.018, 0.012, -0.02])
+
+
+def small_pit(seed=1, noise=CLEAN):
+    return Pit(seed, prisms=40, noise=noise)
+
+
+@pytest.mark.parametrize("declared", [True, False])
+def test_a_quiet_pit_with_blunders_fog_and_weather_raises_nothing(declared):
+    pit = small_pit(noise=replace(REALISTIC, blunder_rate=0.005))
+    result = run(pit_settings(pit) if declared else site(), rounds(pit, 400))
+    assert [alert for alert in result.alerts if alert.kind != "no-data"] == []
+    assert [e.state for e in result.epochs[: BASELINE + 1]] == ["baseline"] * BASELINE + [
+        "analysed"
+    ]
+    assert np.median([e.overall.f for e in result.epochs[BASELINE:]]) == pytest.approx(1, abs=0.15)
+
+
+def test_a_large_shared_movement_alerts_in_its_first_epoch_and_only_once():
+    pit = small_pit()
+    block = pit.block(6)
+    pit.step(block, SHIFT, at=STEP)
+    result = run(pit_settings(pit), rounds(pit, STEP + 30))
+    (alert,) = result.of("deformation")
+    assert (alert.time, list(alert.points)) == (at(STEP), block)
+    for words in ("pit", *block, " mm north-east and down", "2025-01-03 22:00 UTC", "test ratio"):
+        assert words in alert.text
+    (movement,) = result.epochs[-1].moved
+    assert movement.shift == pytest.approx(SHIFT, abs=0.004)
+    assert result.epochs[-1].overall.rejected
+
+
+@pytest.mark.parametrize(("epochs", "alerts"), [(1, 0), (2, 0), (3, 1)])
+def test_one_point_must_stay_away_for_confirm_epochs(epochs, alerts):
+    pit = small_pit()
+    pit.move(["P010"], lambda index: 2 * SHIFT * (STEP <= index < STEP + epochs))
+    result = run(pit_settings(pit), rounds(pit, STEP + 60))
+    assert [alert.time for alert in result.of("deformation")] == [at(STEP + 2)] * alerts
+    assert [(m.points, m.confirmed) for m in result.epochs[STEP].moved] == [(("P010",), False)]
+
+
+def test_bad_shots_in_different_directions_do_not_confirm_each_other():
+    pit = small_pit()
+    pit.move(["P010"], lambda index: 2 * SHIFT * (-1) ** index * (STEP <= index < STEP + 4))
+    assert run(pit_settings(pit), rounds(pit, STEP + 10)).of("deformation") == []
+
+
+def test_a_round_of_wild_shots_does_not_alert():
+    pit, random = small_pit(), np.random.default_rng(0)
+    for name in pit.names:
+        error = random.normal(0, 0.02, 3)
+        pit.move([name], lambda index, error=error: error * (index == STEP))
+    assert run(pit_settings(pit), rounds(pit, STEP + 10)).of("deformation") == []
+
+
+def test_a_shift_far_below_one_epochs_noise_is_found_by_the_long_windows():
+    pit = small_pit()
+    block = pit.block(10)
+    pit.step(block, (0.0025, 0.0025, 0.0), at=200)
+    result = run(pit_settings(pit, baseline=200), rounds(pit, 280))
+    assert len(result.named() & set(block)) >= 6
+    assert len(result.of("deformation")) == 1
+
+
+def test_a_known_block_neither_hides_new_movement_nor_smears_into_stable_points():
+    pit = small_pit()
+    first, second = pit.block(12, around="P003"), pit.block(4, around="P038")
+    pit.move(first, lambda index: SHIFT * max(0, index - STEP))
+    pit.step(second, (0.0, 0.015, 0.0), at=STEP + 30)
+    result = run(pit_settings(pit), rounds(pit, STEP + 50))
+    assert [set(alert.points) >= set(second) for alert in result.of("deformation")] == [False, True]
+    assert result.named() == {*first, *second}
+    for name in set(pit.names) - {*first, *second}:
+        assert np.abs(result.displacement([name], last=20)).max() < 0.008
+    assert result.displacement(first, last=1) == pytest.approx(49 * SHIFT, abs=0.006)
+
+
+def test_reference_points_decide_when_most_points_move():
+    pit = small_pit()
+    wall = sorted(set(pit.names) - set(pit.reference_points))
+    pit.step(wall, SHIFT, at=STEP)
+    result = run(pit_settings(pit), rounds(pit, STEP + 20))
+    assert result.named() == set(wall)
+    assert result.displacement(wall) == pytest.approx(SHIFT, abs=0.005)
+
+
+def test_a_reference_point_that_moves_is_named():
+    pit = small_pit()
+    pit.step(pit.reference_points[:1], 2 * SHIFT, at=STEP)
+    assert run(pit_settings(pit), rounds(pit, STEP + 10)).named() == {pit.reference_points[0]}
+
+
+def test_points_that_all_go_their_own_way_alert():
+    pit, random = small_pit(), np.random.default_rng(0)
+    for name in pit.names:
+        pit.step([name], random.normal(0, 0.004, 3), at=STEP)
+    (alert, *_) = run(pit_settings(pit), rounds(pit, STEP + 8)).of("deformation")
+    assert alert.time >= at(STEP)
+
+
+def test_an_alert_clears_once_when_the_points_are_back():
+    pit = small_pit()
+    pit.move(pit.block(6), lambda index: SHIFT * (STEP <= index < STEP + 10))
+    result = run(pit_settings(pit), rounds(pit, STEP + 80))
+    assert len(result.of("deformation")) == 1
+    (cleared,) = result.of("deformation", "cleared")
+    assert at(STEP + 12) < cleared.time < at(STEP + 20)
+
+
+def test_missing_data_never_clears_an_alert():
+    pit = small_pit()
+    block = pit.block(6)
+    pit.move(block, lambda index: SHIFT * (STEP <= index < STEP + 10))
+    lost = [r for r in rounds(pit, STEP + 80) if r.point != block[0] or r.time < at(STEP + 10)]
+    assert run(pit_settings(pit), lost).named() == {block[0]}
+
+
+def test_constant_creep_is_normal_on_a_steady_site_and_a_step_is_not():
+    pit = small_pit()
+    block = pit.block(8)
+    pit.move(block, lambda index: SHIFT / 100 * index)
+    pit.step(block, (0.0, -0.015, 0.0), at=300)
+    result = run(pit_settings(pit, expect="steady", baseline=100), rounds(pit, 310))
+    assert [at(300) <= alert.time <= at(303) for alert in result.of("deformation")] == [True]
+    total = SHIFT * 3.045 + (0.0, -0.015, 0.0)
+    assert result.displacement(block) == pytest.approx(total, abs=0.004)
+
+
+def test_a_baseline_that_was_itself_moving_is_reported():
+    pit = small_pit()
+    block = pit.block(8)
+    pit.move(block, lambda index: SHIFT / BASELINE * index)
+    result = run(pit_settings(pit), rounds(pit, BASELINE))
+    assert result.named("baseline") == set(block)
+    assert "steady" in result.epochs[-1].warnings[0]
+    assert result.displacement(block, last=5) == pytest.approx(SHIFT * 0.93, abs=0.004)
+
+
+def test_a_whole_site_that_sinks_is_not_swallowed_by_the_transformation():
+    pit = small_pit()
+    pit.step(pit.names, (0.0, 0.0, -0.05), at=STEP)
+    result = run(pit_settings(pit, reference_points=()), rounds(pit, STEP + 10))
+    (alert,) = result.of("instrument")
+    assert alert.time == at(STEP)
+    assert "whole site" in alert.text
+    assert "mm down" in alert.text
+
+
+def test_a_whole_site_that_sinks_slowly_is_not_swallowed_either():
+    pit = small_pit()
+    pit.move(pit.names, lambda index: (0.0, 0.0, -0.0001 * max(0, index - STEP)))
+    assert run(pit_settings(pit, reference_points=()), rounds(pit, STEP + 300)).of("instrument")
+
+
+def test_the_b_method_uses_the_papers_critical_value():
+    pit = Pit(1, prisms=15, noise=CLEAN)
+    settings = site(policy="b-method", model="similarity", sources={"rts1": {"kind": "gnss"}})
+    result = run(settings, rounds(pit, BASELINE + 1))
+    assert result.epochs[-1].overall.critical == pytest.approx(1.1787, abs=1e-4)  # redundancy 38
+
+
+def test_a_shift_of_the_reported_detectable_size_is_found_at_about_the_stated_power():
+    pit = small_pit()
+    quiet = run(pit_settings(pit, baseline=200), rounds(pit, 201)).epochs[-1].table
+    pit, row = small_pit(), 20
+    sight = pit.positions[row] - pit.station
+    weakest = np.array([sight[1], -sight[0], 0.0]) / np.hypot(*sight[:2])
+    pit.move(
+        [pit.names[row]], lambda index: quiet.mdd[row] * weakest * (index >= 200) * (index % 2)
+    )
+    epochs = run(pit_settings(pit, baseline=200, confirm=50), rounds(pit, 248)).epochs[201::2]
+    assert np.mean([epoch.table.ratio[row] > 1 for epoch in epochs]) >= 0.65
