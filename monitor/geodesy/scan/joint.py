@@ -1,0 +1,170 @@
+"""Several moving parts as parameters of one model: the paper's §5.3."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from monitor.geodesy.adjustment import Evidence
+from monitor.geodesy.arrays import Floats, Indices
+from monitor.geodesy.levels import critical_statistic
+from monitor.geodesy.scan.sums import coordinate_rows, ridge
+
+Tilt = Callable[[Indices], Floats]
+"""Gives any points their rows of C."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Points that moved together."""
+
+    members: Indices
+    shift: Floats
+    """Metres. For a tilt or a trough, the members' mean."""
+    covariance: Floats
+    statistic: float
+    """V, with every other block in the model."""
+    ratio: float
+    """The statistic over the critical value that the whole search calls for."""
+    doubtful: tuple[int, ...] = ()
+    """The members that may well not belong."""
+    kind: str = "same-shift"
+    """Or `point`, `tilt`, `trough`."""
+    group: str | None = None
+    """The declared group that has just these members."""
+    member_shifts: Floats | None = None
+    """Of a tilt or a trough, a row a member."""
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A hypothesis about some points, not yet estimated."""
+
+    members: Indices
+    share: float
+    """Of the search's error rate."""
+    doubtful: tuple[int, ...] = ()
+    pattern: str = "same-shift"
+    basis: Floats | None = None
+    """The members' rows of C, as (members, axes, q), unless they all shift alike."""
+    tilt: Tilt | None = None
+
+    def columns(self, dimension: int) -> Floats:
+        if self.basis is not None:
+            return self.basis
+        return np.repeat(np.eye(dimension)[None], len(self.members), axis=0)
+
+    def without(self, rows: Indices) -> "Part":
+        kept = ~np.isin(self.members, rows)
+        if kept.all():
+            return self
+        members = self.members[kept]
+        doubtful = tuple(np.intersect1d(self.doubtful, members).astype(int).tolist())
+        if self.basis is None or len(members) < 4:
+            return Part(members, self.share, doubtful)
+        return Part(members, self.share, doubtful, self.pattern, self.basis[kept], self.tilt)
+
+
+class JointFit:
+    """The least-squares estimate of one or more parts that share no points."""
+
+    def __init__(self, evidence: Evidence, parts: Sequence[Part]) -> None:
+        self._evidence, self.parts = evidence, list(parts)
+        count, dimension = evidence.reciprocal_residuals.shape
+        self._bases = [part.columns(dimension) for part in parts]
+        edges = np.cumsum([0] + [basis.shape[2] for basis in self._bases]).tolist()
+        self._spans = [slice(start, end) for start, end in pairwise(edges)]
+        weighted = np.zeros((count, dimension, edges[-1]))
+        for part, basis, span in zip(parts, self._bases, self._spans, strict=True):
+            if evidence.full_weights is None:
+                weighted[part.members, :, span] = evidence.weights[part.members] @ basis
+            else:
+                rows = evidence.full_weights[coordinate_rows(part.members, dimension)]
+                product = rows.T @ basis.reshape(len(rows), -1)
+                weighted[:, :, span] = product.reshape(count, dimension, -1)
+        self._weighted, self._absorbed = weighted, self._project(evidence.absorbed)
+        weights = self._project(weighted)
+        self._ridge = np.concatenate([ridge(weights.diagonal()[span]) for span in self._spans])
+        normal = weights - self._absorbed @ self._absorbed.T
+        scale = np.sqrt(self._ridge)
+        values, vectors = np.linalg.eigh(normal / np.outer(scale, scale))
+        self._root = vectors / np.sqrt(values.clip(0) + 1) / scale[:, None]
+        whitened = self._root.T @ self._project(evidence.reciprocal_residuals[..., None])[:, 0]
+        self._whitened: Floats = whitened
+        self._estimate = self._root @ whitened
+        self.statistic = float(whitened @ whitened)
+
+    def _project(self, values: Floats) -> Floats:
+        """Cᵀ times (points, axes, columns)."""
+        return np.vstack(
+            [
+                basis.reshape(-1, basis.shape[2]).T
+                @ values[part.members].reshape(basis.shape[0] * basis.shape[1], -1)
+                for part, basis in zip(self.parts, self._bases, strict=True)
+            ]
+        )
+
+    @cached_property
+    def new_columns(self) -> Floats:
+        """What the parts add to U."""
+        count, dimension, unknowns = self._evidence.absorbed.shape
+        absorbed = self._evidence.absorbed.reshape(count * dimension, unknowns)
+        columns = self._weighted.reshape(count * dimension, -1) - absorbed @ self._absorbed.T
+        product: Floats = columns @ self._root
+        return product.reshape(count, dimension, -1)
+
+    @cached_property
+    def reciprocal_residuals(self) -> Floats:
+        evidence = self._evidence
+        explained = np.tensordot(self._weighted, self._estimate, 1)
+        explained -= np.tensordot(evidence.absorbed, self._absorbed.T @ self._estimate, 1)
+        return evidence.reciprocal_residuals - explained
+
+    def remaining(self) -> Evidence:
+        """The evidence that is left once the parts are in the model."""
+        evidence = self._evidence
+        return replace(
+            evidence,
+            reciprocal_residuals=self.reciprocal_residuals,
+            absorbed=np.concatenate([evidence.absorbed, self.new_columns], axis=2),
+            statistic=max(0.0, evidence.statistic - self.statistic),
+            redundancy=evidence.redundancy - len(self._estimate),
+        )
+
+    def estimate(self, number: int) -> Floats:
+        estimate: Floats = self._estimate[self._spans[number]]
+        return estimate
+
+    def difference(self, first: int, second: int) -> float:
+        """V of the difference between two parts' shifts."""
+        root = self._root[self._spans[first]] - self._root[self._spans[second]]
+        return _squared_length(root, self._whitened)
+
+    def block(self, number: int, alpha: float) -> Block:
+        part, span = self.parts[number], self._spans[number]
+        root, mean = self._root[span], self._bases[number].mean(axis=0)
+        statistic = _squared_length(root, self._whitened)
+        # Only the directions that something measures, and nothing absorbs, are tested.
+        scaled = root * np.sqrt(self._ridge[span])[:, None]
+        rank = max(1, np.count_nonzero(np.linalg.eigvalsh(scaled @ scaled.T) < 0.01))
+        return Block(
+            members=part.members,
+            shift=mean @ self._estimate[span],
+            covariance=mean @ root @ root.T @ mean.T,
+            statistic=statistic,
+            ratio=statistic / critical_statistic(alpha * part.share, int(rank)),
+            doubtful=part.doubtful,
+            kind="point" if len(part.members) == 1 else part.pattern,
+            member_shifts=None if part.basis is None else part.basis @ self._estimate[span],
+        )
+
+
+def _squared_length(root: Floats, whitened: Floats) -> float:
+    """xᵀ (R Rᵀ)⁻¹ x for x = R w, as the square of w's projection on the rows of R."""
+    return float(((np.linalg.qr(root.T)[0].T @ whitened) ** 2).sum())
+
+
+def allowing(evidence: Evidence, parts: Sequence[Part]) -> Evidence:
+    return JointFit(evidence, parts).remaining() if parts else evidence

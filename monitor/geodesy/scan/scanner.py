@@ -1,0 +1,68 @@
+"""The search as a whole: find a block, allow for it, look again, then reconsider each."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from monitor.geodesy.adjustment import Evidence
+from monitor.geodesy.arrays import Floats, Indices, Mask
+from monitor.geodesy.scan import shapes
+from monitor.geodesy.scan.joint import Block
+from monitor.geodesy.scan.outline import Site
+from monitor.geodesy.scan.screen import Candidates, Screen, Seed, sample_of
+from monitor.geodesy.scan.search import Search
+
+
+class Scanner:
+    """Holds what depends on the positions alone, so that a site pays for it once.
+
+    `groups` are the rows of points that are known to form one structure.
+    """
+
+    def __init__(self, positions: Floats, groups: Mapping[str, Indices] | None = None) -> None:
+        self._family = shapes.Shapes(positions - positions.mean(axis=0))
+        self._groups = {name: np.unique(rows) for name, rows in (groups or {}).items() if len(rows)}
+        self._neighbours, self._sample = sample_of(self._family)
+        self._screens: dict[bytes, tuple[Screen, list[Seed]]] = {}
+
+    def search(
+        self, evidence: Evidence, alpha: float, reference: Mask | None = None
+    ) -> list[Block]:
+        """Separate blocks, strongest first; a still network yields one at most at the rate alpha.
+
+        The `reference` points decide which side of a boundary moved; else the larger side stands.
+        """
+        if evidence.redundancy < 1:
+            return []
+        if reference is None:
+            reference = np.zeros(self._family.count, dtype=bool)
+        screen, declared = self._with_declared(reference)
+        normals = screen.normals(evidence)
+        rows = screen.promising(evidence.reciprocal_residuals, normals, alpha)
+        if not len(rows):
+            return []
+        site = Site(self._family, self._neighbours, declared, alpha)
+        blocks = Search(site, screen, evidence, normals, reference).blocks(rows)
+        return [self._named(block, evidence) for block in blocks]
+
+    def _with_declared(self, reference: Mask) -> tuple[Screen, list[Seed]]:
+        """Beside the groups: all points, the reference points, and all but them."""
+        key = reference.tobytes()
+        if key not in self._screens:
+            sets = [np.arange(len(reference))]
+            if reference.any() and not reference.all():
+                sets += [np.flatnonzero(reference), np.flatnonzero(~reference)]
+            declared = [Seed(rows, shapes.DECLARED / 12) for rows in sets] + [
+                Seed(rows, 0.75 * shapes.DECLARED / len(self._groups))
+                for rows in self._groups.values()
+            ]
+            more = [Candidates(seed.members[None], seed.share) for seed in declared]
+            self._screens = {key: (Screen([*self._sample, *more]), declared)}
+        return self._screens[key]
+
+    def _named(self, block: Block, evidence: Evidence) -> Block:
+        for name, rows in self._groups.items():
+            if np.array_equal(rows[evidence.weights[rows].any(axis=(1, 2))], block.members):
+                return replace(block, group=name)
+        return block
