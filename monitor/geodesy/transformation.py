@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
+from monitor.errors import InputError
 from monitor.geodesy.arrays import Floats
 
 Model = Literal["none", "translation", "levelled", "congruence", "similarity", "affine"]
@@ -16,6 +17,11 @@ _SMALL_CHANGE = 1e-4
 
 AXES = {1: "z", 2: "xy", 3: "xyz"}
 _PLANE_OF_TURN = {"rx": ("y", "z"), "ry": ("z", "x"), "rz": ("x", "y")}
+
+
+def check_model(model: str) -> None:
+    if model not in get_args(Model):
+        raise InputError(f"--model is {model!r}: choose from {', '.join(get_args(Model))}")
 
 
 @cache

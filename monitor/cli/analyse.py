@@ -1,0 +1,88 @@
+"""`deformon analyse`: the comparison of two epochs."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli.analyse_options import (
+    Alpha0Option,
+    AlphaOverallOption,
+    ExcludeOption,
+    HypothesesOption,
+    ModelChoice,
+    ModelOption,
+    PowerOption,
+    SigmaOption,
+    read_hypotheses,
+    split_names,
+)
+from monitor.cli.common import JsonOption, ReadingOptions, print_json, reads_files
+
+
+class SearchChoice(StrEnum):
+    auto = "auto"
+    exhaustive = "exhaustive"
+    scan = "scan"
+
+
+@reads_files
+def analyse(
+    reference: Annotated[Path, typer.Argument(metavar="REFERENCE", show_default=False)],
+    current: Annotated[Path, typer.Argument(metavar="CURRENT", show_default=False)],
+    model: ModelOption = ModelChoice.congruence,
+    alpha0: Alpha0Option = None,
+    alpha_overall: AlphaOverallOption = None,
+    power: PowerOption = 0.8,
+    search: Annotated[
+        SearchChoice, typer.Option(help="Every subset, or blocks of neighbours; auto goes by size.")
+    ] = SearchChoice.auto,
+    max_size: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The exhaustive search's largest subset. Default: half."),
+    ] = None,
+    max_hypotheses: Annotated[
+        int, typer.Option(metavar="N", help="The exhaustive search's cap.")
+    ] = 2_000_000,
+    alpha_search: Annotated[
+        float, typer.Option(metavar="P", help="How often a still network is said to have moved.")
+    ] = 0.01,
+    reference_points: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="Points believed stable, such as R1,R2,R3 or 'R*'."),
+    ] = None,
+    exclude: ExcludeOption = None,
+    sigma: SigmaOption = None,
+    hypotheses: HypothesesOption = None,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Add confidence ellipsoids, point snooping and IWST.")
+    ] = False,
+    as_json: JsonOption = False,
+    *,
+    reading: ReadingOptions,
+) -> None:
+    """Compare two epochs of coordinates: which points moved, how far, how surely."""
+    import monitor
+    from monitor.cli.analyse_text import print_analysis
+
+    before, after = (monitor.read_field(path, **reading) for path in (reference, current))
+    known = {*before.names, *after.names}
+    result = monitor.analyse(
+        before,
+        after,
+        model=model.value,
+        alpha0=alpha0,
+        alpha_overall=alpha_overall,
+        power=power,
+        search=search.value,
+        max_size=max_size,
+        max_hypotheses=max_hypotheses,
+        alpha_search=alpha_search,
+        reference_points=split_names(reference_points, known),
+        exclude=split_names(exclude, known),
+        sigma=sigma,
+        hypotheses=read_hypotheses(hypotheses),
+        compare=compare,
+    )
+    (print_json if as_json else print_analysis)(result.to_dict())

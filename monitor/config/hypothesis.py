@@ -1,0 +1,51 @@
+"""`[[sites.hypotheses]]`, and `[[hypotheses]]` in a file for `analyse`: a declared movement."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from monitor.config.base import Section
+from monitor.geodesy.hypotheses import Hypothesis, Kind
+
+
+class PartSettings(Section):
+    name: str = ""
+    kind: Kind | None = None
+    """Without it, the other keys tell: `same-shift` unless they call for another."""
+    points: tuple[str, ...] = ()
+    scales: tuple[float, ...] | None = None
+    direction: tuple[float, ...] | None = None
+    matrix: tuple[tuple[float, ...], ...] | None = None
+
+    def hypothesis(self) -> Hypothesis:
+        return self._hypothesis(())
+
+    def _hypothesis(self, parts: tuple[Hypothesis, ...]) -> Hypothesis:
+        clues: dict[Kind, object] = {
+            "several": parts,
+            "matrix": self.matrix,
+            "scaled-shift": self.scales,
+            "point": len(self.points) == 1,
+            "same-shift": True,
+        }
+        kind = self.kind or next(kind for kind, clue in clues.items() if clue)
+        return Hypothesis(
+            self.name, self.points, kind, self.scales, self.direction, self.matrix, parts
+        )
+
+
+class HypothesisSettings(PartSettings):
+    name: str = Field(min_length=1)
+    parts: tuple[PartSettings, ...] = ()
+
+    def hypothesis(self) -> Hypothesis:
+        return self._hypothesis(tuple(part.hypothesis() for part in self.parts))
+
+    @model_validator(mode="after")
+    def _is_sound(self) -> Self:
+        self.hypothesis()
+        return self
+
+
+class HypothesisFile(Section):
+    hypotheses: tuple[HypothesisSettings, ...]

@@ -1,0 +1,246 @@
+"""The connection adjustment of two epochs (Velsink 2015, §3), iterated to convergence.
+
+The current epoch is carried into the reference's frame, and each step adjusts what is left:
+d = T(b) − a = E f + e. So d, and every shift, is current minus reference.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from monitor.errors import InputError
+from monitor.geodesy import geometry
+from monitor.geodesy.adjustment import Adjustment, Evidence
+from monitor.geodesy.arrays import Floats, Indices, traces
+from monitor.geodesy.covariance import as_blocks
+from monitor.geodesy.extension import Design, Extensions
+from monitor.geodesy.names import as_names, check_known
+from monitor.geodesy.pairing import Pair
+from monitor.geodesy.transformation import (
+    Model,
+    Transformation,
+    parameter_names,
+    transformation_columns,
+)
+from monitor.geodesy.weighting import Weighting, weigh
+
+_MOST_STEPS = 50
+_CONVERGED = 1e-9
+"""Metres, at any point."""
+_SMALL_NETWORK = 600
+"""Up to this many coordinates, new weights cost nothing."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """The common points that share a transformation, which works between their two centroids."""
+
+    name: str
+    rows: Indices
+    source_centre: Floats
+    target_centre: Floats
+    centred: Transformation
+
+    def carry(self, positions: Floats) -> Floats:
+        """From the current frame to the reference's, counted from the target centre."""
+        return self.centred(positions - self.source_centre)
+
+    @property
+    def transformation(self) -> Transformation:
+        origin = self.carry(np.zeros_like(self.source_centre))
+        return Transformation(self.centred.matrix, origin + self.target_centre)
+
+    def values(self, model: Model) -> Floats:
+        """The parameters, the translation being that of the centroid."""
+        translation = self.centred.translation + self.target_centre - self.source_centre
+        return Transformation(self.centred.matrix, translation).parameters(model)
+
+
+@dataclass(frozen=True)
+class Connection:
+    pair: Pair
+    model: Model
+    extensions: Extensions
+    parts: tuple[Part, ...]
+    design: Design
+    weighting: Weighting
+    weighted_for: Floats
+    """The `maps` that the weights were made with."""
+
+    @property
+    def maps(self) -> Floats:
+        """The linear part of the transformation: one matrix, or one for each point."""
+        return _maps(self.parts)
+
+    @cached_property
+    def differences(self) -> Floats:
+        differences = np.empty_like(self.pair.reference.positions)
+        for part in self.parts:
+            target = self.pair.reference.positions[part.rows] - part.target_centre
+            differences[part.rows] = part.carry(self.pair.current.positions[part.rows]) - target
+        return differences
+
+    @cached_property
+    def adjustment(self) -> Adjustment:
+        return self._adjust(self.differences)
+
+    @property
+    def evidence(self) -> Evidence:
+        return self.adjustment.evidence
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return _parameter_names(self.model, self.pair.dimension, self.parts, self.extensions)
+
+    @property
+    def signs(self) -> Floats:
+        """A transformation undoes what its columns find; a further parameter is what they find."""
+        further = len(self.extensions.parameters)
+        return np.repeat([-1.0, 1.0], [self.design.columns.shape[2] - further, further])
+
+    @property
+    def approximate_values(self) -> Floats:
+        own = [part.values(self.model) for part in self.parts]
+        return np.concatenate([*own, np.zeros(len(self.extensions.parameters))])
+
+    def converged(self, known_shifts: Floats) -> "Connection":
+        """Linearised where the epochs fit best once `known_shifts` are taken away."""
+        size = len(parameter_names(self.model, self.pair.dimension))
+        columns = self.design.columns[:, :, : size * len(self.parts)]
+        # A turn of 1e-4 changes a weight by as little, and a large matrix is dear to invert.
+        stale = 1e-9 if known_shifts.size <= _SMALL_NETWORK else 1e-4
+        converged = _CONVERGED + 1e-14 * np.abs(columns).max(initial=0)
+        connection = self
+        for _ in range(_MOST_STEPS):
+            step = connection._adjust(connection.differences - known_shifts).parameters
+            step = step[: columns.shape[2]]
+            if np.abs(columns @ step).max() < converged:
+                return connection
+            steps = step.reshape(len(self.parts), size)
+            parts = tuple(
+                replace(part, centred=part.centred.corrected(self.model, own))
+                for part, own in zip(connection.parts, steps, strict=True)
+            )
+            connection = replace(connection, parts=parts)
+            maps = connection.maps
+            if np.abs(maps - connection.weighted_for).max() > stale * np.abs(maps).max():
+                weighting = _weighting(self.pair, self.design, maps)
+                connection = replace(connection, weighting=weighting, weighted_for=maps)
+        raise InputError(
+            f"the epochs do not fit each other under the model {self.model}, so the adjustment "
+            "does not converge: check that names, units and axes agree"
+        )
+
+    @property
+    def unexplained(self) -> Floats:
+        """The differences less what the constraints prescribe: left for `design.reduced`."""
+        return self.differences - self.design.columns @ self.design.offset(self._misclosures)
+
+    @property
+    def _misclosures(self) -> Floats:
+        return np.array(
+            [
+                each.value - each.row(self.parameter_names) @ self.approximate_values
+                for each in self.extensions.constraints
+            ]
+        )
+
+    def _adjust(self, differences: Floats) -> Adjustment:
+        weighting = self.weighting
+        return self.design.adjust(
+            differences, weighting.weights, weighting.defect, self._misclosures
+        )
+
+
+def connect(pair: Pair, model: Model, extensions: Extensions) -> Connection:
+    source, target = pair.current.positions, pair.reference.positions
+    geometry.check_count(model, len(pair.names), pair.dimension, 1, "")
+    variances = traces(as_blocks(pair.reference.common_covariance, pair.dimension))
+    sigma = float(np.sqrt(np.median(variances).clip(0) / pair.dimension))
+    parts, columns, gross_errors = [], [], np.zeros_like(target)
+    for name, rows in _subsets(pair, extensions).items():
+        whose = f" in the subset {name!r}" if name else ""
+        geometry.check_count(model, len(rows), pair.dimension, 0, whose)
+        for positions in (target, source):
+            geometry.check_shape(model, positions[rows], sigma, whose)
+        target_centre = target[rows].mean(axis=0)
+        source_centre = target_centre if model == "none" else source[rows].mean(axis=0)
+        centred = source[rows] - source_centre, target[rows] - target_centre
+        geometry.check_handedness(model, *centred)
+        start, gross = geometry.robust_start(model, *centred)
+        gross_errors[rows[gross]] = start(centred[0][gross]) - centred[1][gross]
+        parts.append(Part(name, rows, source_centre, target_centre, start))
+        columns.append(np.zeros((*target.shape, len(parameter_names(model, pair.dimension)))))
+        columns[-1][rows] = transformation_columns(model, centred[1])
+    design = _design(pair, model, extensions, tuple(parts), columns)
+    maps = _maps(tuple(parts))
+    weighting = _weighting(pair, design, maps)
+    start_values = Connection(pair, model, extensions, tuple(parts), design, weighting, maps)
+    connection = start_values.converged(gross_errors)
+    if connection.evidence.redundancy < 1:
+        raise InputError(
+            f"too few common points: the parameters use up all that the {len(pair.names)} points "
+            "say, and leave nothing to test; add points, or choose a simpler --model"
+        )
+    return connection
+
+
+def _subsets(pair: Pair, extensions: Extensions) -> dict[str, Indices]:
+    """The rows of each transformation. That of all remaining points has no name."""
+    owner: dict[str, str] = {}
+    for subset, members in extensions.subsets.items():
+        names = as_names(members)
+        known = {*pair.reference.names, *pair.current.names}
+        check_known(names, known, f"the subset {subset!r}")
+        if not subset or not owner.keys().isdisjoint(names):
+            raise InputError(f"the subset {subset!r} needs a name, and points of its own")
+        owner |= dict.fromkeys(names, subset)
+    if not extensions.subsets:
+        return {"": np.arange(len(pair.names))}
+    owners = np.array([owner.get(name, "") for name in pair.names])
+    rows = {subset: np.flatnonzero(owners == subset) for subset in ("", *extensions.subsets)}
+    return {subset: own for subset, own in rows.items() if subset or len(own)}
+
+
+def _design(
+    pair: Pair, model: Model, extensions: Extensions, parts: tuple[Part, ...], columns: list[Floats]
+) -> Design:
+    names = _parameter_names(model, pair.dimension, parts, extensions)
+    if len(set(names)) < len(names):
+        raise InputError(f"each parameter needs a name of its own, but they are {', '.join(names)}")
+    further = []
+    for parameter in extensions.parameters:
+        if not callable(parameter.effect):
+            known = {*pair.reference.names, *pair.current.names}
+            check_known(parameter.effect, known, f"the parameter {parameter.name!r}")
+        further.append(parameter.column(pair.names, pair.reference.positions)[:, :, None])
+    own = len(names) - len(further)
+    priors = np.array([0.0] * own + [each.prior_weight for each in extensions.parameters])
+    rows = np.array([constraint.row(names) for constraint in extensions.constraints])
+    if len(rows):
+        rows[:, :own] *= -1  # see Connection.signs
+    return Design(np.concatenate(columns + further, axis=2), priors, rows)
+
+
+def _parameter_names(
+    model: Model, dimension: int, parts: tuple[Part, ...], extensions: Extensions
+) -> tuple[str, ...]:
+    own = parameter_names(model, dimension)
+    names = [f"{part.name}.{name}" if part.name else name for part in parts for name in own]
+    return (*names, *(parameter.name for parameter in extensions.parameters))
+
+
+def _maps(parts: tuple[Part, ...]) -> Floats:
+    if len(parts) == 1:
+        return parts[0].centred.matrix
+    maps = np.empty((sum(len(part.rows) for part in parts), *parts[0].centred.matrix.shape))
+    for part in parts:
+        maps[part.rows] = part.centred.matrix
+    return maps
+
+
+def _weighting(pair: Pair, design: Design, maps: Floats) -> Weighting:
+    positions = pair.reference.positions
+    datum = transformation_columns("similarity", positions - positions.mean(axis=0))
+    return weigh(lambda: pair.difference_covariance(maps), design.free, datum)
