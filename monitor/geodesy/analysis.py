@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.geodesy import comparison
 from monitor.geodesy.arrays import Floats, Mask, traces
 from monitor.geodesy.connection import Connection, connect
 from monitor.geodesy.covariance import as_blocks
@@ -87,8 +86,10 @@ class Analysis:
         return self._in_stable_datum[1]
 
     @cached_property
-    def comparisons(self) -> dict[str, comparison.Comparison]:
+    def comparisons(self) -> dict[str, Any]:
         """What the conventional methods say, at the level of the point test."""
+        from monitor.geodesy import comparison
+
         connection = self.connection
         differences, columns = connection.unexplained, connection.design.free
         covariance = connection.pair.difference_covariance(connection.maps)

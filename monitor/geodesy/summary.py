@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.geodesy.arrays import Floats
 from monitor.geodesy.declared import HypothesisTest
-from monitor.geodesy.exhaustive import Tested
+from monitor.geodesy.verdict import Tested
 from monitor.geodesy.horizon import Horizon
 from monitor.geodesy.levels import BMethod
 from monitor.geodesy.scan import Block

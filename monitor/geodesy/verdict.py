@@ -10,7 +10,6 @@ from monitor.errors import InputError
 from monitor.geodesy.arrays import Floats, Indices, Mask, traces
 from monitor.geodesy.connection import Connection
 from monitor.geodesy.declared import evaluate
-from monitor.geodesy.exhaustive import Tested, hypothesis_count, search_exhaustively
 from monitor.geodesy.hypotheses import Hypothesis
 from monitor.geodesy.levels import BMethod
 from monitor.geodesy.scan import Block, Scanner
@@ -27,6 +26,17 @@ _MOST_LINEARISATIONS = 3
 
 
 @dataclass(frozen=True)
+class Tested:
+    kind: str
+    members: Indices
+    q: int
+    statistic: float
+    ratio: float
+    estimate: Floats
+    covariance: Floats
+
+
+@dataclass(frozen=True)
 class SearchOptions:
     method: Search = "auto"
     max_size: int | None = None
@@ -40,12 +50,6 @@ class SearchOptions:
             if value is not None and value < 1:
                 raise InputError(f"{option} is {value}: give a whole number from 1 up")
         check_probability("--alpha-search", self.alpha)
-
-    def is_exhaustive(self, points: int) -> bool:
-        if self.method != "auto":
-            return self.method == "exhaustive"
-        # Beyond some hundred points only single ones would fit, and the count itself is dear.
-        return points < 300 and hypothesis_count(points, self.max_size) <= _MOST_FOR_AUTO
 
 
 @dataclass(frozen=True)
@@ -73,32 +77,11 @@ def reach_verdict(
 ) -> Verdict:
     positions, levels = connection.pair.reference.positions, point_tests.levels
     positions = positions - positions.mean(axis=0)
-    scanner = None if options.is_exhaustive(len(positions)) else Scanner(positions, groups or None)
+    scanner = Scanner(positions, groups or None)
 
     def search(connection: Connection) -> Verdict:
-        if scanner:
-            moved = scanner.search(connection.evidence, options.alpha, reference)
-            return Verdict("scan", options.alpha, moved, [], 0, connection)
-        found = search_exhaustively(
-            connection.evidence,
-            levels,
-            max_size=options.max_size,
-            cap=options.cap,
-            alpha=options.alpha,
-            reference=reference,
-            positions=positions,
-        )
-        return Verdict(
-            "exhaustive",
-            options.alpha,
-            found.moved,
-            found.best,
-            found.tested,
-            connection,
-            found.largest_size,
-            found.capped,
-            found.untestable,
-        )
+        moved = scanner.search(connection.evidence, options.alpha, reference)
+        return Verdict("scan", options.alpha, moved, [], 0, connection)
 
     verdict = search(connection)
     for _ in range(_MOST_LINEARISATIONS):
