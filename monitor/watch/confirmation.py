@@ -10,7 +10,7 @@ from monitor.watch.detection import Find, Verdict, significance
 from monitor.watch.network import Shifts
 
 _SEVERAL = 3
-_BAD_SHOTS_FORGIVEN = 2
+_FEW_FINDS = 4
 _UNMISTAKABLE = 4.0
 _PLAINLY_MOVED = 20.0
 _SAME_PATTERN = 0.6
@@ -102,9 +102,8 @@ class Confirmation(Struct):
 
 
 def wildness(verdict: Verdict) -> float:
-    """The overall F of what no block explains, a few bad shots apart: large in a bad round."""
-    lone = sorted(f.block.statistic for f in verdict.finds if len(f.block.members) < _SEVERAL)
-    scattered = lone[:-_BAD_SHOTS_FORGIVEN]
+    """The overall F of what the strongest few finds leave: large in a round of bad shots."""
+    scattered = sorted(find.block.statistic for find in verdict.finds)[:-_FEW_FINDS]
     redundancy = verdict.evidence.redundancy + len(scattered) * verdict.evidence.weights.shape[1]
     return (verdict.evidence.statistic + sum(scattered)) / max(1, redundancy)
 
@@ -129,4 +128,4 @@ def _unmistakable(find: Find, now: Shifts, wildness: float) -> bool:
     agreeing = (moved > _PLAINLY_MOVED) & (
         significance(shifts - block.shift, covariances) < moved / 2
     )
-    return bool(agreeing.sum() >= _SEVERAL)
+    return bool(agreeing.sum() >= max(_SEVERAL, len(agreeing) / 3))
