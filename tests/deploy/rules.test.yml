@@ -4,6 +4,7 @@ evaluation_interval: 1m
 
 tests:
   - name: a restart passes, an outage does not
+    interval: 1m
     input_series:
       - { series: 'up{job="deformon", instance="a"}', values: 1 0 1 1 0 0 0 }
       - { series: 'up{job="other", instance="b"}', values: 0x6 }
@@ -25,6 +26,7 @@ tests:
           - { exp_labels: { severity: critical, job: deformon }, exp_annotations: *down }
 
   - name: stale goes by each site's epoch
+    interval: 1m
     input_series:
       - { series: 'deformon_site_watched{site="pit"}', values: 1x1500 }
       - { series: 'deformon_site_watched{site="fast"}', values: 1x1500 }
@@ -56,6 +58,7 @@ tests:
               summary: No record has ever come for new; check the topic and the broker's ACL
 
   - name: an undelivered notice is worse than an undelivered result
+    interval: 1m
     input_series:
       - { series: 'deformon_outbox_oldest_age_seconds{channel="influxdb"}', values: 0+60x15 }
       - { series: 'deformon_outbox_oldest_age_seconds{channel="notify:duty"}', values: 0+60x15 }
@@ -71,6 +74,7 @@ tests:
             exp_annotations: { summary: "Deliveries to notify:duty have waited for 15m 0s" }
 
   - name: the analysis is late, or fails
+    interval: 1m
     input_series:
       - { series: 'deformon_analysis_lag_seconds{site="pit"}', values: 0+60x10 }
       - { series: 'deformon_analysis_lag_seconds{site="dam"}', values: 20x10 }
@@ -90,6 +94,7 @@ tests:
             exp_annotations: { summary: "The analysis of pit has failed; the daemon's log says why" }
 
   - name: the daemon's own troubles
+    interval: 1m
     input_series:
       - { series: 'deformon_healthy{instance="a"}', values: 0x10 }
       - { series: 'deformon_healthy{instance="b"}', values: 1x9 0 }
