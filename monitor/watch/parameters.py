@@ -13,6 +13,7 @@ _FEWEST_TO_PIN = 24
 _UNUSUAL = 90.0
 """The squared Mahalanobis distance, far beyond chance because weather is not Gaussian."""
 _UNMISTAKABLE = 5.0
+_BACK = 0.7
 _TINY = 1e-20
 
 
@@ -61,15 +62,15 @@ class ParameterWatch(Struct):
             if self.streak >= confirm or ratio > _UNMISTAKABLE:
                 self.since, self.streak = time, 0
         else:
-            self.streak = self.streak + 1 if ratio < 0.5 else 0
+            self.streak = self.streak + 1 if ratio < _BACK else 0
             if self.streak >= 2 * confirm:
                 self.since, self.streak = None, 0
-        if ratio <= 1 and self.since is None:
+        if ratio <= 1:
             self.times, self.values = [*self.times[-keep:], time], [*self.values[-keep:], values]
 
     def learn(self, steady: bool, pin: Mask) -> None:
         """The usual range follows the weather, except in the parameters that `pin` marks."""
-        if len(self.values) < _FEWEST or len(pin) != len(self.values[-1]) or self.since is not None:
+        if len(self.values) < _FEWEST or len(pin) != len(self.values[-1]):
             return
         times, values = np.array(self.times), np.array(self.values)
         trend = fit_trend(times, values[:, None], _FEWEST)

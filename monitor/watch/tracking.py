@@ -1,5 +1,6 @@
 """From an epoch's finds to lasting knowledge of what moves."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -44,7 +45,8 @@ class Tracker(Struct):
             windows[1] = [sitting.observation for sitting in sittings]
             shifts = _shifts(detector, windows, ~known & ~verdict.suspect, now)
             moved = self._follow(detector, sittings, shifts)
-        return finds, moved + unconfirmed(network, verdict.finds, known)
+        moved += unconfirmed(network, verdict.finds, known)
+        return finds, sorted(moved, key=lambda movement: -math.hypot(*movement.shift))
 
     def _is_due(self, window: int) -> bool:
         """A long mean changes slowly, so it is looked at seldom until something lasts."""
