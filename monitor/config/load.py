@@ -84,6 +84,21 @@ class Config(Section):
                 self.site(name)
         return self
 
+    @model_validator(mode="after")
+    def _recipients_exist(self) -> Self:
+        """Without any target nothing is sent, so a file meant only for a replay may list them."""
+        known = [target.name for target in self.notify if target.name]
+        for site in self.sites if self.notify else ():
+            listed = [name for limit in site.limits for name in limit.recipients]
+            for name in (*listed, *site.alarms.escalate_to):
+                if name not in known:
+                    nearest = difflib.get_close_matches(name, known, n=1, cutoff=0)
+                    raise ValueError(
+                        f"site {site.name!r} lists the recipient {name!r}, but no [[notify]] "
+                        "target has that name" + (f"; did you mean {nearest[0]!r}?" if nearest else "")
+                    )
+        return self
+
 
 def load_config(path: Path) -> Config:
     try:

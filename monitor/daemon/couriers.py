@@ -44,7 +44,7 @@ class Courier(Service):
                 self.deliver(parcels)
             except DeliveryError as error:
                 self._metrics.deliveries.labels(self.name, "failed").inc()
-                self.trouble.note(f"{error}. What it misses is kept for it.", lasting=error.lasting)
+                self._note(error)
                 self._strike_off()
                 self.pause(max(retry, error.retry_after))
                 retry = min(2 * retry, _LONGEST_RETRY)
@@ -55,6 +55,9 @@ class Courier(Service):
             if parcels:
                 self._metrics.deliveries.labels(self.name, "delivered").inc()
             self.idle(0 if parcels else _LONGEST_IDLE)
+
+    def _note(self, error: DeliveryError) -> None:
+        self.trouble.note(f"{error}. What it misses is kept for it.", lasting=error.lasting)
 
     def _strike_off(self) -> None:
         if self._delivered:
@@ -116,9 +119,13 @@ class NoticeCourier(Courier):
         self.wake()
 
     def deliver(self, parcels: dict[int, Parcel]) -> None:
-        while self._unstored:
-            self._target.send(self._unstored[0])
-            self._unstored.popleft()
+        with contextlib.closing(self._target):
+            while self._unstored:
+                self._target.send(self._unstored[0])
+                self._unstored.popleft()
+            self._send_stored(parcels)
+
+    def _send_stored(self, parcels: dict[int, Parcel]) -> None:
         # A notice that the service will not take holds back only its own alert's later ones.
         failures: dict[tuple[str, str], DeliveryError] = {}
         for number, parcel in parcels.items():
@@ -130,6 +137,7 @@ class NoticeCourier(Courier):
                     self._target.send(parcel.notice)
                 except DeliveryError as error:
                     failures[alert] = error
+                    self._note(error)  # a round of a hanging target can take long
                 else:
                     self._delivered.add(number)
                     self._strike_off()

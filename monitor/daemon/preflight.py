@@ -1,6 +1,8 @@
 """What can be known of a configuration before it is put in force, beyond its form."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from operator import methodcaller
 
 from starlette.responses import Response
 
@@ -12,6 +14,8 @@ from monitor.daemon.http import server_options
 from monitor.daemon.link import external_endpoint
 from monitor.outputs.notify import open_target
 
+_CHECKS_AT_ONCE = 2
+
 
 def validate(config: Config) -> None:
     """Raises `ConfigError` for a missing secret, an unusable certificate or an unknown service."""
@@ -22,8 +26,9 @@ def validate(config: Config) -> None:
         find_program()
         embedded_endpoint(config.broker)
     server_options(config.http, Response())
-    for name, target in config.targets.items():
-        open_target(name, target)
+    targets = [open_target(name, target) for name, target in config.targets.items()]
+    with ThreadPoolExecutor(_CHECKS_AT_ONCE) as pool:
+        list(pool.map(methodcaller("validate"), targets))
 
 
 def warnings(config: Config) -> Iterator[str]:

@@ -5,6 +5,7 @@ import secrets
 import shutil
 import time
 from collections.abc import Callable
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -104,5 +105,6 @@ def _test_alert(name: str, target: Target, site: str) -> str:
         points=(),
         text=text,
     )
-    target.send(Notice(alert=event, title=f"{site}: test, no action needed", body=text))
+    with closing(target):
+        target.send(Notice(alert=event, title=f"{site}: test, no action needed", body=text))
     return f"the notification target {name!r} took a test alert"

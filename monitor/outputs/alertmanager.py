@@ -37,6 +37,12 @@ class Alertmanager:
             retries=False,
         )
 
+    def validate(self) -> None:
+        """The URL was checked as it was taken apart."""
+
+    def close(self) -> None:
+        self._pool.clear()
+
     def send(self, notice: Notice) -> None:
         event, now = notice.alert, time.time()
         identity = {"alertname": "DeformonAlert", "site": event.site, "id": event.id}

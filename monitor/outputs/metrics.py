@@ -124,6 +124,7 @@ class _Gauges(Collector):
 def _site_gauges(sites: Mapping[str, SiteReading]) -> Iterator[GaugeMetricFamily]:
     for name, text, attribute in (
         ("site_watched", "Whether the site's state is being kept current.", "watched"),
+        ("site_blind", "Whether it lacks data, even while it moves.", "status.blind"),
         ("epoch_length_seconds", "The configured epoch.", "epoch_seconds"),
         ("analysis_lag_seconds", "How long the analysis has been behind.", "lag_seconds"),
         ("held_records", "Records behind the revision horizon.", "held"),

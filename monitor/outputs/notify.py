@@ -1,5 +1,10 @@
 """Notices for people, through any service that Apprise knows, or through Alertmanager."""
 
+import contextlib
+import json
+import subprocess
+import sys
+from pathlib import Path
 from typing import Protocol
 
 from monitor.config.services import NotifySettings
@@ -8,10 +13,21 @@ from monitor.outputs.alertmanager import SCHEMES, Alertmanager
 from monitor.outputs.delivery import DeliveryError
 from monitor.values.alerts import Notice
 
+PATIENCE_SECONDS = 60
+
+_CHILD = Path(__file__).with_name("apprise_child.py")
+_QUIET_TYPES = {"cleared": "success", "acknowledged": "info"}
+
 
 class Target(Protocol):
+    def validate(self) -> None:
+        """Raises `ConfigError` for a URL that cannot work. It sends nothing."""
+
     def send(self, notice: Notice) -> None:
         """Raises `DeliveryError` unless the service has taken it."""
+
+    def close(self) -> None:
+        """Frees what it holds, until the next `send`."""
 
 
 def open_target(name: str, settings: NotifySettings) -> Target:
@@ -23,24 +39,48 @@ def open_target(name: str, settings: NotifySettings) -> Target:
 
 class _AppriseTarget:
     def __init__(self, name: str, url: str) -> None:
-        import apprise  # 18 MB, which a daemon without targets can spare
+        self._name, self._url = name, url
+        self._child: subprocess.Popen[bytes] | None = None
 
-        self._name = name
-        self._apprise = apprise.Apprise()
-        # One service each: a retry for one of several would repeat the notice to the others.
-        service = apprise.Apprise.instantiate(url)
-        if service is None or not self._apprise.add(service):
-            raise ConfigError(
-                f"the url of the [[notify]] target {name!r} is not one that Apprise knows: write "
-                'one such as "mailtos://user:password@example.org" or "json://host:9000/path"'
-            )
-        self._service = str(service.service_name)
+    def validate(self) -> None:
+        with contextlib.closing(self):
+            if failure := self._ask():
+                raise ConfigError(
+                    f"the [[notify]] target {self._name!r} cannot be used, as {failure}: write "
+                    'one such as "mailtos://user:password@example.org" or "json://host:9000/path"'
+                )
 
     def send(self, notice: Notice) -> None:
-        quiet = {"cleared": "success", "acknowledged": "info"}
-        kind = quiet.get(notice.alert.state, "warning")
-        # Told that this is text, Apprise escapes it for the services that render HTML.
-        if not self._apprise.notify(notice.body, notice.title, kind, body_format="text"):
+        kind = _QUIET_TYPES.get(notice.alert.state, "warning")
+        if failure := self._ask(title=notice.title, body=notice.body, type=kind):
             raise DeliveryError(
-                f"the notification target {self._name!r} ({self._service}) does not take messages"
+                f"the notification target {self._name!r} does not take messages ({failure})"
             )
+
+    def close(self) -> None:
+        if child := self._child:
+            self._child = None
+            child.kill()
+            child.communicate()
+
+    def _ask(self, **request: str) -> str | None:
+        try:
+            child = self._child = self._child or subprocess.Popen(
+                [sys.executable, "-P", _CHILD, str(PATIENCE_SECONDS)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,  # a traceback could show the URL
+                start_new_session=True,
+            )
+            assert child.stdin and child.stdout
+            child.stdin.write(json.dumps(request | {"url": self._url}).encode() + b"\n")
+            child.stdin.flush()
+            failure: str | None = json.loads(child.stdout.readline())
+        except OSError as error:
+            failure = f"Apprise cannot be run: {error.strerror}"
+        except ValueError:
+            failure = f"Apprise crashed, or had no answer in {PATIENCE_SECONDS} s"
+        else:
+            return failure
+        self.close()
+        return failure

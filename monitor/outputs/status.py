@@ -33,6 +33,8 @@ def status_message(status: SiteStatus, unwatched: str | None, now: float) -> dic
     return {
         "site": status.site,
         "state": shown_state(status, watched=not unwatched),
+        "blind": status.blind or bool(unwatched),
+        "level": status.level,
         "problem": unwatched,
         **{name: None if time is None else rfc3339(time) for name, time in times.items()},
         "alerts": [

@@ -6,6 +6,7 @@ from monitor.config.load import load_config
 from monitor.errors import ConfigError
 
 SITE = '[[sites]]\nname = "Süd"\nepoch = "1h"\n'
+LIMIT = '[[sites.limits]]\nlevel = "red"\ndisplacement = 0.04\nrecipients = ["manger"]\n'
 
 
 @pytest.fixture
@@ -60,6 +61,7 @@ def test_a_code_page_is_refused_with_its_line(load):
         (SITE + '[storage]\nretention = "2d"', "revision_horizon"),
         (SITE + '[[notify]]\nurl = "json://localhost"\nsites = ["Sud"]', "'Süd'"),
         (SITE + '[[notify]]\nurl = "json://localhost"\nreserved = true', "needs a name"),
+        (SITE + LIMIT + '[[notify]]\nurl = "json://localhost"\nname = "manager"', "'manager'"),
     ],
 )
 def test_a_fault_is_named_with_its_remedy(load, text, complaint):

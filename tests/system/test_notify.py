@@ -1,9 +1,12 @@
 import json
+import threading
+from contextlib import ExitStack, closing
 
 import pytest
 
 from monitor.config.services import NotifySettings
 from monitor.errors import ConfigError
+from monitor.outputs import notify
 from monitor.outputs.delivery import DeliveryError
 from monitor.outputs.notify import open_target
 from tests.store.samples import notice
@@ -31,11 +34,13 @@ class Alertmanager(Process):
         return sorted((each["labels"]["id"], each["labels"]["severity"]) for each in alerts)
 
 
-def target(url):
-    return open_target("duty", NotifySettings(url=url))
+@pytest.fixture
+def target():
+    with ExitStack() as stack:
+        yield lambda url: stack.enter_context(closing(open_target("duty", NotifySettings(url=url))))
 
 
-def test_alertmanager_follows_an_alert_from_raised_to_cleared(tmp_path):
+def test_alertmanager_follows_an_alert_from_raised_to_cleared(target, tmp_path):
     with Alertmanager(tmp_path) as server:
         send = target(server.target).send
         send(notice(id="1", level="amber"))
@@ -48,20 +53,32 @@ def test_alertmanager_follows_an_alert_from_raised_to_cleared(tmp_path):
         send(notice())
 
 
-def test_a_name_stays_text_in_a_notification(webhook):
+def test_a_name_stays_text_in_a_notification(target, webhook):
     text = '<b>"P,1"</b> =1+1 {x} \\n moved'
     target(webhook.url).send(notice(text=text))
     assert [message["message"] for message in webhook.messages] == [text]
 
 
-def test_a_refusal_is_an_error(webhook):
+def test_a_refusal_is_an_error(target, webhook):
     webhook.answer = lambda *_: 500
-    with pytest.raises(DeliveryError, match="'duty'"):
+    with pytest.raises(DeliveryError, match=r"'duty'.*500"):
         target(webhook.url).send(notice())
 
 
+def test_a_hang_ends_however_patient_the_plugin_is(target, webhook, monkeypatch):
+    monkeypatch.setattr(notify, "PATIENCE_SECONDS", 3)
+    mended = threading.Event()
+    webhook.answer = lambda *_: mended.wait(30) and 200
+    hanging = target(webhook.url + "?rto=600")
+    with pytest.raises(DeliveryError, match="no answer in 3 s"):
+        hanging.send(notice())
+    mended.set()
+    hanging.send(notice(text="again"))
+    assert "again" in [sent["message"] for sent in webhook.messages]
+
+
 @pytest.mark.parametrize("url", ["nonsense://hunter2", "alertmanager://me:hunter2@"])
-def test_an_unknown_url_is_refused_without_being_shown(url):
+def test_an_unknown_url_is_refused_without_being_shown(target, url):
     with pytest.raises(ConfigError, match="'duty'") as caught:
-        target(url)
+        target(url).validate()
     assert "hunter2" not in str(caught.value)
