@@ -31,6 +31,7 @@ def _state() -> stat.Panel:
             "moving": ("MOVING", "red"),
             "blind": ("BLIND", "orange"),
             "baseline": ("Learning the reference", "blue"),
+            "offline": ("DAEMON STOPPED", "red"),
             "waiting": ("Waiting for data", "orange"),
         },
     )

@@ -10,16 +10,14 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.deploy.shipped import DEPLOY, ROOT, configure_mosquitto, moved, run, succeed
+from tests.deploy.shipped import DEPLOY, ROOT, moved, run, succeed
 from tests.system.pit import TOPIC, flat, rounds
 from tests.system.servers import (
     Daemon,
     InfluxDB,
-    Process,
+    Mosquitto,
     fetch,
     free_port,
-    listening,
-    program,
     publish,
     wait_for,
 )
@@ -91,8 +89,7 @@ def test_the_image_is_given_all_that_it_copies():
 def test_the_daemon_gets_in_everywhere_with_what_make_secrets_made(folder, services, tmp_path):
     secrets, port = folder / "secrets", free_port()
     logins = dict(line.split(":") for line in (secrets / "mqtt-logins").read_text().split())
-    broker = Process(tmp_path / "mosquitto")
-    path = configure_mosquitto(broker.folder, free_port(), logins=logins.items(), guests=False)
+    broker = Mosquitto(tmp_path / "mosquitto", logins=logins.items(), guests=False)
     tls = {"listener 8883": f"listener {port} 127.0.0.1", "/etc/mosquitto/certs": secrets}
     (broker.folder / "conf.d/tls.conf").write_text(moved(folder / "mosquitto/tls.conf", tls))
 
@@ -116,8 +113,7 @@ def test_the_daemon_gets_in_everywhere_with_what_make_secrets_made(folder, servi
         }
         daemon.config.write_text(moved(folder / "compose/deformon.toml", places))
         try:
-            broker.spawn(program("mosquitto"), "-c", path)
-            broker.wait_until(lambda: listening(port))
+            broker.start()
             daemon.start()
             trust = {"ca_certs": secrets / "broker.crt"}
             publish(port, TOPIC, [flat(rounds(3))], login=("rts1", logins["rts1"]), tls=trust)

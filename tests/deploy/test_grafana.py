@@ -85,7 +85,7 @@ def test_against_the_demos_results(demo, subtests):
             assert [c for c in rows[0] if all(row[c] is None for row in rows)] == []
 
     with subtests.test("the figures are those of the demo's slip: 12 mm out and 8 mm down"):
-        assert panel("site: Site now")[0]["value"] == "moving"
+        assert panel("site: Site now")[0]["value"] == "offline"  # the demo has ended
         assert panel("site: Points confirmed as moved")[0]["value"] == len(block)
         assert panel("point: Displacement")[0]["value"] == pytest.approx(14.4, abs=7)
         ranking = sorted(panel("site: Points by their test ratio"), key=lambda row: -row["ratio"])

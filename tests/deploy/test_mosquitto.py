@@ -2,43 +2,21 @@ import json
 
 import pytest
 
-from tests.deploy.shipped import configure_mosquitto
-from tests.system.servers import (
-    Client,
-    Process,
-    free_port,
-    listening,
-    program,
-    publish,
-    wait_for,
-)
+from tests.system.servers import Client, Mosquitto, publish, wait_for
 
 LOGINS = {name: (name, f"{name}-password") for name in ("deformon", "rts1", "siren")}
 RECORDS, STATUS = "deformon/pit/solutions/rts1", "deformon/pit/status"
 
 
-class AsShipped(Process):
-    def __init__(self, folder):
-        super().__init__(folder)
-        self.port = free_port()
-        self.path = configure_mosquitto(folder, self.port, logins=LOGINS.values(), guests=False)
-
-    def start(self):
-        self.spawn(program("mosquitto"), "-c", self.path)
-        self.wait_until(lambda: listening(self.port))
-        return self
-
-
 @pytest.fixture
 def broker(tmp_path):
-    with AsShipped(tmp_path) as server:
+    with Mosquitto(tmp_path, logins=LOGINS.values(), guests=False) as server:
         yield server
 
 
-def listener(broker, name, topic="#"):
+def listener(broker, name):
     """Not yet connected. Its session outlasts its connection, as the daemon's does."""
-    client = Client(broker.port, login=LOGINS[name], subscribe=topic)
-    client.paho._client_id, client.paho._clean_session = name.encode(), False
+    client = Client(broker.port, login=LOGINS[name], subscribe="#", session=name)
     client.subscribed = []
     client.paho.on_subscribe = lambda *_: client.subscribed.append(True)
     return client

@@ -17,7 +17,8 @@ from pathlib import Path
 
 import paho.mqtt.client as mqtt
 
-ROOT = Path(__file__).parents[2]
+from tests.deploy.shipped import DAEMON_LOGIN, ROOT, configure_mosquitto
+
 _OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 _handed_out = set()
 
@@ -120,20 +121,17 @@ class Process:
 
 
 class Mosquitto(Process):
-    def __init__(self, folder, settings="allow_anonymous true"):
+    """On the configuration and the ACL of deploy/mosquitto. Its `login` is the daemon's."""
+
+    def __init__(self, folder, settings="", **access):
         super().__init__(folder)
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
-        self.settings = settings
+        self.login = DAEMON_LOGIN
+        self.config = configure_mosquitto(self.folder, self.port, settings, **access)
 
     def start(self):
-        path = self.folder / "mosquitto.conf"
-        path.write_text(
-            "user root\n"  # only root would change user, and then lose the test's folder
-            f"persistence true\npersistence_location {self.folder}/\nmax_queued_messages 0\n"
-            f"listener {self.port} 127.0.0.1\n{self.settings}\n"
-        )
-        self.spawn(program("mosquitto"), "-c", path)
+        self.spawn(program("mosquitto"), "-c", self.config)
         self.wait_until(lambda: listening(self.port))
         return self
 
@@ -237,6 +235,8 @@ class Daemon(Process):
             self.services += f'[[notify]]\nurl = "{webhook.url}"\n'
         if broker:  # comes last, so that `settings` can begin with more keys for it
             self.services += f'[mqtt]\nurl = "{broker.url}"\n'
+            if broker.login:
+                self.services += 'username = "{}"\npassword = "{}"\n'.format(*broker.login)
         else:
             self.services += f'[broker]\nlisten = "127.0.0.1:{self.broker_port}"\n'
         self.configure(settings)
@@ -298,11 +298,14 @@ def deformon(*arguments, environment=None):
 class Client:
     """An instrument or a siren: publishes at QoS 1, reconnects, and keeps what it hears."""
 
-    def __init__(self, port, *, login=None, tls=None, subscribe=None, eager=False):
-        """An eager client knocks without pause, from before there is a broker."""
+    def __init__(self, port, *, login=None, tls=None, subscribe=None, eager=False, session=""):
+        """An eager client knocks without pause, from before there is a broker.
+
+        With a `session`, the broker queues for it while it is away.
+        """
         self.port, self.eager = port, eager
         self.heard = []
-        self.paho = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+        self.paho = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, session, not session)
         self.paho.reconnect_delay_set(1, 1)
         self.paho.on_message = lambda _, __, message: self.heard.append(message)
         if subscribe:

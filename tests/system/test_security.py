@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from tests.system.pit import START, TOPIC, exported, site
-from tests.system.servers import Client, Mosquitto, fetch, free_port, program, publish, wait_for
+from tests.system.servers import Client, Mosquitto, fetch, free_port, publish, wait_for
 
 RECORD = {"time": START, "point": "A", "z": 1.0}
 SECRET = 'hunter2 "$x\\ü'
@@ -17,14 +17,15 @@ SECRET = 'hunter2 "$x\\ü'
 
 @pytest.fixture(scope="module")
 def pem(tmp_path_factory):
-    """The path of an authority's, a server's, a client's or a stranger's `.crt` or `.key`."""
+    """The path of an authority's, a server's, a login's or a stranger's `.crt` or `.key`."""
     folder = tmp_path_factory.mktemp("certificates")
     signed = "-CA ca.crt -CAkey ca.key -addext basicConstraints=CA:FALSE"
     for name, more in (
         ("ca", "-addext keyUsage=keyCertSign"),
         ("stranger", "-addext keyUsage=keyCertSign"),
         ("server", f"{signed} -addext subjectAltName=IP:127.0.0.1"),
-        ("client", signed),
+        ("deformon", signed),
+        ("rts1", signed),
     ):
         command = (
             "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 "
@@ -34,10 +35,10 @@ def pem(tmp_path_factory):
     return lambda name: str(folder / name)
 
 
-def tls_mosquitto(folder, pem, settings):
+def tls_mosquitto(folder, pem, settings="", **access):
     files = f"cafile {pem('ca.crt')}\ncertfile {pem('server.crt')}\nkeyfile {pem('server.key')}\n"
-    server = Mosquitto(folder, files + settings)
-    server.url = server.url.replace("mqtt:", "mqtts:")
+    server = Mosquitto(folder, files + settings, guests=False, **access)
+    server.url, server.login = server.url.replace("mqtt:", "mqtts:"), None
     return server
 
 
@@ -46,10 +47,9 @@ def accepted(daemon):
 
 
 def test_mosquitto_with_tls_and_a_password(daemon, pem, tmp_path):
-    passwords = tmp_path / "passwords"
-    subprocess.run([program("mosquitto_passwd"), "-c", "-b", passwords, "ann", SECRET], check=True)
-    with tls_mosquitto(tmp_path / "broker", pem, f"password_file {passwords}") as server:
-        login = 'username = "ann"\npassword = { env = "PASSWORD" }\n'
+    logins = [("deformon", SECRET), ("rts1", SECRET)]
+    with tls_mosquitto(tmp_path / "broker", pem, logins=logins) as server:
+        login = 'username = "deformon"\npassword = { env = "PASSWORD" }\n'
         running = daemon(f'{login}ca_file = "{pem("stranger.crt")}"\n{site()}', broker=server)
         assert "PASSWORD is not set" in running.command("check").stderr
         running.environment["PASSWORD"] = "wrong"
@@ -61,9 +61,7 @@ def test_mosquitto_with_tls_and_a_password(daemon, pem, tmp_path):
         running.environment["PASSWORD"] = SECRET
         running.start()
         assert running.command("check", "--connect").returncode == 0
-        publish(
-            server.port, TOPIC, [RECORD], login=("ann", SECRET), tls={"ca_certs": pem("ca.crt")}
-        )
+        publish(server.port, TOPIC, [RECORD], login=logins[1], tls={"ca_certs": pem("ca.crt")})
         wait_for(lambda: accepted(running))
 
 
@@ -73,12 +71,13 @@ def test_mosquitto_with_client_certificates(daemon, pem, tmp_path):
         trust = f'ca_file = "{pem("ca.crt")}"\n'
         running = daemon(trust + site(), broker=server)
         assert running.command("check", "--connect").returncode == 2
-        files = {"certfile": pem("client.crt"), "keyfile": pem("client.key")}
+        files = {"certfile": pem("deformon.crt"), "keyfile": pem("deformon.key")}
         running.configure(
             trust + 'cert_file = "{certfile}"\nkey_file = "{keyfile}"\n'.format(**files) + site()
         )
         running.start()
         many = [RECORD | {"point": str(number)} for number in range(2000)]
+        files = {"certfile": pem("rts1.crt"), "keyfile": pem("rts1.key")}
         publish(server.port, TOPIC, many, tls=files | {"ca_certs": pem("ca.crt")})
         wait_for(lambda: accepted(running) == len(many))
 
