@@ -10,6 +10,7 @@ import numpy as np
 from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.arrays import Floats, Indices
 from monitor.geodesy.levels import critical_statistic
+from monitor.geodesy.scan.shapes import POINTS
 from monitor.geodesy.scan.sums import coordinate_rows, ridge
 
 Tilt = Callable[[Indices], Floats]
@@ -120,7 +121,8 @@ class JointFit:
         evidence = self._evidence
         explained = np.tensordot(self._weighted, self._estimate, 1)
         explained -= np.tensordot(evidence.absorbed, self._absorbed.T @ self._estimate, 1)
-        return evidence.reciprocal_residuals - explained
+        left: Floats = evidence.reciprocal_residuals - explained
+        return left
 
     def remaining(self) -> Evidence:
         """The evidence that is left once the parts are in the model."""
@@ -137,6 +139,11 @@ class JointFit:
         estimate: Floats = self._estimate[self._spans[number]]
         return estimate
 
+    def covariance(self, number: int) -> Floats:
+        root = self._root[self._spans[number]]
+        covariance: Floats = root @ root.T
+        return covariance
+
     def difference(self, first: int, second: int) -> float:
         """V of the difference between two parts' shifts."""
         root = self._root[self._spans[first]] - self._root[self._spans[second]]
@@ -148,15 +155,17 @@ class JointFit:
         statistic = _squared_length(root, self._whitened)
         # Only the directions that something measures, and nothing absorbs, are tested.
         scaled = root * np.sqrt(self._ridge[span])[:, None]
-        rank = max(1, np.count_nonzero(np.linalg.eigvalsh(scaled @ scaled.T) < 0.01))
+        rank = max(1, int((np.linalg.eigvalsh(scaled @ scaled.T) < 0.01).sum()))
+        alone = len(part.members) == 1
+        share = POINTS / len(self._weighted) if alone else part.share
         return Block(
             members=part.members,
             shift=mean @ self._estimate[span],
-            covariance=mean @ root @ root.T @ mean.T,
+            covariance=mean @ self.covariance(number) @ mean.T,
             statistic=statistic,
-            ratio=statistic / critical_statistic(alpha * part.share, int(rank)),
-            doubtful=part.doubtful,
-            kind="point" if len(part.members) == 1 else part.pattern,
+            ratio=statistic / critical_statistic(alpha * share, rank),
+            doubtful=() if alone else part.doubtful,
+            kind="point" if alone else part.pattern,
             member_shifts=None if part.basis is None else part.basis @ self._estimate[span],
         )
 
@@ -164,6 +173,21 @@ class JointFit:
 def _squared_length(root: Floats, whitened: Floats) -> float:
     """xᵀ (R Rᵀ)⁻¹ x for x = R w, as the square of w's projection on the rows of R."""
     return float(((np.linalg.qr(root.T)[0].T @ whitened) ** 2).sum())
+
+
+def significant_blocks(
+    evidence: Evidence, parts: Sequence[Part], alpha: float
+) -> tuple[list[Part], list[Block]]:
+    """Drop the parts that the others make needless, weakest first, and estimate the rest."""
+    parts = list(parts)
+    while parts:
+        fit = JointFit(evidence, parts)
+        blocks = [fit.block(number, alpha) for number in range(len(parts))]
+        weakest = int(np.argmin([block.ratio for block in blocks]))
+        if blocks[weakest].ratio > 1:
+            return parts, blocks
+        del parts[weakest]
+    return [], []
 
 
 def allowing(evidence: Evidence, parts: Sequence[Part]) -> Evidence:

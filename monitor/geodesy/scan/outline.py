@@ -132,7 +132,7 @@ class Outliner:
             if stale:
                 likeliest = np.argsort(-odds - 3 * inside[pool], kind="stable")[: (odds > 1).sum()]
                 orderings = self.site.family.around(pool, np.flatnonzero(inside[pool]), likeliest)
-            near = inside[self.site.neighbours[pool]].any(axis=1)
+            near = inside[self.site.neighbours[pool]].sum(axis=1) > 0
             weighing = Weighing(
                 orderings, self.site.declared, pool, odds, near, beside, len(inside)
             )
@@ -150,8 +150,8 @@ class Outliner:
             if not chosen.any():
                 break
             exceptions = 0 if leap else int(np.count_nonzero(chosen != masks[0]))
-            strays = np.count_nonzero(chosen & ~masks[0])
-            beside = _BESIDE + max(0, strays - 1) / (strays + np.count_nonzero(near & ~chosen) + 5)
+            strays = int((chosen & ~masks[0]).sum())
+            beside = _BESIDE + max(0, strays - 1) / (strays + int((near & ~chosen).sum()) + 5)
             part = _part(pool[chosen], shape.share, tilt, pool[chosen & (chances < _SURE)])
             fit = JointFit(self.evidence, [part])
             if part.members.tobytes() in seen and not leap:

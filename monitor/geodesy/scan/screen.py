@@ -74,7 +74,7 @@ class Screen:
             return normals_of(self.sums(evidence.weights), self.sums(evidence.absorbed))
         full = evidence.full_weights.reshape(evidence.reciprocal_residuals.shape * 2)
         sizes = np.diff(self._matrix.indptr)
-        weights = np.empty((full.shape[1], full.shape[1], len(sizes)))
+        weights = np.empty((*evidence.weights.shape[1:], len(sizes)))
         large = np.flatnonzero(sizes > _LARGEST_GATHERED)
         weights[..., large] = summed_in_pairs(self._matrix[large].toarray(), full)
         for number, batch in enumerate(self.batches):

@@ -8,7 +8,7 @@ from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.arrays import Floats, Indices, Mask, traces
 from monitor.geodesy.levels import critical_statistic
 from monitor.geodesy.scan import shapes
-from monitor.geodesy.scan.joint import Block, JointFit, Part, allowing
+from monitor.geodesy.scan.joint import Block, JointFit, Part, allowing, significant_blocks
 from monitor.geodesy.scan.outline import Outliner, Reading, Site
 from monitor.geodesy.scan.patterns import best_reading
 from monitor.geodesy.scan.screen import Screen, Seed
@@ -151,15 +151,8 @@ class Search:
                 self._parts = [*others, reading.part]
 
     def _prune(self) -> list[Block]:
-        """Drop the parts that the others have made needless, weakest first."""
-        while self._parts:
-            fit = JointFit(self._evidence, self._parts)
-            blocks = [fit.block(number, self._site.alpha) for number in range(len(self._parts))]
-            weakest = int(np.argmin([block.ratio for block in blocks]))
-            if blocks[weakest].ratio > 1:
-                return blocks
-            del self._parts[weakest]
-        return []
+        self._parts, blocks = significant_blocks(self._evidence, self._parts, self._site.alpha)
+        return blocks
 
     def _left_over(self) -> list[Block]:
         """Every further point that fails its own test against the joint fit."""

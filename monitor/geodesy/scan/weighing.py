@@ -43,7 +43,7 @@ class Weighing:
         self._scores += np.log(self._size_shares)
         self._scores += np.log(orderings.shares)[:, None]
         self._scores[:, 0] = -np.inf
-        point = pool[gains.argmax(keepdims=True)]
+        point = pool[[gains.argmax()]]
         others = [Seed(point, shapes.POINTS / count), *declared]
         masks = np.zeros((len(others), count), dtype=bool)
         for mask, other in zip(masks, others, strict=True):

@@ -1,0 +1,134 @@
+"""V (Velsink 2015, eq. 18) for every subset of the points up to some size, sharing the work.
+
+Subsets run along the last axis. Each comes with the rank of its normal matrix: the dimension that
+is left to test once the transformation has absorbed what it can.
+"""
+
+import numpy as np
+
+from monitor.geodesy.adjustment import Evidence
+from monitor.geodesy.arrays import Floats, Indices
+
+_ABSORBED = 1e-8
+"""A pivot below this share of its points' weights is zero."""
+_MOST_FOR_DOUBLING = 20
+_MOST_AT_ONCE = 2_000_000
+
+
+class Subsets:
+    """All subsets of `count` points, by size and then in lexical order."""
+
+    def __init__(self, count: int, largest: int) -> None:
+        self.count = count
+        self.by_size: list[Indices] = [np.arange(count)[None]]
+        """(size, subsets) for each size."""
+        self._parents: list[Indices] = []
+        for _ in range(1, largest):
+            smaller = self.by_size[-1]
+            children = count - 1 - smaller[-1]
+            parents = np.repeat(np.arange(len(children)), children)
+            last = np.arange(len(parents)) + (count - children.cumsum())[parents]
+            self.by_size.append(np.vstack([smaller.take(parents, axis=1), last]))
+            self._parents.append(parents)
+        self.numbers = np.array([members.shape[1] for members in self.by_size])
+        self._starts = self.numbers.cumsum() - self.numbers
+        self.sizes = np.repeat(np.arange(1, largest + 1), self.numbers)
+
+    def members(self, index: int) -> Indices:
+        size = self.sizes[index]
+        members: Indices = self.by_size[size - 1][:, index - self._starts[size - 1]].copy()
+        return members
+
+    def sums(self, values: Floats | Indices) -> Floats:
+        """Of (..., points) over each subset."""
+        sums = [values]
+        for parents, members in zip(self._parents, self.by_size[1:], strict=True):
+            sums.append(sums[-1].take(parents, axis=-1) + values.take(members[-1], axis=-1))
+        return np.concatenate(sums, axis=-1)
+
+    def same_shift(self, evidence: Evidence) -> tuple[Floats, Indices]:
+        """A subset's normal matrix is its parent's, plus what its last point adds."""
+        own = np.moveaxis(evidence.point_normals, 0, -1)
+        normals = [own]
+        if self._parents:
+            cofactors = _cofactors(evidence).transpose(1, 3, 0, 2)
+            pairs = (cofactors + cofactors.swapaxes(0, 1)).reshape(*own.shape[:2], -1)
+            for parents, members in zip(self._parents, self.by_size[1:], strict=True):
+                normal = normals[-1].take(parents, axis=-1) + own.take(members[-1], axis=-1)
+                for earlier in members[:-1] * self.count + members[-1]:
+                    normal += pairs.take(earlier, axis=-1)
+                normals.append(normal)
+        reciprocal = self.sums(evidence.reciprocal_residuals.T)
+        return _solved(np.concatenate(normals, axis=-1), reciprocal, self.sums(_floors(evidence)))
+
+    def different_shifts(self, evidence: Evidence) -> tuple[Floats, Indices]:
+        cofactors, (count, dimension) = _cofactors(evidence), evidence.reciprocal_residuals.shape
+        matrix = cofactors.reshape(count * dimension, -1)
+        reciprocal, floors = evidence.reciprocal_residuals.ravel(), _floors(evidence).T.ravel()
+        if count <= _MOST_FOR_DOUBLING and 2**count < 30 * len(self.sizes):
+            values, ranks = _every_subset(matrix, reciprocal, floors, dimension)
+            codes = self.sums(1 << np.arange(count)).astype(np.intp)
+            return values[codes], ranks[codes]
+        solved = []
+        for members in self.by_size:
+            rows = (members[:, None] * dimension + np.arange(dimension)[:, None]).reshape(
+                len(members) * dimension, -1
+            )
+            for some in np.array_split(rows, 1 + len(rows) * rows.size // _MOST_AT_ONCE, axis=1):
+                solved.append(_solved(matrix[some[:, None], some], reciprocal[some], floors[some]))
+        return np.concatenate([v for v, _ in solved]), np.concatenate([r for _, r in solved])
+
+
+def _cofactors(evidence: Evidence) -> Floats:
+    """Q_r̂ as (points, axes, points, axes)."""
+    count, dimension, unknowns = evidence.absorbed.shape
+    absorbed = evidence.absorbed.reshape(count * dimension, unknowns)
+    cofactors: Floats = (-absorbed @ absorbed.T).reshape((count, dimension) * 2)
+    if evidence.full_weights is not None:
+        return cofactors + evidence.full_weights.reshape(cofactors.shape)
+    cofactors[np.arange(count), :, np.arange(count)] += evidence.weights
+    return cofactors
+
+
+def _floors(evidence: Evidence) -> Floats:
+    diagonals = np.einsum("nii->in", evidence.weights)
+    floors: Floats = _ABSORBED * (diagonals + 1e-3 * diagonals.sum(axis=0))
+    return floors
+
+
+def _eliminated(
+    normals: Floats, reciprocal: Floats, floors: Floats
+) -> tuple[Floats, Floats, Floats, Indices]:
+    """Gauss's elimination of one unknown for each floor: what remains, V and the rank."""
+    values, ranks = np.zeros(normals.shape[-1]), np.zeros(normals.shape[-1], dtype=np.intp)
+    for floor in floors:
+        testable = normals[0, 0] > floor
+        pivot = np.where(testable, normals[0, 0], np.inf)
+        values += reciprocal[0] ** 2 / pivot
+        ranks += testable
+        factors = normals[0, 1:] / pivot
+        reciprocal = reciprocal[1:] - factors * reciprocal[0]
+        normals = normals[1:, 1:] - factors[:, None] * normals[0, 1:]
+    return normals, reciprocal, values, ranks
+
+
+def _solved(normals: Floats, reciprocal: Floats, floors: Floats) -> tuple[Floats, Indices]:
+    return _eliminated(normals, reciprocal, floors)[2:]
+
+
+def _every_subset(
+    cofactors: Floats, reciprocal: Floats, floors: Floats, dimension: int
+) -> tuple[Floats, Indices]:
+    """Different shifts of all 2ⁿ subsets, indexed by their bits.
+
+    Each point in turn is either left out or eliminated. The list doubles as the matrices shrink,
+    so a subset costs a few dozen operations, whatever its size.
+    """
+    normals, reciprocal = cofactors[..., None], reciprocal[..., None]
+    values, ranks = np.zeros(1), np.zeros(1, dtype=np.intp)
+    for own in floors.reshape(-1, dimension):
+        reduced, pulled, gain, rank = _eliminated(normals, reciprocal, own)
+        normals = np.concatenate([normals[dimension:, dimension:], reduced], axis=-1)
+        reciprocal = np.concatenate([reciprocal[dimension:], pulled], axis=-1)
+        values, ranks = np.append(values, values + gain), np.append(ranks, ranks + rank)
+    return values, ranks
