@@ -75,8 +75,8 @@ class Summary:
             return f"Site {site} was not tested, so nothing can be said about movement: " + (
                 "no epoch after the baseline had enough points."
                 if self._states["insufficient"]
-                else f"its {_count(self.epochs, 'epoch')} all went into the baseline of "
-                f"{self._site.baseline}. Lower `baseline`, or give more history."
+                else f"the baseline takes {_count(self._site.baseline, 'epoch')}, and the history "
+                f"has {self.epochs}. Lower `baseline`, or give more history."
             )
         verdict = f"No movement was confirmed at site {site}."
         if self._latest.moved:

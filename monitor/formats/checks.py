@@ -1,6 +1,7 @@
 """What every measurement must satisfy, whichever format it came in."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import TypeVar
@@ -51,7 +52,8 @@ def _check_short_name(name: str, what: str) -> str:
             f"the {what} name {quoted(name)} has a backslash at its end or before a space, comma "
             f"or equals sign, which InfluxDB cannot store: rename the {what}"
         )
-    return name
+    # Spaces around a name, and how an accent is encoded, must not split one point into two.
+    return unicodedata.normalize("NFC", name.strip())
 
 
 def check_record(record: Record) -> Record:

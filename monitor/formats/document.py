@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import logging
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -118,24 +119,13 @@ class Document:
         return True
 
     def _guess_code_page(self) -> str:
-        import charset_normalizer
-
         words: dict[bytes, None] = {}
         with self.binary() as stream:
             while len(words) < 500 and (line := stream.readline(HEAD_BYTES)):
                 if not line.isascii():
                     cells = line.translate(bytes.maketrans(b",;\t\r", b"\n" * 4)).split(b"\n")
                     words |= dict.fromkeys(cell for cell in cells if not cell.isascii())
-        guesses = charset_normalizer.from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES)
-        best = guesses.best()
-        plausible = {
-            name
-            for guess in guesses
-            if best and guess.chaos <= best.chaos + 0.05
-            for name in guess.could_be_from_charset
-        }
-        # A few names are too little to tell code pages apart by, so the commonest one wins a tie.
-        encoding = next((name for name in _CODE_PAGES if name in plausible), "cp1252")
+        encoding = _likeliest_code_page(b" ".join(words))
         log.warning(
             "%s is not UTF-8, and was read as %s: if %r is misspelt, name the code page with "
             "--encoding",
@@ -144,6 +134,28 @@ class Document:
             next(iter(words), b"")[:40].decode(encoding, "replace"),
         )
         return encoding
+
+
+def _likeliest_code_page(sample: bytes) -> str:
+    import charset_normalizer
+
+    as_utf8 = sample.decode("utf-8", "replace")
+    faults = as_utf8.count("\ufffd")
+    if sum(not letter.isascii() for letter in as_utf8) > 2 * faults:
+        at = as_utf8.find("\ufffd")
+        raise InputError(
+            f"this mixes UTF-8 with another encoding, as in "
+            f"{as_utf8[max(0, at - 15) : at + 15]!r}: save it again as UTF-8"
+        )
+    guesses = [
+        guess
+        for guess in charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES)
+        if not re.search("[\uff61-\uff9f]", str(guess))  # other pages' bytes pass for these kana
+    ]
+    least = min((guess.chaos for guess in guesses), default=0.0)
+    plausible = {n for g in guesses if g.chaos <= least + 0.05 for n in g.could_be_from_charset}
+    # A few names are too little to tell code pages apart by, so the commonest one wins a tie.
+    return next((name for name in _CODE_PAGES if name in plausible), "cp1252")
 
 
 def _marked_encoding(start: bytes) -> str | None:

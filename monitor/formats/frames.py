@@ -25,8 +25,7 @@ _DIRECTIONS = {"east": (1, 0, 0), "north": (0, 1, 0), "west": (-1, 0, 0), "south
 
 def to_site_frame(measurements: Iterable[Event], site: SiteSettings) -> Iterator[Event]:
     """The journal keeps values as they were sent; this is how they enter the analysis."""
-    site_crs = getattr(site, "crs", None)
-    if not site_crs and not any(s.model_fields_set & FRAME_KEYS for s in site.sources.values()):
+    if not site.crs and not any(s.model_fields_set & FRAME_KEYS for s in site.sources.values()):
         yield from measurements
         return
     converters: dict[str, Callable[[Measurement], Measurement]] = {}
@@ -35,7 +34,7 @@ def to_site_frame(measurements: Iterable[Event], site: SiteSettings) -> Iterator
             yield item
             continue
         if item.source not in converters:
-            converters[item.source] = from_declared_frame(site.source(item.source), site_crs)
+            converters[item.source] = from_declared_frame(site.source(item.source), site.crs)
         yield converters[item.source](item)
 
 

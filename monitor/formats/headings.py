@@ -94,9 +94,13 @@ def unit_named(text: str) -> str | None:
     return _UNITS.get(re.sub(r"[\s\[\]().^_2-]", "", plain(text)))
 
 
-@lru_cache(maxsize=1024)
 def read_heading(text: str) -> Heading:
-    spelt = plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200]))
+    return _read_heading(text.strip()[:200])
+
+
+@lru_cache(maxsize=1024)
+def _read_heading(text: str) -> Heading:
+    spelt = plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
     notes = _BRACKETS.findall(spelt)
     words = re.findall(r"[^\W_]+", _BRACKETS.sub(" ", spelt))
     geocentric = "ecef" in spelt or "geocentric" in spelt
@@ -116,7 +120,7 @@ def read_heading(text: str) -> Heading:
             words, unit = rest or ["utc"], zone[0]
     field, rank, name = _look_up(words)
     compass = field in ("x", "y") and name not in ("x", "y")
-    return Heading(text.strip(), field, rank, unit, compass, geocentric)
+    return Heading(text, field, rank, unit, compass, geocentric)
 
 
 def _look_up(words: list[str]) -> tuple[str | None, tuple[int, int], str]:

@@ -16,11 +16,16 @@ from monitor.formats.limits import MAX_MESSAGE_OBJECTS, MAX_MESSAGE_VALUES, MAX_
 _decode = msgspec.json.Decoder().decode
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _DEPTH_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
+_OPENING = re.compile(  # comments are let through, so that the error can name them
+    r"""(?:\s*+(?:/[/*]|\#|```).*+\n){0,20}+\s*+
+    (?:\{\s*+(?:$|["'“}/]|\w++\s*+:)|\[\s*+(?:$|[\[\]{"/]|[\d.]++\s*+[,\]]))""",
+    re.VERBOSE,
+)
 _SPACE = re.compile(r"[\s\ufeff\x1a\x1e]*")
 
 
 def looks_like_json(head: str) -> bool:
-    return re.match(r'\s*(\{\s*($|["\'}/]|\w+\s*:)|\[\s*($|[\[\]{"/\d]))', head) is not None
+    return _OPENING.match(head) is not None
 
 
 def message_values(text: str) -> list[Any]:
@@ -82,7 +87,7 @@ def _hint(text: str, error: json.JSONDecodeError) -> str:
     rest = text[error.pos : error.pos + 200].lstrip()
     if not rest or error.msg.startswith("Unterminated"):
         return "it is cut short"
-    if rest[0] in "/#":
+    if rest[0] in "/#`":
         return "JSON has no comments: remove it"
     if rest[0] in "'‘’“”":
         return "JSON needs straight double quotes"

@@ -12,7 +12,6 @@ from monitor.formats.headings import Heading, plain, read_heading, unit_named
 from monitor.formats.numbers import is_numeric
 
 COORDINATES = ("x", "y", "z", "latitude", "longitude", "dx", "dy", "dz")
-TOP_LINES = 200
 
 _SPACES, _SPACES_BUT_IN_TIMES, _WIDE_SPACES = " ", " :", "  "
 _SEPARATORS = ("\t", ";", "|", ",", _WIDE_SPACES, _SPACES_BUT_IN_TIMES, _SPACES)
@@ -68,13 +67,14 @@ def find_layout(top: Sequence[str], settings: ReadingSettings) -> Layout:
 
 def _rows_at(top: Sequence[str], number: int) -> dict[str, list[str]]:
     """The row that starts on a line, as each separator would split it."""
-    rows = {}
-    for separator in _SEPARATORS:
-        try:
-            rows[separator] = next(split(top[number : number + 20], separator), [])
-        except csv.Error:
-            continue
-    return rows
+    return {separator: _row_at(top, number, separator) for separator in _SEPARATORS}
+
+
+def _row_at(top: Sequence[str], number: int, separator: str) -> list[str]:
+    try:
+        return next(split(top[number : number + 20], separator), [])
+    except csv.Error:
+        return []
 
 
 def _from_header(
@@ -86,11 +86,12 @@ def _from_header(
         return None
     first_line = number + 1 + sum(cell.count("\n") for cell in cells)
     headings = [read_heading(cell) for cell in cells]
-    below = _rows_at(top, first_line).get(separator, [])
-    if any(map(unit_named, below)) and not any(map(is_numeric, below)):
+    below = _row_at(top, first_line, separator)
+    is_rule = any(below) and not "".join(below).strip("-=: ")
+    if is_rule or (any(map(unit_named, below)) and not any(map(is_numeric, below))):
         first_line += 1
         for index, cell in enumerate(below[: len(cells)]):
-            if cell.strip():
+            if cell.strip() and not is_rule:
                 headings[index] = read_heading(f"{cells[index]} [{cell.strip('[]() ')}]")
     columns = {}
     for field, column in wanted.items():
@@ -120,8 +121,9 @@ def _merit(layout: Layout, top: Sequence[str]) -> tuple[bool, int, bool]:
     """Whether numbers follow under the coordinates, how much was recognised, and the fit."""
     places = [layout.columns[field] for field in COORDINATES if field in layout.columns]
     for number in range(layout.first_line, min(layout.first_line + 20, len(top))):
-        row = _rows_at(top, number).get(layout.separator, [])
-        if any(index < len(row) and is_numeric(row[index]) for index in places):
+        row = _row_at(top, number, layout.separator)
+        cells = [row[index] for index in places if index < len(row) and row[index].strip()]
+        if 2 * sum(map(is_numeric, cells)) > len(cells):
             return len(layout.columns) > 1, len(layout.columns), len(row) == layout.width
         if sum(bool(read_heading(cell).field) for cell in row[:100]) > len(layout.columns):
             break  # the real header is further down

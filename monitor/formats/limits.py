@@ -7,6 +7,8 @@ MAX_MESSAGE_OBJECTS = 100_000
 MAX_MESSAGE_MATRIX = 1500
 """Rows of a covariance matrix: 500 points in 3D."""
 MAX_MESSAGE_VALUES = MAX_MESSAGE_MATRIX**2 + 10_000
+MAX_LINE_LENGTH = 20_000
+"""Of a table's header, and of any line of a message that is not JSON."""
 MAX_FILE_MATRIX = 6000
 MAX_NAME_LENGTH = 128
 MAX_COORDINATE = 1e9

@@ -11,7 +11,12 @@ from monitor.formats import gateways, jsontext
 from monitor.formats.checks import check_name
 from monitor.formats.detect import JSON, format_of
 from monitor.formats.document import Document
-from monitor.formats.limits import MAX_MESSAGE_BYTES, MAX_MESSAGE_OBJECTS
+from monitor.formats.limits import (
+    MAX_LINE_LENGTH,
+    MAX_MESSAGE_BYTES,
+    MAX_MESSAGE_OBJECTS,
+    MAX_MESSAGE_VALUES,
+)
 from monitor.formats.reading import Item, Reading
 from monitor.values.measurements import Measurement
 
@@ -62,8 +67,7 @@ def _read(
         if not document.head.strip():
             raise InputError("the message is empty")
         if (known := format_of(document)) is not JSON:
-            if max(payload.count(b"\n"), payload.count(b"\r")) > MAX_MESSAGE_OBJECTS:
-                raise InputError(f"more than {MAX_MESSAGE_OBJECTS:,} lines: split the message")
+            _check_size(payload)
             yield from known.read(document, reading)
             return
         text = document.read()
@@ -72,3 +76,13 @@ def _read(
             yield from gateways.from_gateway(value, topic, settings, reading)
         else:
             yield from gateways.from_json(value, reading)
+
+
+def _check_size(payload: bytes) -> None:
+    """Bounds what a reader of text would build."""
+    if max(map(payload.count, b"\n\r<")) > MAX_MESSAGE_OBJECTS:
+        raise InputError(f"more than {MAX_MESSAGE_OBJECTS:,} lines or tags: split the message")
+    if max(map(len, payload.splitlines())) > MAX_LINE_LENGTH:
+        raise InputError(f"it is not JSON, and has a line longer than {MAX_LINE_LENGTH:,} bytes")
+    if max(map(payload.count, b",;|\t")) > MAX_MESSAGE_VALUES:
+        raise InputError("too many values for one message: split it")

@@ -68,7 +68,7 @@ class Reading:
         return _time_reader(settings.timezone, settings.date_order, settings.time_format)
 
     def claimed_source(self, name: str) -> str:
-        if self.is_message and name != self.source:
+        if self.is_message and check_name(name, "source") != self.source:
             raise InputError(
                 f"the message names the source {quoted(name)}, but its topic is that of "
                 f"{quoted(self.source)}: publish it on its own source's topic"

@@ -141,7 +141,8 @@ def _time(first: str, second: str, clock: str) -> float:
     spelt: str | float = f"{first.replace('/', '-')} {second}"
     if "/" not in first:
         spelt = GPS_ZERO + plain_number(first) * WEEK + plain_number(second)
-    time = TimeReader().read(spelt)
+    # A receiver's clock strays by milliseconds from the epoch that it means. NMEA rounds too.
+    time = round(TimeReader().read(spelt), 2)
     return {"UTC": time, "JST": time - 9 * HOUR}.get(clock, gps_to_utc(time))
 
 

@@ -12,20 +12,24 @@ from monitor.formats.document import Document
 from monitor.formats.geocentric import from_geodetic
 from monitor.formats.headings import plain
 from monitor.formats.jsonl import PRECISION, is_geocentric, quality
-from monitor.formats.layout import COORDINATES, TOP_LINES, Layout, find_layout, split
+from monitor.formats.layout import COORDINATES, Layout, find_layout, split
+from monitor.formats.limits import MAX_LINE_LENGTH
 from monitor.formats.numbers import MISSING, NumberStyle, infer_style, is_numeric
 from monitor.formats.reading import Reading, located
 from monitor.formats.timecolumn import TimeColumn
 from monitor.values.measurements import Baseline, Measurement, Record
 
 _BLOCK = 2000
+TOP_LINES, MESSAGE_TOP_LINES = 200, 5
+"""How far down the header is looked for."""
 
 Row = list[str]
 
 
 def layout_of(document: Document, reading: Reading) -> Layout:
     with document.text() as text:
-        top = [line[:20_000] for line in islice(text, TOP_LINES)]
+        lines = islice(text, MESSAGE_TOP_LINES if reading.is_message else TOP_LINES)
+        top = [line[:MAX_LINE_LENGTH] for line in lines]
     return find_layout(top, reading.settings)
 
 
@@ -123,7 +127,12 @@ class _Table:
                 "or name all columns in order with --columns and give --unit"
             )
         stated = {h.metres for f, h in headings.items() if f in COORDINATES and h.metres}
-        scale = heading.metres or (stated.pop() if len(stated) == 1 else 1.0)
+        if heading.metres is None and stated - {1.0} and (field in COORDINATES or len(stated) > 1):
+            raise InputError(
+                f"the unit of {quoted(heading.text)} is ambiguous, since other columns state one "
+                "that is not metres: add its own to its heading, as in [m]"
+            )
+        scale = heading.metres or max(stated, default=1.0)
         return scale**2 if field.startswith("c") else scale
 
     def read(self, rows: list[Row]) -> list[Measurement]:
@@ -139,10 +148,12 @@ class _Table:
         cells = [row[place].strip() for place in self._places if place < len(row)]
         if any(map(is_numeric, cells)):
             return True
-        words = [plain(cell.strip("\x1a")) for cell in row]
-        if not any(words) or words[0].startswith(("#", "%", "//")):
+        if not "".join(row).strip(" \t\x1a") or row[0].lstrip().startswith(("#", "%", "//")):
             return False
-        if [word.strip('"') for word in words] == [plain(cell) for cell in self._layout.header]:
+        header = self._layout.header
+        if len(row) == len(header) and all(
+            plain(cell).strip('"') == plain(name) for cell, name in zip(row, header, strict=True)
+        ):
             return False  # files were joined
         if any("\n" in cell for cell in row):
             raise InputError("a quotation mark is not closed, and swallows the lines after it")

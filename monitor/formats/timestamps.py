@@ -31,6 +31,7 @@ _MONTHS = (
     "december dezember décembre diciembre dicembre dezembro",
 )
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?(e[+-]?\d+)?", re.IGNORECASE)
+_IN_UTC = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z")
 _SPELLING = re.compile(
     r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\ )?
     (?: (?P<compact>\d{8})
@@ -91,7 +92,8 @@ class TimeReader:
         return first, second
 
     def _moment(self, value: str | float) -> datetime:
-        if self._format and "%" in self._format:
+        # A source with its own pattern still gets RFC 3339 from `publish` and `export`.
+        if self._format and "%" in self._format and not _IN_UTC.fullmatch(str(value)):
             return datetime.strptime(str(value).strip(), self._format)  # noqa: DTZ007
         if not isinstance(value, str):
             return self._from_number(value)

@@ -1,0 +1,77 @@
+import json
+import random
+
+import pytest
+
+from monitor.config.load import load_config
+from tests.formats.samples import MARCH
+
+
+@pytest.fixture
+def drafted(cli, tmp_path):
+    """The site that `init` drafts for rounds of ten prisms, which start at these times."""
+
+    def drafted(starts, seconds_a_shot=0, quality="", slip_at=None):
+        noise = random.Random(1)
+        rows = [
+            f"{MARCH + start + shot * seconds_a_shot},P{shot},{quality},{shot},{shot**2},"
+            f"{noise.gauss(0, 0.001) - 0.05 * (shot < 4 and index >= (slip_at or 1e9))}\n"
+            for index, start in enumerate(starts)
+            for shot in range(10)
+        ]
+        (tmp_path / "north wall.csv").write_text("time,point,quality,x,y,z\n" + "".join(rows))
+        outcome = cli("init", tmp_path / "north wall.csv", "-o", tmp_path / "site.toml")
+        assert outcome.status == 0, outcome.err
+        return load_config(tmp_path / "site.toml").site("north-wall")
+
+    return drafted
+
+
+HOURLY = range(0, 90 * 3600, 3600)
+
+
+def test_hourly_rounds_get_hourly_epochs(drafted):
+    site = drafted(HOURLY, seconds_a_shot=15)
+    assert (site.epoch, site.baseline, site.source("default").sigma) == (3600, 30, None)
+
+
+def test_rounds_that_straddle_the_hour_are_followed_instead(drafted):
+    assert drafted([start - 60 for start in HOURLY], seconds_a_shot=15).epoch is None
+
+
+def test_irregular_rounds_are_followed(drafted):
+    assert drafted([index * 3600 + index**2 % 7 * 400 for index in range(60)]).epoch is None
+
+
+def test_a_fast_receiver_gets_hourly_epochs(drafted):
+    site = drafted(range(0, 3 * 86400, 300), quality="fix")
+    assert (site.epoch, site.source("default").kind) == (3600, "gnss")
+
+
+def test_the_baseline_ends_before_the_first_jump(drafted):
+    site = drafted(HOURLY, seconds_a_shot=15, slip_at=6)
+    assert site.baseline == 6
+    assert 0.0005 < site.source("default").sigma < 0.0015
+
+
+def test_an_existing_file_is_not_overwritten(drafted, cli, tmp_path):
+    drafted([0])
+    outcome = cli("init", tmp_path / "north wall.csv", "-o", tmp_path / "site.toml")
+    assert outcome.status == 2
+    assert "exists already" in outcome.err
+
+
+def test_the_bridges_deflection_shows_with_only_its_columns_named(cli, shared_data, tmp_path):
+    history, config = shared_data / "rts-bridge/monitoring.csv", tmp_path / "bridge.toml"
+    config.write_text(cli("init", history, "--columns", "point,east,north,up,time").out)
+    lines = cli("replay", "--config", config, history, "--json").out.splitlines()
+    events = [json.loads(line) for line in lines]
+    epochs = [event for event in events if event["event"] == "epoch"]
+    assert len(epochs) == 46
+    # At 09:46:49 the file's own heights of these prisms are 108 to 119 mm below their first.
+    (loaded,) = (epoch for epoch in epochs if epoch["time"] == "2013-06-04T09:46:49Z")
+    sunk = {p for block in loaded["moved"] if block["shift"][2] < -0.08 for p in block["points"]}
+    assert sunk == {"4", "6", "20", "22"}
+    alerted = {p for event in events if event.get("kind") == "deformation" for p in event["points"]}
+    assert alerted >= {"4", "6", "12", "14", "20", "22"}
+    assert "200" not in alerted

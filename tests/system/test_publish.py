@@ -1,0 +1,120 @@
+import json
+import subprocess
+import sys
+
+from tests.formats import samples
+from tests.system.servers import (
+    ROOT,
+    Client,
+    Mosquitto,
+    Process,
+    deformon,
+    free_port,
+    program,
+    wait_for,
+)
+
+SITE = '[[sites]]\nname = "pit"\nepoch = "1h"\n'
+
+
+def publish(url, *arguments, **options):
+    return deformon("publish", "--broker", url, "--site", "pit", *arguments, **options)
+
+
+def exported(daemon):
+    lines = daemon.command("export", "--site", "pit").stdout.splitlines()
+    return [json.loads(line) for line in lines]
+
+
+def test_files_arrive_merged_in_time_order_on_their_sources_topics(mosquitto, tmp_path):
+    (tmp_path / "a").write_text("time,point,z\n" + "".join(f"{t},A,1\n" for t in range(0, 200, 2)))
+    (tmp_path / "b").write_text("time,point,source,z\n101,B,gnss,2\n")
+    with Client(mosquitto.port, subscribe="deformon/#") as listener:
+        listener.send("deformon/ready", [b"the subscription stands once this is acknowledged"])
+        done = publish(mosquitto.url, "--source", "rts", "--batch", 1, *tmp_path.glob("[ab]"))
+        assert done.returncode == 0, done.stderr
+        wait_for(lambda: sum("/pit/" in message.topic for message in listener.heard) == 101)
+    heard = [message for message in listener.heard if "/pit/" in message.topic]
+    times = [json.loads(message.payload)["time"] for message in heard]
+    assert times == sorted(times)
+    assert [message.topic for message in heard].index("deformon/pit/solutions/gnss") == 51
+    assert {message.qos for message in heard} == {1}
+    assert "acknowledged 101 measurements" in done.stderr
+
+
+def test_every_format_reaches_the_journal_through_the_embedded_broker(daemon, tmp_path):
+    running = daemon(SITE).start()
+    for name, content in samples.ALL.items():
+        (tmp_path / f"{name}.data").write_text(content)
+    files = sorted(tmp_path.glob("*.data"))
+    done = publish(running.broker_url, "--time", "2026-03-01T09:00:00Z", *files)
+    assert done.returncode == 0, done.stderr
+    wait_for(lambda: len(exported(running)) == len(samples.ALL))
+
+
+def test_a_refusal_is_never_taken_for_success(tmp_path):
+    (tmp_path / "a.csv").write_text(samples.CSV)
+    (tmp_path / "acl").write_text("user rts\ntopic write deformon/pit/solutions/rts\n")
+    add_user = [program("mosquitto_passwd"), "-b", "-c", tmp_path / "users", "rts", "s3cret"]
+    subprocess.run(add_user, check=True)
+    settings = f"password_file {tmp_path}/users\nacl_file {tmp_path}/acl"
+    with Mosquitto(tmp_path / "broker", settings) as broker:
+
+        def attempt(password, source):
+            arguments = "--username", "rts", "--source", source, tmp_path / "a.csv"
+            return publish(broker.url, *arguments, environment={"DEFORMON_MQTT_PASSWORD": password})
+
+        allowed, wrong_password = attempt("s3cret", "rts"), attempt("gue55", "rts")
+        wrong_source = attempt("s3cret", "gnss")
+    assert (allowed.returncode, wrong_password.returncode, wrong_source.returncode) == (0, 2, 2)
+    assert "nobody subscribes" in allowed.stderr
+    assert "refused the connection" in wrong_password.stderr
+    assert "refused a message" in wrong_source.stderr
+
+
+def test_an_absent_broker_is_named_without_its_password(cli, tmp_path):
+    (tmp_path / "a.csv").write_text(samples.CSV)
+    url = f"mqtt://rts:s3cret@127.0.0.1:{free_port()}"
+    outcome = cli("publish", "--broker", url, "--site", "pit", tmp_path / "a.csv")
+    assert outcome.status == 2
+    assert "cannot reach the broker" in outcome.err
+    assert "s3cret" not in outcome.err
+
+
+class Follow(Process):
+    def __init__(self, folder, url, path):
+        super().__init__(folder)
+        self.environment = {"PYTHONPATH": str(ROOT), "XDG_STATE_HOME": str(folder)}
+        self.arguments = ["publish", "--follow", "--broker", url, "--site", "pit", path]
+
+    def start(self):
+        self.spawn(sys.executable, "-m", "monitor", *self.arguments)
+        return self
+
+
+def test_following_survives_an_outage_a_kill_and_a_rotation(daemon, mosquitto, tmp_path):
+    running, log = daemon(SITE, broker=mosquitto).start(), tmp_path / "log.csv"
+
+    def append(text):
+        with log.open("a") as file:
+            file.write(text)
+
+    def wait_for_records(count):
+        wait_for(lambda: running.metric("deformon_records_total", outcome="accepted") == count)
+
+    append("time,point,z\n1,A,1.5\n2,A,2")
+    with Follow(tmp_path / "field", mosquitto.url, log) as follower:
+        wait_for_records(1)
+        mosquitto.stop()
+        append(".5\n")
+        wait_for(lambda: "no connection" in follower.log)
+        mosquitto.start()
+        wait_for_records(2)
+        follower.kill()
+        append("3,A,3.5\n")
+        log.rename(tmp_path / "log.csv.1")
+        append("time,point,z\n4,A,4.5\n")
+        follower.start()
+        wait_for_records(4)
+        assert follower.stop() == 0
+    assert [record["z"] for record in exported(running)] == [1.5, 2.5, 3.5, 4.5]
