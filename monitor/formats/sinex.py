@@ -85,8 +85,9 @@ def _block(document: Document, name: str) -> Iterator[tuple[list[str], int, str]
                 return
             elif title and line.strip() and not line.startswith("*"):
                 yield title, number, line
-    if title:
-        raise InputError(f"{name} does not end: the file is cut short")
+            elif not title and line.startswith("%ENDSNX"):
+                return
+    raise InputError("the file is cut short: it lacks the end of a block, or %ENDSNX")
 
 
 def _estimate(line: str) -> tuple[_Station, _Estimate]:
