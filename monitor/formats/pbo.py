@@ -17,10 +17,10 @@ _COLUMNS = re.compile(r"date\W+north \(mm\W+east \(mm\W+vertical \(mm\W+north st
 _NUMBER = r"(?<![\d.])(-?\d{1,9}(?:\.\d{1,20})?)"
 _NAME = re.compile(r'4-character ID[\s,;"]+([^\s,;"]+)', re.IGNORECASE)
 _OFFSET = re.compile(
-    rf"{_NUMBER} mm North\W{1, 9}?{_NUMBER} mm East\W{1, 9}?{_NUMBER} mm Vertical", re.IGNORECASE
+    rf"{_NUMBER} mm North\W+?{_NUMBER} mm East\W+?{_NUMBER} mm Vertical", re.IGNORECASE
 )
 _REFERENCE = re.compile(
-    rf"{_NUMBER} North Latitude\W{1, 9}?{_NUMBER} East Longitude\W{1, 9}?{_NUMBER} meters",
+    rf"{_NUMBER} North Latitude\W+?{_NUMBER} East Longitude\W+?{_NUMBER} meters",
     re.IGNORECASE,
 )
 

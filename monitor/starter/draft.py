@@ -77,7 +77,11 @@ def draft(survey: Survey, name: str, starts: list[float], reading: dict[str, Any
     text += _key("expect", "still", 'Write "steady" where constant creep is normal.')
     text += _key("false_alarms_per_year", 1, "The levels of all tests follow from this.")
     text += _key("confirm", 3, "A shift must last this many epochs, unless it is beyond doubt.")
-    text += _key("reference_points", [], "Name the points on firm ground: they decide what moved.")
+    firm = [point for each in instruments.values() for point in each.firm_points()]
+    reason = "The points on firm ground, which decide what moved. " + (
+        "Most points change their height, and these do not: check them." if firm else "Name them."
+    )
+    text += _key("reference_points", list(dict.fromkeys(firm)), reason)
     for source, instrument in instruments.items():
         table = source if source.isascii() and source.isalnum() else _toml(source)
         text += f"\n[sites.sources.{table}]\n"

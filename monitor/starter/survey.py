@@ -81,6 +81,22 @@ class Instrument:
         starts = jumps[: len(together)][together < 0.5 * np.median(self.intervals())]
         return float(starts[0]) if len(starts) else math.inf
 
+    def firm_points(self) -> list[str]:
+        """Those that keep their height where most do not, as the abutments of a loaded bridge.
+
+        Heights are used since a levelled instrument's orientation does not change them.
+        """
+        ranges = {}
+        for name, track in self.tracks.items():
+            heights = [r.z for r in track.values() if isinstance(r, Record) and r.z is not None]
+            if len(heights) > 2 and not self.is_gnss:
+                ranges[name] = float(np.ptp(np.quantile(heights, [0.05, 0.95])))
+        if not ranges:
+            return []
+        usual = float(np.median(list(ranges.values())))
+        most_move = usual > 10 * max(self.scatter()[2], 5e-4)
+        return [name for name, size in ranges.items() if most_move and size < usual / 3]
+
     def lies_along_a_line(self) -> bool:
         first = np.array([_vector(next(iter(track.values()))) for track in self.tracks.values()])
         first = first[np.isfinite(first).all(axis=1)]
