@@ -55,9 +55,10 @@ class Pair:
     def columns(self, model: Model = "congruence") -> Floats:
         return transformation_columns(model, self.positions - self.positions.mean(axis=0))
 
-    def evidence(self, model: Model = "congruence") -> Evidence:
+    def evidence(self, model: Model = "congruence", noisy: bool = True) -> Evidence:
         weights = np.linalg.inv(2 * self.covariances)
-        return adjust(self.differences(), weights, self.columns(model)).evidence
+        differences = self.differences() if noisy else self.shifts
+        return adjust(differences, weights, self.columns(model)).evidence
 
     def fields(self) -> tuple[PointField, PointField]:
         names = tuple(str(row) for row in range(len(self.positions)))

@@ -32,7 +32,7 @@ def snoop_points(evidence: Evidence, alpha: float) -> Comparison:
 
     `moved` is in the order of removal; a removed point keeps the ratio that removed it.
     """
-    count, dimension = evidence.reciprocal_residuals.shape
+    dimension = evidence.weights.shape[1]
     critical = critical_statistic(alpha, dimension)
     removed: dict[int, float] = {}
     remaining, normals = evidence, evidence.point_normals
