@@ -2,7 +2,6 @@
 
 import math
 import re
-from datetime import UTC, datetime
 
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
@@ -10,8 +9,8 @@ from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
 from monitor.errors import InputError
-from monitor.store import alerts, epochs
 from monitor.formats.timestamps import TimeReader
+from monitor.store import alerts, epochs
 from monitor.web.backend import Backend
 
 DEFAULT_LIMIT = 1000
@@ -37,7 +36,9 @@ def _page(request: Request) -> tuple[float, int]:
     if not re.fullmatch(r"[0-9]{1,18}", limit):
         raise InputError("limit must be a whole number, such as 100")
     # An unescaped `+` of a zone's offset arrives as a space.
-    start = TimeReader().read(re.sub(r"(:\d\d(\.\d+)?) (?=\d)", r"\1+", since)) if since else -math.inf
+    start = (
+        TimeReader().read(re.sub(r"(:\d\d(\.\d+)?) (?=\d)", r"\1+", since)) if since else -math.inf
+    )
     return start, min(int(limit), _LARGEST_LIMIT)
 
 

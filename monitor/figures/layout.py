@@ -1,0 +1,108 @@
+"""Where things go on the plan's sheet, in per cent of its width and height from the top left."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.figures import scales
+from monitor.values.results import Floats
+
+ZOOMS = (1, 2, 4, 8)
+
+_SHAPES = {"strip": 3.0, "wide": 1.6, "square": 1.0}
+"""Width over height; the stylesheet has the same."""
+_FILLED = 0.82
+_USUAL_WIDTH = 700  # pixels
+_LETTER, _LINE, _CELL = 7, 14, 7
+_ALL_NAMED = 40
+"""With more points, names wait for the first magnification."""
+
+Place = tuple[float, float]
+
+
+class Hull(NamedTuple):
+    path: str
+    label_at: Place
+
+
+class ScaleBar(NamedTuple):
+    zoom: int
+    width: float
+    label: str
+
+
+class Sheet:
+    def __init__(self, position: Floats, landmarks: Sequence[Sequence[float]]) -> None:
+        """Points that have only heights are set out in rows, in their own order."""
+        flat = position[:, :2]
+        self.is_map = bool(np.isfinite(flat).all(axis=1).any())
+        if not self.is_map:
+            flat, landmarks = _in_rows(len(position)), []
+        known = np.vstack([flat[np.isfinite(flat).all(axis=1)], *(at[:2] for at in landmarks)])
+        self._middle = (known.min(axis=0) + known.max(axis=0)) / 2
+        across, along = np.ptp(known, axis=0).clip(1.0).tolist()
+        self.shape = min(_SHAPES, key=lambda name: abs(math.log(_SHAPES[name] * along / across)))
+        self._aspect = _SHAPES[self.shape]
+        self._width = max(across, along * self._aspect) / _FILLED
+        self.places = self._per_cent(flat)
+
+    def place(self, position: Sequence[float]) -> Place:
+        x, y = self._per_cent(np.array(position[:2])).tolist()
+        return x, y
+
+    def hull(self, rows: Sequence[int]) -> Hull:
+        places = sorted({(x, y) for x, y in self.places[list(rows)].tolist()})
+        corners = _half_hull(places)[:-1] + _half_hull(reversed(places))[:-1] or places
+        path = "L".join(f"{x} {y}" for x, y in corners)
+        middle = round((places[0][0] + places[-1][0]) / 2, 2)
+        return Hull(f"M{path}h.001Z", (middle, min(y for _, y in places)))
+
+    def scale_bars(self) -> list[ScaleBar]:
+        bars = []
+        for zoom in ZOOMS:
+            metres = scales.round_below(self._width / zoom / 4)
+            length, unit = (metres / 1000, "km") if metres >= 1000 else (metres, "m")
+            width = round(100 * metres * zoom / self._width, 2)
+            bars.append(ScaleBar(zoom, width, f"{scales.plain(length)} {unit}"))
+        return bars
+
+    def label_zooms(self, rows: Sequence[int], names: Sequence[str]) -> dict[int, int]:
+        """The magnification from which each name has room. Earlier rows get it first."""
+        found: dict[int, int] = {}
+        for zoom in ZOOMS[len(rows) > _ALL_NAMED :]:
+            size = np.array([1, 1 / self._aspect]) * zoom * _USUAL_WIDTH / 100 / _CELL
+            cells = np.nan_to_num(self.places * size).astype(int).tolist()
+            taken: set[tuple[int, int]] = set()
+            for row in [*found, *(row for row in rows if row not in found)]:
+                x, y = cells[row]
+                across = range(x, x + 2 + len(names[row]) * _LETTER // _CELL)
+                wanted = {(i, j) for i in across for j in range(y, y + 1 + _LINE // _CELL)}
+                if row in found or taken.isdisjoint(wanted):
+                    found.setdefault(row, zoom)
+                    taken |= wanted
+        return found
+
+    def _per_cent(self, flat: Floats) -> Floats:
+        share = (flat - self._middle) / self._width * (1, -self._aspect)
+        return np.asarray(50 + 100 * share).round(2)
+
+
+def _in_rows(count: int) -> Floats:
+    columns = max(min(count, 8), math.ceil(math.sqrt(2 * count)))
+    row, column = np.divmod(np.arange(count), columns)
+    return np.column_stack([column, -1.3 * row]).astype(float)
+
+
+def _half_hull(places: Iterable[Place]) -> list[Place]:
+    """Andrew's monotone chain, which unlike Qhull takes a lone point or a straight row."""
+    chain: list[Place] = []
+    for x, y in places:
+        while len(chain) > 1:
+            (x0, y0), (x1, y1) = chain[-2:]
+            if (x1 - x0) * (y - y0) > (y1 - y0) * (x - x0):
+                break
+            chain.pop()
+        chain.append((x, y))
+    return chain

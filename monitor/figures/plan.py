@@ -1,0 +1,146 @@
+"""The site from above: points, arrows, ellipses, blocks and instruments."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+from markupsafe import Markup
+
+from monitor.figures import layout, scales
+from monitor.figures.rendering import render
+from monitor.values.results import Floats
+
+PointState = Literal["moving", "lost", "suspect", "missed", "untested", "reference", "still"]
+STATES: dict[PointState, str] = {
+    "moving": "Moved",
+    "lost": "Lost",
+    "suspect": "Suspect",
+    "missed": "Not measured",
+    "untested": "Not tested",
+    "reference": "Reference",
+    "still": "Still",
+}
+"""The gravest first. Each has a shape of its own, besides its colour."""
+
+_LONGEST_ARROW = 60.0  # pixels
+_SHORTEST_ARROW = 5.0
+_LONGEST_HALF_AXIS = 28.0
+_CROWDED = 400
+
+
+class Outline(NamedTuple):
+    label: str
+    rows: Sequence[int]
+    link: str | None = None
+
+
+class Mark(NamedTuple):
+    name: str
+    state: PointState
+    x: float
+    y: float
+    label_zoom: int | None
+    """From which magnification on its name has room."""
+    horizontal: str
+    vertical: str
+    ellipse: tuple[float, float, float] | None
+    error_bar: float | None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Arrays have a row a point, and east, north and up as columns, with NaN where unknown."""
+
+    names: Sequence[str]
+    states: Sequence[PointState]
+    position: Floats
+    shift: Floats
+    noise: float
+    """A shift that means nothing. The arrows' scale keeps it small."""
+    outlines: Sequence[Outline] = ()
+    instruments: dict[str, Sequence[float]] = field(default_factory=dict)
+    regions: Floats | None = None
+    """For each point, the 3×3 matrix of an ellipse around it, at the scale of the arrows."""
+    region_label: str = ""
+
+    def draw(self, link: Callable[[str], str] | None = None) -> Markup:
+        sheet = layout.Sheet(self.position, list(self.instruments.values()))
+        placed = np.isfinite(sheet.places.sum(axis=1))
+        full_arrow = self._full_arrow()
+        pixels = _LONGEST_ARROW / full_arrow
+        gravity = {state: rank for rank, state in enumerate(STATES)}
+        rows = sorted(np.flatnonzero(placed).tolist(), key=lambda row: gravity[self.states[row]])
+        zooms = sheet.label_zooms(rows, self.names)
+        marks = [self._mark(row, sheet, zooms.get(row), pixels) for row in reversed(rows)]
+        key = scales.round_below(full_arrow)
+        outlined = [(one, [row for row in one.rows if placed[row]]) for one in self.outlines]
+        return render(
+            "figures/plan.html",
+            plan=self,
+            sheet=sheet,
+            marks=marks,
+            link=link,
+            crowded=len(marks) > _CROWDED,
+            outlines=[(one, sheet.hull(own)) for one, own in outlined if own and sheet.is_map],
+            instruments=[(name, sheet.place(at)) for name, at in self.instruments.items()],
+            legend={state: label for state, label in STATES.items() if state in self.states},
+            key_label=f"{scales.plain(1000 * key)} mm",
+            key_arrow=_arrow(key * pixels, 0.0),
+            key_width=key * pixels,
+            unplaced=[self.names[row] for row in np.flatnonzero(~placed).tolist()],
+        )
+
+    def _full_arrow(self) -> float:
+        """The shift of the longest arrow. A bad shot does not shrink those that matter."""
+        sizes = np.fmax(np.hypot(*self.shift[:, :2].T), np.abs(self.shift[:, 2]))
+        moving = np.array([state == "moving" for state in self.states], dtype=bool)
+        sizes = np.nan_to_num(sizes[moving] if moving.any() else sizes)
+        least = self.noise * _LONGEST_ARROW / _SHORTEST_ARROW
+        if self.regions is not None:
+            widest = math.sqrt(np.median(np.nan_to_num(np.einsum("nii->ni", self.regions)).max(1)))
+            least = widest * _LONGEST_ARROW / _LONGEST_HALF_AXIS
+        return max(float(sizes.max(initial=0.0)), least, 1e-4)
+
+    def _mark(self, row: int, sheet: layout.Sheet, zoom: int | None, pixels: float) -> Mark:
+        east, north, up = (self.shift[row] * pixels).tolist()
+        ellipse = error_bar = None
+        if self.regions is not None and sheet.is_map:
+            ellipse = _ellipse(self.regions[row, :2, :2] * pixels**2)
+        elif self.regions is not None:
+            error_bar = math.sqrt(self.regions[row, 2, 2]) * pixels
+        x, y = sheet.places[row].tolist()
+        return Mark(
+            *(self.names[row], self.states[row], x, y, zoom),
+            *(_arrow(east, north), _arrow(0.0, up), ellipse, error_bar),
+        )
+
+
+def _arrow(right: float, up: float) -> str:
+    """A path in pixels from the origin. One too long for the drawing is cut, and has two heads."""
+    length = math.hypot(right, up)
+    if not length >= _SHORTEST_ARROW:
+        return ""
+    way = complex(right, -up) / length
+    longest = 2 * _LONGEST_ARROW
+    tips = [length] if length <= longest else [longest, longest - 7]
+    barb = min(7.0, length / 2) * complex(-0.9, 0.45)
+    path = f"M0 0L{_spelt(way * tips[0])}"
+    for tip in tips:
+        corners = (way * (tip + barb), way * tip, way * (tip + barb.conjugate()))
+        path += f"M{'L'.join(map(_spelt, corners))}"
+    return path
+
+
+def _spelt(place: complex) -> str:
+    return f"{place.real:z.1f} {place.imag:z.1f}"
+
+
+def _ellipse(matrix: Floats) -> tuple[float, float, float] | None:
+    """The half axes, and the turn of the longer in degrees, clockwise as SVG counts."""
+    if not np.isfinite(matrix).all():
+        return None
+    variances, axes = np.linalg.eigh(matrix)
+    minor, major = np.sqrt(variances.clip(0)).round(1).tolist()
+    return major, minor, round(-math.degrees(math.atan2(axes[1, 1], axes[0, 1])) % 180, 1)

@@ -1,0 +1,48 @@
+"""Templates. They escape whatever they are given, so users' text stays text."""
+
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, PrefixLoader, StrictUndefined
+from markupsafe import Markup
+
+from monitor.figures import words
+from monitor.values.times import readable_duration, readable_time
+from monitor.watch.wording import listed
+
+_PACKAGES = ("figures", "reports", "web")
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PrefixLoader({name: PackageLoader(f"monitor.{name}") for name in _PACKAGES}),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters.update(
+        count=words.count,
+        duration=readable_duration,
+        listed=listed,
+        minute=words.to_the_minute,
+        mm=words.in_millimetres,
+        number=words.number,
+        time=readable_time,
+    )
+    return environment
+
+
+def render(template: str, /, **context: Any) -> Markup:
+    """A template is named after its package, as in `web/site.html`."""
+    return Markup(_environment().get_template(template).render(context))
+
+
+@cache
+def stylesheet(package: str) -> str:
+    """The shared styles, followed by a package's own."""
+    sheets = (files(f"monitor.{name}") / "templates" / "style.css" for name in ("figures", package))
+    return "\n".join(sheet.read_text(encoding="utf-8") for sheet in sheets)

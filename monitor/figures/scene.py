@@ -1,0 +1,173 @@
+"""A site at one epoch: the state of each point, and the blocks that have moved."""
+
+import math
+import string
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.config.site import SiteSettings
+from monitor.figures import words
+from monitor.figures.plan import STATES, Outline, Plan, PointState
+from monitor.values.alerts import AlertEvent, Forecast
+from monitor.values.results import EpochResult, Floats, Movement
+from monitor.watch.wording import described_shift, millimetres
+
+MOVEMENT = ("deformation", "limit", "acceleration")
+"""The kinds of alert which say that points have moved."""
+
+
+class Block(NamedTuple):
+    label: str
+    points: tuple[str, ...]
+    place: str
+    shift: Floats
+    """East, north and up."""
+    velocity: float | None
+    forecast: Forecast | None
+
+    @property
+    def size(self) -> str:
+        return millimetres(float(lengths(self.shift)))
+
+    @property
+    def subject(self) -> str:
+        who = self.points[0] if len(self.points) == 1 else words.count(len(self.points), "point")
+        return f"{who} {self.place}".rstrip()
+
+    @property
+    def movement(self) -> str:
+        text = described_shift(np.nan_to_num(self.shift), (0, 1, 2))
+        return text if self.velocity is None else f"{text}, at {millimetres(self.velocity)} a day"
+
+
+class PointRow(NamedTuple):
+    name: str
+    state: PointState
+    displacement: Floats
+    length: float
+    speed: float
+    ratio: float
+    mdd: float
+
+    @property
+    def state_label(self) -> str:
+        return STATES[self.state]
+
+
+def block_label(index: int) -> str:
+    letters = string.ascii_uppercase
+    return letters[index] if index < len(letters) else str(index + 1)
+
+
+def lengths(vectors: Floats) -> Floats:
+    """Over the axes that are known; NaN where none is."""
+    length = np.sqrt(np.nansum(vectors**2, axis=-1))
+    return np.where(np.isfinite(vectors).any(axis=-1), length, np.nan)
+
+
+@dataclass(frozen=True)
+class Scene:
+    settings: SiteSettings
+    epoch: EpochResult
+    alerts: Sequence[AlertEvent]
+    """The latest event of each open alert."""
+    current: bool = True
+    """An epoch that is out of date cannot vouch that a point is still."""
+
+    @cached_property
+    def rows(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.epoch.table.names)}
+
+    @cached_property
+    def axes(self) -> list[int]:
+        """Which of east, north and up the site measures."""
+        return np.flatnonzero(np.isfinite(self.epoch.table.position).any(axis=0)).tolist()
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        """The confirmed movements: first those with a forecast, then the largest."""
+        moved = [one for one in self.epoch.moved if one.confirmed]
+        moved.sort(key=lambda one: (not self.forecast(one.points), -math.hypot(*one.shift)))
+        return [self._block(block_label(index), one) for index, one in enumerate(moved)]
+
+    @cached_property
+    def states(self) -> list[PointState]:
+        epoch, table = self.epoch, self.epoch.table
+        measured = np.isfinite(lengths(table.displacement))
+        tested = np.isfinite(table.ratio) & self.current
+        moving = self._alerted(MOVEMENT) | {name for one in self.blocks for name in one.points}
+        claims: list[tuple[PointState, set[str]]] = [
+            ("moving", moving),
+            ("lost", self._alerted(["no-data"]) - self._names(measured)),
+            ("suspect", {name for one in epoch.moved for name in one.points}),
+            ("suspect", self._alerted(["baseline"])),
+            ("missed", self._names(~measured)),
+            ("reference", set(self.settings.reference_points)),
+            ("still", self._names(tested)),
+        ]
+        return [
+            next((state for state, names in claims if name in names), "untested")
+            for name in table.names
+        ]
+
+    def forecast(self, points: Iterable[str]) -> Forecast | None:
+        """The earliest that concerns any of these points."""
+        own = set(points)
+        found = [one.forecast for one in self.alerts if one.forecast and own & set(one.points)]
+        return min(found, key=lambda forecast: forecast.time, default=None)
+
+    def place(self, points: Sequence[str]) -> str:
+        position = self.epoch.table.position
+        return words.place(points, position[self._rows_of(points)], position, self.settings.groups)
+
+    def table(self) -> list[PointRow]:
+        """Every point: first those that have moved or are lost, then by displacement."""
+        table = self.epoch.table
+        numbers = lengths(table.displacement), lengths(table.velocity), table.ratio, table.mdd
+        columns = table.names, self.states, table.displacement, *(c.tolist() for c in numbers)
+        rank = {"moving": 0, "lost": 1, "suspect": 2}
+        return sorted(
+            (PointRow(*row) for row in zip(*columns, strict=True)),
+            key=lambda row: (rank.get(row.state, 3), -row.length if row.length > 0 else 0.0),
+        )
+
+    def plan(self, link: Callable[[Block], str] | None = None) -> Plan:
+        table, shift = self.epoch.table, self.epoch.table.displacement.copy()
+        outlines = []
+        for block in self.blocks:
+            rows = self._rows_of(block.points)
+            shift[rows] = np.where(np.isnan(shift[rows]), block.shift, shift[rows])
+            label = f"{block.label}: {block.size}"
+            outlines.append(Outline(label, rows, link(block) if link else None))
+        sigmas = table.sigma[np.isfinite(table.sigma)]
+        noise = float(np.median(sigmas)) if len(sigmas) else 0.0
+        stations = self._stations()
+        return Plan(table.names, self.states, table.position, shift, noise, outlines, stations)
+
+    def _stations(self) -> dict[str, Sequence[float]]:
+        """Where the analysis has placed them: a source's own frame need not be the site's."""
+        return {one.source: one.station for one in self.epoch.transformations if one.station}
+
+    def _block(self, label: str, moved: Movement) -> Block:
+        shift = np.full(3, np.nan)
+        shift[self.axes] = moved.shift
+        rates = [
+            motion.velocity
+            for motion in self.epoch.motions
+            if {*motion.points} & {*moved.points} and motion.velocity > 2 * motion.velocity_sigma
+        ]
+        place, forecast = self.place(moved.points), self.forecast(moved.points)
+        return Block(label, moved.points, place, shift, max(rates, default=None), forecast)
+
+    def _rows_of(self, points: Iterable[str]) -> list[int]:
+        return [self.rows[name] for name in points if name in self.rows]
+
+    def _names(self, chosen: Iterable[bool]) -> set[str]:
+        return {name for name, yes in zip(self.epoch.table.names, chosen, strict=True) if yes}
+
+    def _alerted(self, kinds: Sequence[str]) -> set[str]:
+        return {name for alert in self.alerts if alert.kind in kinds for name in alert.points}

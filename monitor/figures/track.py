@@ -1,0 +1,83 @@
+"""The history of a point, or of a block as the mean of its points."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.figures.scene import lengths
+from monitor.store import epochs
+from monitor.store.database import Connection
+from monitor.values.results import Floats
+
+MOST_MEMBERS = 24
+"""A larger block is drawn from this many of its points, so that a year of it stays quick."""
+
+
+@dataclass(frozen=True)
+class Track:
+    points: Sequence[str]
+    drawn: int
+    time: Floats
+    displacement: Floats
+    sigma: Floats
+    """Of one point's reading, since the errors of neighbours need not average out."""
+    furthest: Floats
+    """The largest displacement of any one point."""
+    velocity: Floats
+    velocity_sigma: Floats
+
+
+def read_track(
+    db: Connection, site: str, points: Sequence[str], since: float, until: float
+) -> Track:
+    """The first and the last of `points` are always among those drawn."""
+    picks = np.unique(np.linspace(0, len(points) - 1, MOST_MEMBERS).round().astype(int))
+    histories = [epochs.point_history(db, site, points[pick], since, until) for pick in picks]
+    time = np.unique(np.concatenate([history.time for history in histories]))
+
+    def stacked(column: str) -> Floats:
+        values = np.full((len(histories), len(time), 3), np.nan)
+        for own, history in zip(values, histories, strict=True):
+            own[np.searchsorted(time, history.time)] = getattr(history, column)
+        return values
+
+    displacement = stacked("displacement")
+    return Track(
+        points=points,
+        drawn=len(picks),
+        time=time,
+        displacement=np.column_stack([_steady_mean(time, displacement[..., i]) for i in range(3)]),
+        sigma=_mean(stacked("sigma")),
+        furthest=np.fmax.reduce(lengths(displacement), axis=0),
+        velocity=_mean(stacked("velocity")),
+        velocity_sigma=_mean(stacked("velocity_sigma")),
+    )
+
+
+def _mean(values: Floats) -> Floats:
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.nansum(values, axis=0) / np.isfinite(values).sum(axis=0))
+
+
+def _steady_mean(time: Floats, values: Floats) -> Floats:
+    """A mean that does not jump when a point is missed, nor fall back when the fastest is lost.
+
+    It adds up the mean step of the points that span each interval.
+    """
+    known = np.isfinite(values)
+    if not known.any():
+        return np.full(len(time), np.nan)
+    bridged = np.array(
+        [
+            np.interp(time, time[seen], own[seen], left=np.nan, right=np.nan)
+            for own, seen in zip(values, known, strict=True)
+            if seen.any()
+        ]
+    )
+    level, steps = _mean(bridged), _mean(np.diff(bridged, axis=1))
+    # Where no point spans an interval, the plain mean has to carry the line across.
+    anchors = np.flatnonzero(np.isnan(np.append(np.nan, steps)))
+    total = np.append(0.0, np.nancumsum(steps))
+    anchor = anchors[np.searchsorted(anchors, np.arange(len(time)), side="right") - 1]
+    return np.where(known.any(axis=0), level[anchor] + total - total[anchor], np.nan)

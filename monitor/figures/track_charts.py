@@ -1,0 +1,146 @@
+"""The charts of a point or a block: displacement, its parts, velocity and inverse velocity."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.config.site import SiteSettings
+from monitor.figures import scales
+from monitor.figures.chart import Aim, Band, Chart, Line, Rule, Span
+from monitor.figures.scene import lengths
+from monitor.figures.track import Track
+from monitor.figures.words import to_the_minute
+from monitor.values.alerts import Forecast
+from monitor.values.results import Floats
+
+_MM = 1000.0
+_SIGMAS = 2.0
+_CLEARLY_MOVING = 3.0
+"""Standard deviations of velocity, below which its inverse is only noise."""
+_AXES = ("East", "North", "Up")
+_NOISE = f"Noise of one reading ({_SIGMAS:.0f}σ)"
+
+Period = tuple[float, float]
+
+
+class Level(NamedTuple):
+    name: str
+    quantity: str
+    value: float
+
+
+def levels_of(settings: SiteSettings, points: Sequence[str]) -> list[Level]:
+    """The trigger levels that hold for any of these points."""
+    return [
+        Level(limit.level, quantity, value)
+        for limit in settings.limits
+        if (scope := limit.scope(settings.groups)) is None or not scope.isdisjoint(points)
+        for quantity, value in limit.thresholds.items()
+    ]
+
+
+def track_charts(
+    track: Track, period: Period, levels: Sequence[Level], forecast: Forecast | None
+) -> list[Chart]:
+    speed, sigma = _speed(track)
+    return [
+        _displacement(track, period, levels),
+        _components(track, period, levels),
+        _velocity(track, period, levels, speed, sigma),
+        _inverse_velocity(track, period, speed, sigma, forecast),
+    ]
+
+
+def _rules(levels: Sequence[Level], quantity: str, reached: Floats, sign: int = 1) -> list[Rule]:
+    """The scale shows the levels that were passed, and the next one."""
+    own = sorted({(_MM * one.value, one.name) for one in levels if one.quantity == quantity})
+    known = reached[np.isfinite(reached)]
+    passed = sum(value <= known[-1] for value, _ in own) if len(known) else 0
+    unit = "mm a day" if quantity == "velocity" else "mm"
+    return [
+        Rule(f"{name}: {scales.plain(value)} {unit}", sign * value, in_view=rank <= passed)
+        for rank, (value, name) in enumerate(own)
+    ]
+
+
+def _displacement(track: Track, period: Period, levels: Sequence[Level]) -> Chart:
+    length, noise = _MM * lengths(track.displacement), _MM * _SIGMAS * lengths(track.sigma)
+    lines = [Line("Displacement", length)]
+    if len(track.points) > 1:
+        lines = [Line("Mean", length), Line("Furthest point", _MM * track.furthest, "second")]
+    return Chart(
+        *("Displacement", "mm", period, track.time, lines),
+        band=Band(_NOISE, 0 * noise, noise),
+        rules=_rules(levels, "displacement", _MM * track.furthest),
+        note=f"Drawn from {track.drawn} of its {len(track.points):,} points."
+        if track.drawn < len(track.points)
+        else "",
+    )
+
+
+def _components(track: Track, period: Period, levels: Sequence[Level]) -> Chart:
+    parts = _MM * track.displacement.T
+    lines = [
+        Line(axis, values, axis.lower())
+        for axis, values in zip(_AXES, parts, strict=True)
+        if np.isfinite(values).any()
+    ]
+    noise = _MM * _SIGMAS * np.fmax.reduce(track.sigma, axis=1)
+    title = "Height change" if [line.label for line in lines] == ["Up"] else "By direction"
+    return Chart(
+        *(title, "mm", period, track.time, lines),
+        band=Band(_NOISE, -noise, noise),
+        rules=_rules(levels, "settlement", -parts[2], sign=-1),
+    )
+
+
+def _speed(track: Track) -> tuple[Floats, Floats]:
+    """In mm a day along the direction of travel, which unlike a length is zero at rest."""
+    seen = np.nan_to_num(track.displacement[np.isfinite(lengths(track.displacement))])
+    way = np.median(seen[-3:], axis=0) if len(seen) else np.zeros(3)
+    if not way.any():
+        way = np.isfinite(track.velocity).any(axis=0).astype(float)
+    way = way / (np.linalg.norm(way) or 1.0)
+    along = np.where(np.isnan(lengths(track.velocity)), np.nan, np.nan_to_num(track.velocity) @ way)
+    return _MM * along, _MM * lengths(track.velocity_sigma * way)
+
+
+def _velocity(
+    track: Track, period: Period, levels: Sequence[Level], speed: Floats, sigma: Floats
+) -> Chart:
+    return Chart(
+        *("Velocity", "mm a day", period, track.time, [Line("Along its way", speed)]),
+        band=Band(
+            f"Uncertainty ({_SIGMAS:.0f}σ)", speed - _SIGMAS * sigma, speed + _SIGMAS * sigma
+        ),
+        rules=_rules(levels, "velocity", speed),
+        when_empty="There are too few readings for a velocity.",
+    )
+
+
+def _inverse_velocity(
+    track: Track, period: Period, speed: Floats, sigma: Floats, forecast: Forecast | None
+) -> Chart:
+    inverse = 1 / np.where(speed > _CLEARLY_MOVING * sigma, speed, np.nan)
+    known = np.flatnonzero(np.isfinite(inverse))
+    aim, spans, note = None, [], "A fall towards zero warns of failure. There is no forecast."
+    if forecast:
+        note = (
+            f"Failure is forecast for {to_the_minute(forecast.time)}, between "
+            f"{to_the_minute(forecast.earliest)} and "
+            f"{to_the_minute(forecast.latest)}."
+        )
+    if forecast and len(known):
+        start, end = float(track.time[known[0]]), max(period[1], forecast.time)
+        period = start, min(max(end, forecast.latest), 2 * end - start) + 0.05 * (end - start)
+        aim = Aim("Forecast", track.time[known[-1]], inverse[known[-1]], forecast.time)
+        spans = [Span("Its interval", forecast.earliest, forecast.latest, "forecast")]
+    return Chart(
+        *("Inverse velocity", "days per mm", period, track.time),
+        lines=[Line("1 / velocity", inverse, "dots")],
+        spans=spans,
+        aim=aim,
+        note=note,
+        when_empty=note if forecast else "No velocity stands clear of its noise: no forecast.",
+    )

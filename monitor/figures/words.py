@@ -1,0 +1,78 @@
+"""Numbers, places and hypotheses as someone on site would say them."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from monitor.values.results import Floats
+from monitor.values.times import MINUTE, readable_time
+
+UNKNOWN = "–"
+
+_COMPASS = (
+    *("north", "north-east", "east", "south-east"),
+    *("south", "south-west", "west", "north-west"),
+)
+_MIDDLE = 0.2
+"""Within this share of the site's half width, a place has no direction."""
+_NAMES_IN_A_PHRASE = 4
+_HYPOTHESES = {
+    "point": "{} moved alone",
+    "same-shift": "{} moved together, as one block",
+    "different-shifts": "{} each moved in its own way",
+}
+
+
+def count(how_many: int, noun: str) -> str:
+    return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
+
+
+def number(value: float | None, decimals: int | None = None, signed: bool = False) -> str:
+    """By default to about three figures."""
+    if value is None or not math.isfinite(value):
+        return UNKNOWN
+    if decimals is None:
+        decimals = 0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 2
+    return f"{value:{'+' if signed else ''}z,.{decimals}f}".replace("-", "−")
+
+
+def in_millimetres(metres: float | None, signed: bool = False) -> str:
+    return UNKNOWN if metres is None else number(1000 * metres, 1, signed)
+
+
+def to_the_minute(time: float) -> str:
+    return readable_time(time // MINUTE * MINUTE)
+
+
+def few(names: Sequence[str]) -> str:
+    """Such as `A, B and C`, or `A, B, C and 5 more`."""
+    if len(names) > _NAMES_IN_A_PHRASE:
+        shown = _NAMES_IN_A_PHRASE - 1
+        names = [*names[:shown], f"{len(names) - shown:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def hypothesis(kind: str, points: Sequence[str]) -> str:
+    if kind in _HYPOTHESES:
+        return _HYPOTHESES[kind].format(few(points))
+    return f"{few(points) or 'The network'}: {kind.replace('-', ' ')}"
+
+
+def place(
+    points: Sequence[str], own: Floats, site: Floats, groups: Mapping[str, Sequence[str]]
+) -> str:
+    """Where points lie: in the smallest named group that has most of them, or by the compass."""
+    holding = [
+        name for name, members in groups.items() if 2 * len({*members} & {*points}) > len(points)
+    ]
+    if holding:
+        return f"in {min(holding, key=lambda name: len(groups[name]))}"
+    own, site = (each[np.isfinite(each[:, :2]).all(axis=1), :2] for each in (own, site))
+    if not len(own) or len(own) == len(site):
+        return ""
+    low, high = site.min(axis=0), site.max(axis=0)
+    east, north = own.mean(axis=0) - (low + high) / 2
+    if math.hypot(east, north) <= _MIDDLE * (high - low).max() / 2:
+        return "in the middle"
+    return f"in the {_COMPASS[round(math.atan2(east, north) / (math.pi / 4)) % 8]}"

@@ -1,0 +1,1 @@
+"""Reports: one printable HTML file each, with no script and nothing to fetch."""

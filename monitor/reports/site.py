@@ -1,0 +1,126 @@
+"""The report of a site and a period: movement, alerts, availability and detectable sizes."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from markupsafe import Markup
+
+from monitor.config.site import SiteSettings
+from monitor.errors import InputError
+from monitor.figures import words
+from monitor.figures.ratios import cadence, gaps, ratio_chart
+from monitor.figures.scene import MOVEMENT, Scene
+from monitor.figures.stories import Story, stories
+from monitor.figures.track import read_track
+from monitor.figures.track_charts import Period, levels_of, track_charts
+from monitor.reports.document import document
+from monitor.reports.tally import Tally
+from monitor.store import alerts, epochs, journal, series
+from monitor.store.database import Connection
+from monitor.store.series import Tests
+
+_MOST_CHARTED = 6
+_MOST_LISTED = 8
+
+
+class Coverage(NamedTuple):
+    states: Counter[str]
+    expected: int
+    gaps: list[tuple[float, float]]
+    """The longest first."""
+
+    @property
+    def missing(self) -> int:
+        return self.expected - self.states.total()
+
+    @property
+    def availability(self) -> float:
+        return (self.states["analysed"] + self.states["baseline"]) / self.expected
+
+
+class Charted(NamedTuple):
+    title: str
+    points: Sequence[str]
+    charts: list[Markup]
+
+
+def site_report(
+    db: Connection,
+    settings: SiteSettings,
+    since: float = -math.inf,
+    until: float = math.inf,
+    *,
+    now: float | None,
+) -> str:
+    """`now` is None for a replay, which has no clock and ends with its last epoch."""
+    site, tally = settings.name, Tally()
+    for epoch in epochs.results(db, site, since, until):
+        tally.add(epoch)
+    if tally.last is None:
+        raise InputError(f"site {site} has no epoch in that period: widen --since and --until")
+    tests = series.tests(db, site, since, until)
+    step = cadence(settings, [one.time for one in tests])
+    first = series.first_time(db, site)
+    start = max(since, tests[0].time if first is None else first)
+    closed = -math.inf if now is None else now - settings.grace - step
+    end = max(tests[-1].time + step, min(until, closed // step * step + step))
+    told = [one for one in stories(alerts.events(db, site), until) if one.is_open_at(start)]
+    still_open = [one.latest for one in told if one.is_open_at(until)]
+    scene = Scene(settings, tally.last, still_open, current=end - tally.last.time < 3 * step)
+    points = tally.points()
+    detectable = {name: one.mdd for name, one in points.items() if math.isfinite(one.mdd)}
+    return document(
+        "site.html",
+        settings=settings,
+        now=now,
+        period=(start, end),
+        scene=scene,
+        plan=scene.plan().draw(),
+        ratios=ratio_chart(settings, tests, (start, end), end).draw(),
+        stories=told,
+        movements=[one for one in told if one.raised.kind in MOVEMENT],
+        charted=_charted(db, scene, told, (start, end)),
+        actions=[
+            action
+            for action in journal.actions(db, site)
+            if action.kind != "acknowledge" and since <= action.time < until
+        ],
+        coverage=_coverage(settings, tests, step, (start, end)),
+        points=points,
+        rows=scene.table(),
+        least_seen=sorted(points, key=lambda name: points[name].availability)[:_MOST_LISTED],
+        weakest=sorted(detectable, key=detectable.__getitem__, reverse=True)[:_MOST_LISTED],
+        typical_mdd=float(np.median(list(detectable.values()))) if detectable else None,
+        warnings=tally.warnings,
+        most_listed=_MOST_LISTED,
+    )
+
+
+def _coverage(
+    settings: SiteSettings, tests: Sequence[Tests], step: float, period: Period
+) -> Coverage:
+    silences = gaps(settings, [period[0] - step, *(one.time for one in tests)], period[1])
+    missing = sum(math.floor((end - start) / step + 1e-6) for start, end in silences)
+    silences.sort(key=lambda gap: gap[0] - gap[1])
+    return Coverage(Counter(one.state for one in tests), len(tests) + missing, silences)
+
+
+def _charted(db: Connection, scene: Scene, told: Sequence[Story], period: Period) -> list[Charted]:
+    """The blocks at the period's end, and then what other alerts of movement have named."""
+    subjects = {f"Block {one.label}: {one.subject}": one.points for one in scene.blocks}
+    for story in told:
+        points = story.latest.points
+        if story.raised.kind in MOVEMENT and {*points}.difference(*subjects.values()):
+            subjects[f"Alert of {words.to_the_minute(story.raised.time)}: {words.few(points)}"] = (
+                points
+            )
+    charted = []
+    for title, points in list(subjects.items())[:_MOST_CHARTED]:
+        track = read_track(db, scene.settings.name, points, *period)
+        levels, forecast = levels_of(scene.settings, points), scene.forecast(points)
+        charts = track_charts(track, period, levels, forecast)
+        charted.append(Charted(title, points, [chart.draw() for chart in charts]))
+    return charted

@@ -1,0 +1,44 @@
+"""A site's results over time, as charts need them."""
+
+from typing import NamedTuple
+
+from monitor.store.database import Connection
+from monitor.values.results import EpochState
+
+
+class Tests(NamedTuple):
+    time: float
+    state: EpochState
+    overall: float | None
+    best: float | None
+    """The ratio of the best hypothesis."""
+
+
+def tests(db: Connection, site: str, since: float, until: float) -> list[Tests]:
+    rows = db.execute(
+        "SELECT time, state, ratio, json_extract(event, '$.hypotheses[0].ratio') FROM epochs "
+        "WHERE site = ? AND time >= ? AND time < ? ORDER BY time",
+        (site, since, until),
+    )
+    return [Tests(*row) for row in rows]
+
+
+def first_time(db: Connection, site: str) -> float | None:
+    (time,) = db.execute("SELECT min(time) FROM epochs WHERE site = ?", (site,)).fetchone()
+    return None if time is None else float(time)
+
+
+def newest_times(db: Connection, site: str, count: int) -> list[float]:
+    """Oldest first."""
+    query = "SELECT time FROM epochs WHERE site = ? ORDER BY time DESC LIMIT ?"
+    return sorted(time for (time,) in db.execute(query, (site, count)))
+
+
+def revision(db: Connection, site: str) -> str:
+    """Changes with the newest epoch's result, and with every change of an alert."""
+    row = db.execute(
+        "SELECT (SELECT hex(digest) FROM epochs WHERE site = ?1 ORDER BY time DESC LIMIT 1), "
+        "(SELECT count(*) FROM alerts WHERE site = ?1)",
+        (site,),
+    ).fetchone()
+    return repr(row)

@@ -1,0 +1,198 @@
+// Keeps a page current, and says so when it cannot. The daemon draws everything.
+
+const POLL_MS = 3000;
+const PATIENCE_MS = 15000;
+const GIVE_UP_MS = 30000;
+const LARGEST_ZOOM = 8;
+
+const find = (selector, within = document) => within.querySelector(selector);
+
+// ---- Staying current
+
+let lastContact = Date.now();
+let failures = 0;
+let asking = false;
+
+async function refresh() {
+  if (asking) return;
+  asking = true;
+  try {
+    const asked = Date.now();
+    const response = await fetch(location.origin + location.pathname + location.search, {
+      headers: { "X-Shown": find("main")?.dataset.version ?? "" },
+      signal: AbortSignal.timeout(GIVE_UP_MS),
+    });
+    if (!response.ok) throw new Error(response.statusText);
+    show(new DOMParser().parseFromString(await response.text(), "text/html"));
+    lastContact = asked;
+    failures = 0;
+  } catch {
+    failures += 1;
+  }
+  asking = false;
+  judgeContact();
+}
+
+function show(fresh) {
+  const live = find("#live", fresh);
+  if (!live) throw new Error("Something other than the daemon has answered");
+  const focused = document.activeElement.closest("#live a")?.getAttribute("href");
+  if (live.dataset.state !== find("#live").dataset.state) find("#announcer").textContent = fresh.title;
+  find("#live").replaceWith(live);
+  for (const link of live.querySelectorAll("a")) {
+    if (link.getAttribute("href") === focused) link.focus({ preventScroll: true });
+  }
+  document.title = fresh.title;
+  const main = find("main", fresh);
+  if (main && main.dataset.version !== find("main").dataset.version) replaceMain(main);
+}
+
+function replaceMain(main) {
+  const view = currentView();
+  const search = find(".search input");
+  const typing = search && search === document.activeElement;
+  if (search) find(".search input", main)?.replaceWith(search);
+  find("main").replaceWith(main);
+  if (typing) search.focus({ preventScroll: true });
+  if (view) setView(view);
+}
+
+function judgeContact() {
+  // By the wall clock, which unlike a timer goes on while a laptop or a phone sleeps.
+  const lost = failures > 1 || Math.abs(Date.now() - lastContact) > PATIENCE_MS;
+  if (lost) document.title = "NO CONTACT · deformon";
+  if (lost !== document.body.classList.contains("lost")) find("#announcer").textContent = document.title;
+  document.body.classList.toggle("lost", lost);
+}
+
+function tick() {
+  judgeContact();
+  refresh();
+}
+
+setInterval(tick, POLL_MS);
+document.addEventListener("visibilitychange", tick);
+addEventListener("pageshow", (event) => event.persisted && tick());
+
+// ---- The plan: magnifying and panning
+
+function currentView() {
+  const port = find(".viewport");
+  if (!port) return null;
+  const zoom = Number(port.parentElement.dataset.zoom);
+  const x = (port.scrollLeft + port.clientWidth / 2) / port.scrollWidth;
+  const y = (port.scrollTop + port.clientHeight / 2) / port.scrollHeight;
+  return { zoom, x, y };
+}
+
+function setView({ zoom, x, y }) {
+  const port = find(".viewport");
+  if (!port) return;
+  zoom = Math.min(Math.max(zoom, 1), LARGEST_ZOOM);
+  port.parentElement.dataset.zoom = zoom;
+  port.style.setProperty("--zoom", zoom);
+  port.scrollTo(x * port.scrollWidth - port.clientWidth / 2, y * port.scrollHeight - port.clientHeight / 2);
+}
+
+function zoomBy(factor) {
+  const view = currentView();
+  const moving = find(".sheet .point.moving:last-of-type");
+  if (view.zoom === 1 && moving) {
+    view.x = parseFloat(moving.getAttribute("x")) / 100;
+    view.y = parseFloat(moving.getAttribute("y")) / 100;
+  }
+  setView({ ...view, zoom: view.zoom * factor });
+}
+
+document.addEventListener("pointermove", (event) => {
+  const port = event.target.closest?.(".viewport");
+  if (port && event.pointerType === "mouse" && event.buttons === 1) {
+    port.scrollBy(-event.movementX, -event.movementY);
+  }
+});
+
+// ---- The charts: the values under the pointer
+
+function showReading(event) {
+  document.querySelectorAll(".reading, .cursor").forEach((each) => each.remove());
+  const axes = event.target.closest?.("[data-readings]");
+  if (!axes) return;
+  const box = axes.getBoundingClientRect();
+  const at = (100 * (event.clientX - box.left)) / box.width;
+  axes.readings ??= JSON.parse(axes.dataset.readings);
+  const [x, text] = axes.readings.reduce((a, b) => (Math.abs(b[0] - at) < Math.abs(a[0] - at) ? b : a));
+  const [cursor, reading] = ["cursor", "reading"].map((className) =>
+    Object.assign(document.createElement("div"), { className }),
+  );
+  cursor.style.left = `${x}%`;
+  reading.textContent = text;
+  axes.append(cursor, reading);
+}
+
+document.addEventListener("pointermove", showReading);
+document.addEventListener("pointerdown", showReading);
+
+// ---- Acknowledging. The token lasts as long as the tab.
+
+function takeTokenFromAddress() {
+  if (!location.hash.startsWith("#token=")) return;
+  sessionStorage.setItem("token", decodeURIComponent(location.hash.slice("#token=".length)));
+  history.replaceState(null, "", location.href.split("#")[0]);
+}
+
+function openDialog(button) {
+  const form = find("dialog form");
+  find(".subject", form).textContent = find(".text", button.closest(".alert")).textContent;
+  find(".outcome", form).textContent = "";
+  if (form.elements.alert) {
+    form.elements.alert.value = button.dataset.alert;
+    form.elements.who.value = sessionStorage.getItem("who") ?? "";
+    form.elements.why.value = "";
+    form.elements.token.value = sessionStorage.getItem("token") ?? "";
+    find(".token", form).hidden = form.elements.token.value !== "";
+  }
+  find("dialog").showModal();
+}
+
+async function acknowledge(form) {
+  const { token, ...answer } = Object.fromEntries(new FormData(form));
+  const address = new URL(form.getAttribute("action"), location.origin + location.pathname);
+  const bytes = String.fromCharCode(...new TextEncoder().encode(token));
+  const response = await fetch(address, {
+    method: "POST",
+    headers: { Authorization: `Bearer ${bytes}`, "Content-Type": "application/json" },
+    body: JSON.stringify(answer),
+    signal: AbortSignal.timeout(GIVE_UP_MS),
+  });
+  if (response.status === 401) {
+    sessionStorage.removeItem("token");
+    find(".token", form).hidden = false;
+    return "Not acknowledged: that is not the daemon's token.";
+  }
+  if (!response.ok) return `Not acknowledged: ${(await response.json()).error}`;
+  sessionStorage.setItem("token", token);
+  sessionStorage.setItem("who", answer.who);
+  if (response.status === 202) return "The daemon is busy. It has this queued, and will record it.";
+  find("dialog").close();
+  refresh();
+  return "";
+}
+
+find("dialog form")?.addEventListener("submit", async (event) => {
+  event.preventDefault();
+  const [form, button] = [event.target, find("dialog .primary")];
+  button.disabled = true;
+  find(".outcome", form).textContent = await acknowledge(form).catch(
+    () => "The daemon did not answer, so this may not have been recorded. Try again.",
+  );
+  button.disabled = false;
+});
+
+document.addEventListener("click", ({ target }) => {
+  if (target.matches("[data-alert]")) openDialog(target);
+  if (target.matches("[data-close]")) find("dialog").close();
+  if (target.matches("[data-zoom-by]")) zoomBy(Number(target.dataset.zoomBy));
+});
+
+addEventListener("hashchange", takeTokenFromAddress);
+takeTokenFromAddress();

@@ -1,0 +1,152 @@
+"""What a site's banner says. A site is clear only while it is watched and its data are fresh."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from monitor.config.site import SiteSettings
+from monitor.figures import words
+from monitor.figures.ratios import cadence
+from monitor.figures.scene import MOVEMENT, Scene
+from monitor.figures.stories import kind_label
+from monitor.store import epochs, series
+from monitor.store.database import Connection
+from monitor.values.alerts import OpenAlert, SiteStatus
+from monitor.values.results import EpochResult
+from monitor.values.times import MINUTE, readable_duration
+from monitor.web.backend import Backend
+
+State = Literal["moving", "blind", "waiting", "baseline", "clear"]
+STATES: tuple[State, ...] = ("moving", "blind", "waiting", "baseline", "clear")
+"""The gravest first."""
+
+_BLINDING = ("no-data", "system")
+_EPOCHS_FOR_CADENCE = 20
+_MOST_LINES = 3
+
+
+@dataclass(frozen=True)
+class Verdict:
+    settings: SiteSettings
+    status: SiteStatus
+    scene: Scene | None
+    now: float
+    step: float
+    """Seconds from one epoch to the next."""
+    doubts: list[str]
+    """Why the newest results may not show the present."""
+
+    @property
+    def state(self) -> State:
+        is_blind = self.doubts or self.status.blind
+        return "blind" if is_blind and self.status.state != "moving" else self.status.state
+
+    @property
+    def age(self) -> str:
+        """Of the newest record."""
+        newest = self.status.newest_record or self.status.newest_epoch
+        return "none yet" if newest is None else _ago(self.now - newest)
+
+    @property
+    def alerts(self) -> list[OpenAlert]:
+        """The most pressing first."""
+        return sorted(
+            self.status.alerts,
+            key=lambda one: (not one.urgent, bool(one.acknowledged_by), -one.raised),
+        )
+
+    @property
+    def unanswered(self) -> int:
+        return sum(not one.acknowledged_by for one in self.status.alerts)
+
+    @property
+    def silenced_until(self) -> float | None:
+        until = self.status.silenced_until
+        return until if until and until > self.now else None
+
+    @property
+    def blindness(self) -> list[str]:
+        told = [_headline(one) for one in self.alerts if one.latest.kind in _BLINDING]
+        return _at_most(self.doubts + told) or ["Movement could go unnoticed"] * self.status.blind
+
+    @property
+    def lines(self) -> list[str]:
+        """What is the matter, and where. The first line is the one to read."""
+        if self.state == "moving":
+            return self._movements()
+        if self.state == "blind":
+            return self.blindness or ["Movement could go unnoticed"]
+        if self.state == "waiting" or self.scene is None:
+            return ["No epoch has been analysed yet", "The site is not being watched."]
+        if self.state == "baseline":
+            done = f"{self.status.baseline_epochs:,} of {self.settings.baseline:,} epochs"
+            levels = (
+                "Only the trigger levels apply" if self.settings.limits else "Nothing is tested"
+            )
+            return [f"Forming the reference: {done}", f"{levels} until then."]
+        return _all_clear(self.scene.epoch)
+
+    def _movements(self) -> list[str]:
+        blocks = self.scene.blocks if self.scene else []
+        lines = []
+        for block in blocks:
+            lines.append(f"{block.subject}: {block.movement}")
+            if block.forecast:
+                left = block.forecast.time - self.now
+                when = f"in {readable_duration(left)}" if left > 0 else "now: its time has passed"
+                lines[-1] += f". Failure forecast {when}"
+        named = {point for block in blocks for point in block.points}
+        for alert in self.alerts:
+            kind, points = alert.latest.kind, alert.latest.points
+            if kind not in _BLINDING and not (kind in MOVEMENT and points and named >= {*points}):
+                place = self.scene.place(points) if self.scene else ""
+                lines.append(", ".join(filter(None, [_headline(alert), place])))
+            elif kind == "limit":
+                lines.append(_headline(alert))
+        return _at_most(lines) or ["An alert is open"]
+
+
+def judge(backend: Backend, db: Connection, settings: SiteSettings, now: float) -> Verdict:
+    status, unwatched = backend.status(settings.name)
+    epoch = epochs.latest(db, settings.name)
+    step = cadence(settings, series.newest_times(db, settings.name, _EPOCHS_FOR_CADENCE))
+    problems = [unwatched] if unwatched else backend.problems()
+    doubts = [f"The daemon is not watching: {problem}" for problem in problems]
+    if epoch is None:
+        doubts += ["No result is stored"] if status.state == "clear" else []
+    elif now > epoch.time + patience(settings, step):
+        doubts.append(f"Nothing has been analysed for {readable_duration(now - epoch.time - step)}")
+    elif epoch.state == "insufficient":
+        doubts.append("The last epoch had too few points to test")
+    alerts = [one.latest for one in status.alerts]
+    scene = Scene(settings, epoch, alerts, current=not doubts) if epoch else None
+    return Verdict(settings, status, scene, now, step, doubts)
+
+
+def patience(settings: SiteSettings, step: float) -> float:
+    """How long after an epoch's start the next one is overdue. Rounds keep no strict time."""
+    silence = max(settings.alarms.silent_after or 0.0, step * (1 if settings.epoch else 2))
+    return step + silence + settings.grace + MINUTE
+
+
+def _all_clear(epoch: EpochResult) -> list[str]:
+    known = len(epoch.table.names)
+    seen = f"{epoch.points:,} of {words.count(known, 'point')} measured in the last epoch."
+    if suspects := [point for one in epoch.moved for point in one.points]:
+        return ["No confirmed movement", f"Being checked: {words.few(suspects)}.", seen]
+    if epoch.overall and epoch.overall.rejected:
+        return ["No confirmed movement", "The last epoch was noisier than usual.", seen]
+    return ["No movement found", seen]
+
+
+def _headline(alert: OpenAlert) -> str:
+    points = words.few(alert.latest.points)
+    return f"{kind_label(alert.latest.kind)}: {points or alert.latest.text}"
+
+
+def _at_most(lines: list[str]) -> list[str]:
+    more = len(lines) - _MOST_LINES
+    return [*lines[:_MOST_LINES], f"and {more} more"] if more > 1 else lines
+
+
+def _ago(seconds: float) -> str:
+    return f"{readable_duration(seconds)} old" if seconds >= 0 else "dated ahead of the clock"
