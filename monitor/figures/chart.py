@@ -152,7 +152,8 @@ class _Frame:
 
     def _limits(self) -> tuple[float, float]:
         chart = self._chart
-        parts = [_without_spikes(line.values) for line in chart.lines]
+        parts = [line.values[np.isfinite(line.values)] for line in chart.lines]
+        parts = parts if chart.logarithmic else list(map(_without_spikes, parts))
         parts.append(np.array([rule.value for rule in chart.rules if rule.in_view]))
         for edge in chart.band[1:] if chart.band else ():
             known = edge[np.isfinite(edge)]
@@ -165,9 +166,8 @@ class _Frame:
         return low - margin * (low < 0), high + margin
 
 
-def _without_spikes(values: Floats) -> Floats:
+def _without_spikes(known: Floats) -> Floats:
     """What sets the scale: one bad shot must not flatten a year. The newest reading counts."""
-    known: Floats = values[np.isfinite(values)]
     if len(known) < 3:
         return known
     smooth = np.median([known[:-2], known[1:-1], known[2:]], axis=0)

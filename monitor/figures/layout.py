@@ -11,10 +11,10 @@ from monitor.values.results import Floats
 
 ZOOMS = (1, 2, 4, 8)
 
-_SHAPES = {"strip": 3.0, "wide": 1.6, "square": 1.0}
+_SHAPES = {"strip": 2.5, "wide": 1.6, "square": 1.0}
 """Width over height; the stylesheet has the same."""
-_FILLED = 0.82
-_USUAL_WIDTH = 700  # pixels
+_USUAL_WIDTH, _SMALL_WIDTH, _MARGIN = 700, 600, 36  # pixels
+_FITTINGS = 6
 _LETTER, _LINE, _CELL = 7, 14, 7
 _ALL_NAMED = 40
 """With more points, names wait for the first magnification."""
@@ -24,7 +24,9 @@ Place = tuple[float, float]
 
 class Hull(NamedTuple):
     path: str
-    label_at: Place
+    middle: float
+    top: float
+    bottom: float
 
 
 class ScaleBar(NamedTuple):
@@ -34,18 +36,27 @@ class ScaleBar(NamedTuple):
 
 
 class Sheet:
-    def __init__(self, position: Floats, landmarks: Sequence[Sequence[float]]) -> None:
-        """Points that have only heights are set out in rows, in their own order."""
+    def __init__(
+        self, position: Floats, reach: Floats, landmarks: Sequence[Sequence[float]]
+    ) -> None:
+        """`reach` is how far each point's arrows go west, south, east and north, in pixels.
+
+        Points that have only heights are set out in rows, in their own order.
+        """
         flat = position[:, :2]
         self.is_map = bool(np.isfinite(flat).all(axis=1).any())
         if not self.is_map:
             flat, landmarks = _in_rows(len(position)), []
-        known = np.vstack([flat[np.isfinite(flat).all(axis=1)], *(at[:2] for at in landmarks)])
-        self._middle = (known.min(axis=0) + known.max(axis=0)) / 2
-        across, along = np.ptp(known, axis=0).clip(1.0).tolist()
-        self.shape = min(_SHAPES, key=lambda name: abs(math.log(_SHAPES[name] * along / across)))
-        self._aspect = _SHAPES[self.shape]
-        self._width = max(across, along * self._aspect) / _FILLED
+        known = np.vstack([flat, *(at[:2] for at in landmarks)])
+        room = np.vstack([reach, np.zeros((len(landmarks), 4))]).clip(_MARGIN) / _SMALL_WIDTH
+        across, along = (np.nanmax(known, axis=0) - np.nanmin(known, axis=0)).clip(1.0).tolist()
+        self.shape = "strip" if across > 8 * along else "wide" if across > 1.2 * along else "square"
+        self._aspect, self._width = _SHAPES[self.shape], across
+        for _ in range(_FITTINGS):  # the arrows' room in metres depends on the scale
+            low = np.nanmin(known - self._width * room[:, :2], axis=0)
+            high = np.nanmax(known + self._width * room[:, 2:], axis=0)
+            self._width = max(across, float(((high - low) * (1, self._aspect)).max()))
+        self._middle = (low + high) / 2
         self.places = self._per_cent(flat)
 
     def place(self, position: Sequence[float]) -> Place:
@@ -57,7 +68,8 @@ class Sheet:
         corners = _half_hull(places)[:-1] + _half_hull(reversed(places))[:-1] or places
         path = "L".join(f"{x} {y}" for x, y in corners)
         middle = round((places[0][0] + places[-1][0]) / 2, 2)
-        return Hull(f"M{path}h.001Z", (middle, min(y for _, y in places)))
+        heights = [y for _, y in places]
+        return Hull(f"M{path}h.001Z", middle, min(heights), max(heights))
 
     def scale_bars(self) -> list[ScaleBar]:
         bars = []
@@ -92,7 +104,7 @@ class Sheet:
 def _in_rows(count: int) -> Floats:
     columns = max(min(count, 8), math.ceil(math.sqrt(2 * count)))
     row, column = np.divmod(np.arange(count), columns)
-    return np.column_stack([column, -1.3 * row]).astype(float)
+    return np.column_stack([column, -1.2 * row]).astype(float)
 
 
 def _half_hull(places: Iterable[Place]) -> list[Place]:

@@ -12,7 +12,9 @@ from monitor.figures import layout, scales
 from monitor.figures.rendering import render
 from monitor.values.results import Floats
 
-PointState = Literal["moving", "lost", "suspect", "missed", "untested", "reference", "still"]
+PointState = Literal[
+    "moving", "lost", "suspect", "missed", "untested", "reference", "still", "retired"
+]
 STATES: dict[PointState, str] = {
     "moving": "Moved",
     "lost": "Lost",
@@ -21,6 +23,7 @@ STATES: dict[PointState, str] = {
     "untested": "Not tested",
     "reference": "Reference",
     "still": "Still",
+    "retired": "Retired",
 }
 """The gravest first. Each has a shape of its own, besides its colour."""
 
@@ -58,7 +61,7 @@ class Plan:
     position: Floats
     shift: Floats
     noise: float
-    """A shift that means nothing. The arrows' scale keeps it small."""
+    """A shift that means nothing, so that a still point gets no arrow for it."""
     outlines: Sequence[Outline] = ()
     instruments: dict[str, Sequence[float]] = field(default_factory=dict)
     regions: Floats | None = None
@@ -66,10 +69,10 @@ class Plan:
     region_label: str = ""
 
     def draw(self, link: Callable[[str], str] | None = None) -> Markup:
-        sheet = layout.Sheet(self.position, list(self.instruments.values()))
-        placed = np.isfinite(sheet.places.sum(axis=1))
         full_arrow = self._full_arrow()
         pixels = _LONGEST_ARROW / full_arrow
+        sheet = layout.Sheet(self.position, self._reach(pixels), list(self.instruments.values()))
+        placed = np.isfinite(sheet.places.sum(axis=1))
         gravity = {state: rank for rank, state in enumerate(STATES)}
         rows = sorted(np.flatnonzero(placed).tolist(), key=lambda row: gravity[self.states[row]])
         zooms = sheet.label_zooms(rows, self.names)
@@ -83,7 +86,11 @@ class Plan:
             marks=marks,
             link=link,
             crowded=len(marks) > _CROWDED,
-            outlines=[(one, sheet.hull(own)) for one, own in outlined if own and sheet.is_map],
+            outlines=[
+                (one, sheet.hull(own), np.nansum(self.shift[own, 1]) > 0)
+                for one, own in outlined
+                if own and sheet.is_map
+            ],
             instruments=[(name, sheet.place(at)) for name, at in self.instruments.items()],
             legend={state: label for state, label in STATES.items() if state in self.states},
             key_label=f"{scales.plain(1000 * key)} mm",
@@ -97,14 +104,22 @@ class Plan:
         sizes = np.fmax(np.hypot(*self.shift[:, :2].T), np.abs(self.shift[:, 2]))
         moving = np.array([state == "moving" for state in self.states], dtype=bool)
         sizes = np.nan_to_num(sizes[moving] if moving.any() else sizes)
-        least = self.noise * _LONGEST_ARROW / _SHORTEST_ARROW
+        least = 2 * self.noise
         if self.regions is not None:
             widest = math.sqrt(np.median(np.nan_to_num(np.einsum("nii->ni", self.regions)).max(1)))
             least = widest * _LONGEST_ARROW / _LONGEST_HALF_AXIS
         return max(float(sizes.max(initial=0.0)), least, 1e-4)
 
+    def _reach(self, pixels: float) -> Floats:
+        east, north, up = np.nan_to_num(self.shift * pixels).T
+        reach = np.column_stack([-east, -np.minimum(north, up), east, np.maximum(north, up)])
+        return np.asarray(reach.clip(0, _LONGEST_ARROW) + _SHORTEST_ARROW)
+
     def _mark(self, row: int, sheet: layout.Sheet, zoom: int | None, pixels: float) -> Mark:
         east, north, up = (self.shift[row] * pixels).tolist()
+        if self.states[row] not in ("moving", "suspect"):
+            east = east if math.hypot(east, north) > self.noise * pixels else math.nan
+            up = up if abs(up) > self.noise * pixels else math.nan
         ellipse = error_bar = None
         if self.regions is not None and sheet.is_map:
             ellipse = _ellipse(self.regions[row, :2, :2] * pixels**2)

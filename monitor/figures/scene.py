@@ -2,7 +2,7 @@
 
 import math
 import string
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -18,6 +18,8 @@ from monitor.watch.wording import described_shift, millimetres
 
 MOVEMENT = ("deformation", "limit", "acceleration")
 """The kinds of alert which say that points have moved."""
+
+_MOST_NAMED = 3
 
 
 class Block(NamedTuple):
@@ -35,7 +37,8 @@ class Block(NamedTuple):
 
     @property
     def subject(self) -> str:
-        who = self.points[0] if len(self.points) == 1 else words.count(len(self.points), "point")
+        is_many = self.place and len(self.points) > _MOST_NAMED
+        who = words.count(len(self.points), "point") if is_many else words.few(self.points)
         return f"{who} {self.place}".rstrip()
 
     @property
@@ -77,6 +80,7 @@ class Scene:
     """The latest event of each open alert."""
     current: bool = True
     """An epoch that is out of date cannot vouch that a point is still."""
+    retired: Collection[str] = ()
 
     @cached_property
     def rows(self) -> dict[str, int]:
@@ -102,6 +106,7 @@ class Scene:
         moving = self._alerted(MOVEMENT) | {name for one in self.blocks for name in one.points}
         claims: list[tuple[PointState, set[str]]] = [
             ("moving", moving),
+            ("retired", set(self.retired)),
             ("lost", self._alerted(["no-data"]) - self._names(measured)),
             ("suspect", {name for one in epoch.moved for name in one.points}),
             ("suspect", self._alerted(["baseline"])),
@@ -144,7 +149,7 @@ class Scene:
             label = f"{block.label}: {block.size}"
             outlines.append(Outline(label, rows, link(block) if link else None))
         sigmas = table.sigma[np.isfinite(table.sigma)]
-        noise = float(np.median(sigmas)) if len(sigmas) else 0.0
+        noise = 4 * float(np.median(sigmas)) if len(sigmas) else 0.0
         stations = self._stations()
         return Plan(table.names, self.states, table.position, shift, noise, outlines, stations)
 

@@ -18,6 +18,7 @@ _MM = 1000.0
 _SIGMAS = 2.0
 _CLEARLY_MOVING = 3.0
 """Standard deviations of velocity, below which its inverse is only noise."""
+_NEAR = 2.5
 _AXES = ("East", "North", "Up")
 _NOISE = f"Noise of one reading ({_SIGMAS:.0f}σ)"
 
@@ -53,13 +54,16 @@ def track_charts(
 
 
 def _rules(levels: Sequence[Level], quantity: str, reached: Floats, sign: int = 1) -> list[Rule]:
-    """The scale shows the levels that were passed, and the next one."""
+    """The scale shows the mildest level, and those that are passed or near."""
     own = sorted({(_MM * one.value, one.name) for one in levels if one.quantity == quantity})
     known = reached[np.isfinite(reached)]
-    passed = sum(value <= known[-1] for value, _ in own) if len(known) else 0
+    near = _NEAR * known[-1] if len(known) else 0.0
+    what = ", settlement" if quantity == "settlement" else ""
     unit = "mm a day" if quantity == "velocity" else "mm"
     return [
-        Rule(f"{name}: {scales.plain(value)} {unit}", sign * value, in_view=rank <= passed)
+        Rule(
+            f"{name}{what}: {scales.plain(value)} {unit}", sign * value, rank == 0 or value <= near
+        )
         for rank, (value, name) in enumerate(own)
     ]
 

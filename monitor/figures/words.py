@@ -18,9 +18,11 @@ _MIDDLE = 0.2
 """Within this share of the site's half width, a place has no direction."""
 _NAMES_IN_A_PHRASE = 4
 _HYPOTHESES = {
-    "point": "{} moved alone",
-    "same-shift": "{} moved together, as one block",
-    "different-shifts": "{} each moved in its own way",
+    "point": "Did {} move alone?",
+    "same-shift": "Did {} move as one block?",
+    "tilt": "Did {} tilt?",
+    "trough": "Did {} sink into a trough?",
+    "different-shifts": "Did {} move, each its own way?",
 }
 
 

@@ -69,7 +69,8 @@ def site_report(
     end = max(tests[-1].time + step, min(until, closed // step * step + step))
     told = [one for one in stories(alerts.events(db, site), until) if one.is_open_at(start)]
     still_open = [one.latest for one in told if one.is_open_at(until)]
-    scene = Scene(settings, tally.last, still_open, current=end - tally.last.time < 3 * step)
+    is_current, retired = end - tally.last.time < 3 * step, series.retired(db, site, until)
+    scene = Scene(settings, tally.last, still_open, is_current, retired)
     points = tally.points()
     detectable = {name: one.mdd for name, one in points.items() if math.isfinite(one.mdd)}
     return document(
@@ -91,7 +92,10 @@ def site_report(
         coverage=_coverage(settings, tests, step, (start, end)),
         points=points,
         rows=scene.table(),
-        least_seen=sorted(points, key=lambda name: points[name].availability)[:_MOST_LISTED],
+        least_seen=sorted(
+            (name for name in points if name not in retired),
+            key=lambda name: points[name].availability,
+        )[:_MOST_LISTED],
         weakest=sorted(detectable, key=detectable.__getitem__, reverse=True)[:_MOST_LISTED],
         typical_mdd=float(np.median(list(detectable.values()))) if detectable else None,
         warnings=tally.warnings,

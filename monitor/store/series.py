@@ -1,7 +1,9 @@
 """A site's results over time, as charts need them."""
 
+import math
 from typing import NamedTuple
 
+from monitor.store import journal
 from monitor.store.database import Connection
 from monitor.values.results import EpochState
 
@@ -42,3 +44,14 @@ def revision(db: Connection, site: str) -> str:
         (site,),
     ).fetchone()
     return repr(row)
+
+
+def retired(db: Connection, site: str, until: float = math.inf) -> set[str]:
+    """The points that operators had retired by then, and not added again."""
+    points: set[str] = set()
+    for action in journal.actions(db, site):
+        if action.time < until and action.kind == "retire":
+            points.update(action.points)
+        elif action.time < until and action.kind == "add":
+            points.difference_update(action.points)
+    return points

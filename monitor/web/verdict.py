@@ -11,7 +11,6 @@ from monitor.figures.stories import kind_label
 from monitor.store import epochs, series
 from monitor.store.database import Connection
 from monitor.values.alerts import OpenAlert, SiteStatus
-from monitor.values.results import EpochResult
 from monitor.values.times import MINUTE, readable_duration
 from monitor.web.backend import Backend
 
@@ -83,7 +82,7 @@ class Verdict:
                 "Only the trigger levels apply" if self.settings.limits else "Nothing is tested"
             )
             return [f"Forming the reference: {done}", f"{levels} until then."]
-        return _all_clear(self.scene.epoch)
+        return _all_clear(self.scene)
 
     def _movements(self) -> list[str]:
         blocks = self.scene.blocks if self.scene else []
@@ -118,7 +117,8 @@ def judge(backend: Backend, db: Connection, settings: SiteSettings, now: float) 
     elif epoch.state == "insufficient":
         doubts.append("The last epoch had too few points to test")
     alerts = [one.latest for one in status.alerts]
-    scene = Scene(settings, epoch, alerts, current=not doubts) if epoch else None
+    retired = series.retired(db, settings.name)
+    scene = Scene(settings, epoch, alerts, not doubts, retired) if epoch else None
     return Verdict(settings, status, scene, now, step, doubts)
 
 
@@ -128,8 +128,9 @@ def patience(settings: SiteSettings, step: float) -> float:
     return step + silence + settings.grace + MINUTE
 
 
-def _all_clear(epoch: EpochResult) -> list[str]:
-    known = len(epoch.table.names)
+def _all_clear(scene: Scene) -> list[str]:
+    epoch = scene.epoch
+    known = max(len(scene.rows.keys() - scene.retired), epoch.points)
     seen = f"{epoch.points:,} of {words.count(known, 'point')} measured in the last epoch."
     if suspects := [point for one in epoch.moved for point in one.points]:
         return ["No confirmed movement", f"Being checked: {words.few(suspects)}.", seen]

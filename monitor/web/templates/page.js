@@ -96,7 +96,7 @@ function setView({ zoom, x, y }) {
 
 function zoomBy(factor) {
   const view = currentView();
-  const moving = find(".sheet .point.moving:last-of-type");
+  const moving = find(".sheet text.block") ?? find(".sheet .point.moving");
   if (view.zoom === 1 && moving) {
     view.x = parseFloat(moving.getAttribute("x")) / 100;
     view.y = parseFloat(moving.getAttribute("y")) / 100;
