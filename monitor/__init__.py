@@ -12,11 +12,14 @@ from typing import TYPE_CHECKING, Any
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
-    from monitor.formats.fields import read_field
+    from monitor.formats.fields import read_baselines, read_field
     from monitor.geodesy.analysis import analyse
+    from monitor.geodesy.design import Station, design
+    from monitor.geodesy.distfa import distfa
     from monitor.geodesy.extension import Constraint, Parameter
     from monitor.geodesy.field import PointField
     from monitor.geodesy.hypotheses import Hypothesis
+    from monitor.geodesy.series import analyse_series
 
 __all__ = [
     "Constraint",
@@ -24,7 +27,12 @@ __all__ = [
     "InputError",
     "Parameter",
     "PointField",
+    "Station",
     "analyse",
+    "analyse_series",
+    "design",
+    "distfa",
+    "read_baselines",
     "read_field",
 ]
 
@@ -33,7 +41,12 @@ _HOMES = {
     "Hypothesis": "geodesy.hypotheses",
     "Parameter": "geodesy.extension",
     "PointField": "geodesy.field",
+    "Station": "geodesy.design",
     "analyse": "geodesy.analysis",
+    "analyse_series": "geodesy.series",
+    "design": "geodesy.design",
+    "distfa": "geodesy.distfa",
+    "read_baselines": "formats.fields",
     "read_field": "formats.fields",
 }
 
@@ -45,4 +58,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return sorted({*globals(), *__all__})

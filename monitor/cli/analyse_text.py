@@ -9,6 +9,7 @@ from monitor.cli.analyse_words import (
     MOST_ROWS,
     Summary,
     axes_of,
+    caveats,
     counted,
     fixed,
     frame_in_words,
@@ -121,14 +122,6 @@ def _declared(result: Summary) -> Table:
             mm(test["mdd_shift"]),
         )
     return shown
-
-
-def caveats(test: Summary) -> list[str]:
-    if not test["testable"]:
-        cause = "the transformation absorbs it" if test["points"] else "its points take no part"
-        return [f"untestable: {cause}"]
-    absorbed = [f"{test['absorbed']} of its unknowns cannot be tested"] * bool(test["absorbed"])
-    return absorbed + [f"cannot be told from {name}" for name in test["indistinguishable_from"]]
 
 
 def _hypotheses(result: Summary) -> Table:

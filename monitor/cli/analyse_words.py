@@ -74,3 +74,11 @@ def frame_in_words(frame: Summary) -> list[str]:
         "The coordinates are geocentric. Directions are east, north and up at the network's "
         f"centre, latitude {frame['latitude']:.5f}°, longitude {frame['longitude']:.5f}°."
     ]
+
+
+def caveats(test: Summary) -> list[str]:
+    if not test["testable"]:
+        cause = "the transformation absorbs it" if test["points"] else "its points take no part"
+        return [f"untestable: {cause}"]
+    absorbed = [f"{test['absorbed']} of its unknowns cannot be tested"] * bool(test["absorbed"])
+    return absorbed + [f"cannot be told from {name}" for name in test["indistinguishable_from"]]

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.geodesy.arrays import Floats, Mask, traces
+from monitor.geodesy.arrays import Floats, Mask
 from monitor.geodesy.connection import Connection, connect
-from monitor.geodesy.covariance import as_blocks
 from monitor.geodesy.declared import HypothesisTest, evaluate
 from monitor.geodesy.estimates import (
     Parameters,
@@ -194,18 +193,9 @@ def reference_mask(reference_points: Collection[str], names: Sequence[str]) -> M
 
 
 def _warnings(connection: Connection, verdict: Verdict, stable: Sequence[str]) -> list[str]:
-    pair, warnings = connection.pair, []
+    pair, warnings = connection.pair, connection.warnings
     if stable and (absent := sorted(set(stable).difference(pair.names))):
         warnings.append(f"the reference points {listed(absent)} take no part")
-    if defect := connection.weighting.defect.shape[2]:
-        epochs = pair.reference, pair.current
-        variances = sum(traces(as_blocks(e.common_covariance, pair.dimension)) for e in epochs)
-        fixed = [pair.names[row] for row in np.flatnonzero(variances == 0)]
-        warnings.append(
-            f"{defect} combinations of coordinates have no variance in either epoch, and the "
-            f"model {connection.model} does not absorb them: they count as datum and are not tested"
-            + (f" (held fixed: {listed(fixed)})" if fixed else "")
-        )
     if verdict.capped:
         warnings.append(
             f"the search reached its cap, and tested subsets of up to {verdict.largest_size} "

@@ -15,7 +15,7 @@ from monitor.geodesy.adjustment import Adjustment, Evidence
 from monitor.geodesy.arrays import Floats, Indices, traces
 from monitor.geodesy.covariance import as_blocks
 from monitor.geodesy.extension import Design, Extensions
-from monitor.geodesy.names import as_names, check_known
+from monitor.geodesy.names import as_names, check_known, listed
 from monitor.geodesy.pairing import Pair
 from monitor.geodesy.transformation import (
     Model,
@@ -26,7 +26,7 @@ from monitor.geodesy.transformation import (
 from monitor.geodesy.weighting import Weighting, weigh
 
 _MOST_STEPS = 50
-_CONVERGED = 1e-9
+CONVERGED = 1e-9
 """Metres, at any point."""
 _SMALL_NETWORK = 600
 """Up to this many coordinates, new weights cost nothing."""
@@ -50,6 +50,9 @@ class Part:
     def transformation(self) -> Transformation:
         origin = self.carry(np.zeros_like(self.source_centre))
         return Transformation(self.centred.matrix, origin + self.target_centre)
+
+    def corrected(self, model: Model, step: Floats) -> "Part":
+        return replace(self, centred=self.centred.corrected(model, step))
 
     def values(self, model: Model) -> Floats:
         """The parameters, the translation being that of the centroid."""
@@ -104,13 +107,27 @@ class Connection:
         own = [part.values(self.model) for part in self.parts]
         return np.concatenate([*own, np.zeros(len(self.extensions.parameters))])
 
+    @property
+    def warnings(self) -> list[str]:
+        if not (defect := self.weighting.defect.shape[2]):
+            return []
+        pair = self.pair
+        epochs = pair.reference, pair.current
+        variances = sum(traces(as_blocks(e.common_covariance, pair.dimension)) for e in epochs)
+        fixed = [pair.names[row] for row in np.flatnonzero(variances == 0)]
+        return [
+            f"the covariance has a defect of {defect} that the model {self.model} does not "
+            "absorb: what has no variance in either epoch counts as datum, and is not tested"
+            + (f" (held fixed: {listed(fixed)})" if fixed else "")
+        ]
+
     def converged(self, known_shifts: Floats) -> "Connection":
         """Linearised where the epochs fit best once `known_shifts` are taken away."""
         size = len(parameter_names(self.model, self.pair.dimension))
         columns = self.design.columns[:, :, : size * len(self.parts)]
         # A turn of 1e-4 changes a weight by as little, and a large matrix is dear to invert.
         stale = 1e-9 if known_shifts.size <= _SMALL_NETWORK else 1e-4
-        converged = _CONVERGED + 1e-14 * np.abs(columns).max(initial=0)
+        converged = CONVERGED + 1e-14 * np.abs(columns).max(initial=0)
         connection = self
         for _ in range(_MOST_STEPS):
             step = connection._adjust(connection.differences - known_shifts).parameters
@@ -119,7 +136,7 @@ class Connection:
                 return connection
             steps = step.reshape(len(self.parts), size)
             parts = tuple(
-                replace(part, centred=part.centred.corrected(self.model, own))
+                part.corrected(self.model, own)
                 for part, own in zip(connection.parts, steps, strict=True)
             )
             connection = replace(connection, parts=parts)
@@ -127,10 +144,7 @@ class Connection:
             if np.abs(maps - connection.weighted_for).max() > stale * np.abs(maps).max():
                 weighting = _weighting(self.pair, self.design, maps)
                 connection = replace(connection, weighting=weighting, weighted_for=maps)
-        raise InputError(
-            f"the epochs do not fit each other under the model {self.model}, so the adjustment "
-            "does not converge: check that names, units and axes agree"
-        )
+        raise not_converging(self.model)
 
     @property
     def unexplained(self) -> Floats:
@@ -153,11 +167,17 @@ class Connection:
         )
 
 
+def not_converging(model: Model) -> InputError:
+    return InputError(
+        f"the epochs do not fit each other under the model {model}, so the adjustment does not "
+        "converge: check that names, units and axes agree"
+    )
+
+
 def connect(pair: Pair, model: Model, extensions: Extensions) -> Connection:
     source, target = pair.current.positions, pair.reference.positions
     geometry.check_count(model, len(pair.names), pair.dimension, 1, "")
-    variances = traces(as_blocks(pair.reference.common_covariance, pair.dimension))
-    sigma = float(np.sqrt(np.median(variances).clip(0) / pair.dimension))
+    sigma = geometry.typical_sigma(pair.reference)
     parts, columns, gross_errors = [], [], np.zeros_like(target)
     for name, rows in _subsets(pair, extensions).items():
         whose = f" in the subset {name!r}" if name else ""

@@ -4,6 +4,8 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.geodesy.arrays import Floats, Mask
+from monitor.geodesy.field import PointField
+from monitor.geodesy.pairing import Epoch
 from monitor.geodesy.transformation import (
     Model,
     Transformation,
@@ -27,6 +29,11 @@ def check_count(model: Model, count: int, dimension: int, redundancy: int, whose
             f"too few common points{whose}: there are {count}, and the model {model} in "
             f"{dimension}D needs {needed}; {remedy}"
         )
+
+
+def typical_sigma(field: PointField | Epoch) -> float:
+    assert field.covariance is not None
+    return float(np.sqrt(np.median(np.einsum("...ii->...i", field.covariance)).clip(0)))
 
 
 def check_shape(model: Model, positions: Floats, sigma: float, whose: str) -> None:

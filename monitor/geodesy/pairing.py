@@ -22,6 +22,7 @@ from monitor.geodesy.covariance import (
 from monitor.geodesy.field import PointField
 from monitor.geodesy.horizon import Horizon
 from monitor.geodesy.names import listed, matching
+from monitor.geodesy.testing import check_sigma
 from monitor.geodesy.transformation import AXES, Model
 
 _MOST_ROWS_TO_FACTORISE = 1500
@@ -146,8 +147,7 @@ def checked(field: PointField, label: str, sigma: float | None) -> PointField:
     if not np.isfinite(coordinates).all():
         bad = [names[row] for row in np.flatnonzero(~np.isfinite(coordinates).all(axis=1))]
         raise InputError(f"{label} has coordinates that are no numbers: remove {listed(bad)}")
-    if sigma is not None and not 0 < sigma < np.inf:
-        raise InputError(f"--sigma is {sigma}: give a standard deviation in metres, above zero")
+    check_sigma(sigma)
     count, dimension = coordinates.shape
     if field.covariance is not None:
         covariance = _checked_covariance(field.covariance, count, dimension, label)

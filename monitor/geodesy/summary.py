@@ -8,16 +8,15 @@ import numpy as np
 
 from monitor.geodesy.arrays import Floats
 from monitor.geodesy.declared import HypothesisTest
-from monitor.geodesy.verdict import Tested
 from monitor.geodesy.horizon import Horizon
 from monitor.geodesy.levels import BMethod
+from monitor.geodesy.plain import Summary, plain
 from monitor.geodesy.scan import Block
 from monitor.geodesy.testing import OverallTest, PointTests
+from monitor.geodesy.verdict import Tested
 
 if TYPE_CHECKING:
     from monitor.geodesy.analysis import Analysis
-
-Summary = dict[str, Any]
 
 
 def analysis_summary(analysis: "Analysis") -> Summary:
@@ -67,11 +66,6 @@ def analysis_summary(analysis: "Analysis") -> Summary:
             for method, own in analysis.comparisons.items()
         }
     return summary
-
-
-def plain(values: Floats | float) -> Any:
-    finite = np.isfinite(values)
-    return np.asarray(values if finite.all() else np.where(finite, values, np.array(None))).tolist()
 
 
 def levels_summary(levels: BMethod, dimension: int) -> Summary:
@@ -171,8 +165,15 @@ def _tested(tested: Tested, names: Sequence[str]) -> Summary:
 
 
 def _point_tests(tests: PointTests, names: Sequence[str]) -> Summary:
-    sigmas = np.sqrt(np.einsum("nii->ni", tests.covariances))
-    columns = tests.f, tests.ratios, tests.shifts, sigmas, tests.w, tests.mdd, tests.mdd_axes[:, 0]
+    columns = (
+        tests.f,
+        tests.ratios,
+        tests.shifts,
+        tests.sigmas,
+        tests.w,
+        tests.mdd,
+        tests.mdd_axes[:, 0],
+    )
     return {
         name: {
             "f": f,

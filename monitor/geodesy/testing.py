@@ -23,6 +23,11 @@ def check_probability(option: str, value: float | None) -> None:
         )
 
 
+def check_sigma(sigma: float | None) -> None:
+    if sigma is not None and not 1e-12 < sigma < 1e6:
+        raise InputError(f"--sigma is {sigma}: give a standard deviation in metres, above zero")
+
+
 def choose_levels(
     alpha0: float | None, alpha_overall: float | None, power: float, redundancy: int
 ) -> BMethod:
@@ -89,6 +94,10 @@ class PointTests:
     def covariances(self) -> Floats:
         variances, vectors = self._principal
         return vectors * np.nan_to_num(variances, posinf=0.0)[:, None] @ transposed(vectors)
+
+    @property
+    def sigmas(self) -> Floats:
+        return np.asarray(np.sqrt(np.einsum("nii->ni", self.covariances)))
 
     @cached_property
     def shifts(self) -> Floats:

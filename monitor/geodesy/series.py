@@ -1,0 +1,149 @@
+"""More than two epochs in one adjustment, tested for a step and for a constant velocity."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from monitor.errors import InputError
+from monitor.geodesy.adjustment import Evidence
+from monitor.geodesy.analysis import reference_mask
+from monitor.geodesy.arrays import Floats, Mask
+from monitor.geodesy.declared import evaluate
+from monitor.geodesy.field import PointField
+from monitor.geodesy.horizon import Horizon
+from monitor.geodesy.hypotheses import Hypothesis, check_declared, groups_of
+from monitor.geodesy.joint import Joint, adjust_jointly
+from monitor.geodesy.levels import BMethod
+from monitor.geodesy.names import matching
+from monitor.geodesy.pairing import checked, in_local_frames
+from monitor.geodesy.plain import Summary, plain
+from monitor.geodesy.scan import Scanner
+from monitor.geodesy.summary import block_summary, declared_summary, frame_summary, overall_summary
+from monitor.geodesy.testing import OverallTest, PointTests, check_probability, choose_levels
+from monitor.geodesy.transformation import Model, check_model
+from monitor.geodesy.verdict import DEFAULT_ALPHA
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Series:
+    """The result of `analyse_series`."""
+
+    names: tuple[str, ...]
+    times: Floats
+    joint: Joint
+    levels: BMethod
+    alpha: float
+    reference_points: Mask | None
+    hypotheses: Sequence[Hypothesis]
+    horizon: Horizon | None
+
+    @property
+    def overall(self) -> OverallTest:
+        q = self.joint.redundancy
+        return OverallTest(self.joint.statistic, q, self.levels.critical_f(q), self.levels.alpha(q))
+
+    def to_dict(self) -> Summary:
+        """The verdict, the test for a velocity, and that for a step before each later epoch."""
+        return self._summary
+
+    @cached_property
+    def _summary(self) -> Summary:
+        coordinates, epochs = self.joint.coordinates, np.arange(len(self.times))
+        scanner = Scanner(coordinates, groups_of(self.hypotheses, self.names) or None)
+        patterns: list[tuple[Summary, Floats]] = [({"pattern": "velocity"}, self.times)]
+        patterns += [
+            ({"pattern": "step", "epoch": int(k)}, 1.0 * (epochs >= k)) for k in epochs[1:]
+        ]
+        tests, found = [], list[Summary]()
+        for label, pattern in patterns:
+            evidence = self.joint.evidence_for(pattern)
+            tests.append(label | self._tests(evidence))
+            blocks = scanner.search(evidence, self.alpha / len(patterns), self.reference_points)
+            found += [label | block_summary(block, self.names) for block in blocks]
+        adjusted = self.horizon.geocentric(coordinates) if self.horizon else coordinates
+        return {
+            "model": self.joint.model,
+            "dimension": coordinates.shape[1],
+            "points": len(self.names),
+            "epochs": len(self.times),
+            "redundancy": self.overall.q,
+            "lambda0": self.levels.lambda0,
+            "frame": frame_summary(self.horizon),
+            "overall": overall_summary(self.overall),
+            "moved": _each_point_once(found),
+            "velocity": tests[0],
+            "steps": tests[1:],
+            "adjusted": dict(zip(self.names, plain(adjusted), strict=True)),
+        }
+
+    def _tests(self, evidence: Evidence) -> Summary:
+        points = PointTests(evidence, self.levels)
+        declared = evaluate(self.hypotheses, evidence, self.names, self.joint.coordinates)
+        columns = points.f, points.ratios, points.shifts, points.sigmas, points.mdd
+        keys = "f", "ratio", "shift", "sigma", "mdd"
+        return {
+            "point_tests": {
+                name: dict(zip(keys, values, strict=True))
+                for name, *values in zip(self.names, *map(plain, columns), strict=True)
+            },
+            "declared": [declared_summary(test, self.levels) for test in declared],
+        }
+
+
+def _each_point_once(found: list[Summary]) -> list[Summary]:
+    """A step also looks somewhat like a velocity: each block keeps the pattern that fits best."""
+    moved, named = [], set[str]()
+    for block in sorted(found, key=lambda each: -each["ratio"]):
+        if named.isdisjoint(block["points"]):
+            moved.append(block)
+            named.update(block["points"])
+    return moved
+
+
+def analyse_series(
+    fields: Sequence[PointField],
+    times: Sequence[float] | None = None,
+    *,
+    model: Model = "congruence",
+    alpha0: float | None = None,
+    alpha_overall: float | None = None,
+    power: float = 0.8,
+    reference_points: Iterable[str] | None = None,
+    exclude: Iterable[str] | None = None,
+    sigma: float | None = None,
+    alpha_search: float = DEFAULT_ALPHA,
+    hypotheses: Iterable[Hypothesis] = (),
+) -> Series:
+    """Adjusts independent epochs together, in the frame of the first.
+
+    A velocity is in metres per unit of `times`, which by default count the epochs. The keywords
+    are those of `analyse`.
+    """
+    check_model(model)
+    check_probability("alpha_search", alpha_search)
+    moments = np.array(range(len(fields)) if times is None else times, dtype=float)
+    rising = np.isfinite(moments).all() and (np.diff(moments.ravel()) > 0).all()
+    if len(fields) < 2 or moments.shape != (len(fields),) or not rising:
+        raise InputError("give at least two epochs, oldest first, and a later time for each")
+    local, horizons = in_local_frames(
+        [checked(field, f"epoch {number}", sigma) for number, field in enumerate(fields, 1)], model
+    )
+    seen = Counter(name for field in local for name in field.names)
+    excluded = set(matching(exclude, seen, "exclude"))
+    names = tuple(name for name, count in seen.items() if count > 1 and name not in excluded)
+    joint = adjust_jointly(local, names, model)
+    if joint.redundancy < 1:
+        raise InputError("too few common points: add some, or choose a simpler model")
+    return Series(
+        names,
+        moments,
+        joint,
+        choose_levels(alpha0, alpha_overall, power, joint.redundancy),
+        alpha_search,
+        reference_mask(matching(reference_points, seen, "reference_points"), names),
+        check_declared(hypotheses, seen),
+        horizons[0],
+    )
