@@ -58,6 +58,9 @@ def analyse(
     compare: Annotated[
         bool, typer.Option("--compare", help="Add confidence ellipsoids, point snooping and IWST.")
     ] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a report with a plan, in HTML.")
+    ] = None,
     as_json: JsonOption = False,
     *,
     reading: ReadingOptions,
@@ -66,6 +69,10 @@ def analyse(
     import monitor
     from monitor.cli.analyse_text import print_analysis
 
+    if report:
+        from monitor.reports.document import check_destination
+
+        check_destination(report)
     before, after = (monitor.read_field(path, **reading) for path in (reference, current))
     known = {*before.names, *after.names}
     result = monitor.analyse(
@@ -85,4 +92,8 @@ def analyse(
         hypotheses=read_hypotheses(hypotheses),
         compare=compare,
     )
+    if report:
+        from monitor.reports.analysis import write_analysis_report
+
+        write_analysis_report(report, result, (reference.name, current.name))
     (print_json if as_json else print_analysis)(result.to_dict())

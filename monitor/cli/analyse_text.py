@@ -51,6 +51,11 @@ def _verdict(result: Summary) -> Iterator[str]:
         manner = _MANNER.get(block["kind"], "moved together" if block["points"][1:] else "moved")
         doubt = f" Doubtful: {listed(block['doubtful'])}." if block["doubtful"] else ""
         yield f"  {listed(block['points'], 20)} {manner} {shift_in_words(block['shift'])}.{doubt}"
+        for test in result["hypotheses"]:
+            if test["points"] == block["points"] and test["kind"] == block["kind"]:
+                rivals = dict.fromkeys(listed(t["points"]) for t in test["indistinguishable_from"])
+                if rivals:
+                    yield f"  The data cannot tell that from a movement of {' or of '.join(rivals)}."
     if not count and result["overall"]["rejected"]:
         yield (
             "The overall test rejects, but no point or block stands out: that is chance, "
@@ -132,7 +137,8 @@ def _hypotheses(result: Summary) -> Table:
     for test in result["hypotheses"]:
         one_shift = len(test["estimate"]) == result["dimension"]
         twins = [
-            f"cannot be told from {listed(each['points'])}" for each in test.get("same_as", ())
+            f"cannot be told from {listed(each['points'])}"
+            for each in test["indistinguishable_from"]
         ]
         shown.add_row(
             "\n".join([listed(test["points"]), *twins]),

@@ -123,7 +123,7 @@ def _verdict(result: Summary) -> Iterator[str]:
             f"(median {mm(median(seen))} mm), whatever its direction."
         )
     weakest = (
-        f"{name} ({'untestable in some direction' if limits[name] is None else mm(limits[name]) + ' mm'})"
+        f"{name} ({'untestable' if limits[name] is None else mm(limits[name]) + ' mm'})"
         for name in result["weakest"]
     )
     yield f"Weakest points: {', '.join(weakest)}."

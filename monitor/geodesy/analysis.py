@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.geodesy import comparison
 from monitor.geodesy.arrays import Floats, Mask
 from monitor.geodesy.connection import Connection, connect
 from monitor.geodesy.declared import HypothesisTest, evaluate
@@ -18,6 +19,7 @@ from monitor.geodesy.estimates import (
     displacements_from,
     parameters_of,
 )
+from monitor.geodesy.exhaustive import DEFAULT_CAP
 from monitor.geodesy.extension import Constraint, Extensions, Parameter
 from monitor.geodesy.field import PointField
 from monitor.geodesy.hypotheses import Hypothesis, check_declared, groups_of
@@ -28,7 +30,6 @@ from monitor.geodesy.testing import OverallTest, PointTests, choose_levels
 from monitor.geodesy.transformation import Model, check_model
 from monitor.geodesy.verdict import (
     DEFAULT_ALPHA,
-    DEFAULT_CAP,
     Search,
     SearchOptions,
     Verdict,
@@ -85,10 +86,8 @@ class Analysis:
         return self._in_stable_datum[1]
 
     @cached_property
-    def comparisons(self) -> dict[str, Any]:
+    def comparisons(self) -> dict[str, comparison.Comparison]:
         """What the conventional methods say, at the level of the point test."""
-        from monitor.geodesy import comparison
-
         connection = self.connection
         differences, columns = connection.unexplained, connection.design.free
         covariance = connection.pair.difference_covariance(connection.maps)
@@ -198,7 +197,7 @@ def _warnings(connection: Connection, verdict: Verdict, stable: Sequence[str]) -
         warnings.append(f"the reference points {listed(absent)} take no part")
     if verdict.capped:
         warnings.append(
-            f"the search reached its cap, and tested subsets of up to {verdict.largest_size} "
-            "points only: raise --max-hypotheses, or use --search scan"
+            f"the exhaustive search reached its cap after subsets of {verdict.largest_size} "
+            "points, so the verdict is the scan's: raise --max-hypotheses, or use --search scan"
         )
     return warnings

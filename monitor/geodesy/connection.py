@@ -4,6 +4,7 @@ The current epoch is carried into the reference's frame, and each step adjusts w
 d = T(b) − a = E f + e. So d, and every shift, is current minus reference.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -224,7 +225,11 @@ def _subsets(pair: Pair, extensions: Extensions) -> dict[str, Indices]:
 
 
 def _design(
-    pair: Pair, model: Model, extensions: Extensions, parts: tuple[Part, ...], columns: list[Floats]
+    pair: Pair,
+    model: Model,
+    extensions: Extensions,
+    parts: tuple[Part, ...],
+    columns: Sequence[Floats],
 ) -> Design:
     names = _parameter_names(model, pair.dimension, parts, extensions)
     if len(set(names)) < len(names):
@@ -240,7 +245,7 @@ def _design(
     rows = np.array([constraint.row(names) for constraint in extensions.constraints])
     if len(rows):
         rows[:, :own] *= -1  # see Connection.signs
-    return Design(np.concatenate(columns + further, axis=2), priors, rows)
+    return Design(np.concatenate([*columns, *further], axis=2), priors, rows)
 
 
 def _parameter_names(

@@ -60,7 +60,7 @@ class HypothesisTest:
 
     def mdd(self, levels: BMethod) -> Floats:
         """The semi-axes of the minimal detectable ∇ where it is testable, largest first."""
-        return np.sqrt(levels.lambda0) * self._principal[1]
+        return float(np.sqrt(levels.lambda0)) * self._principal[1]
 
     @property
     def mdd_axes(self) -> Floats:

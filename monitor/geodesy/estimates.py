@@ -24,7 +24,7 @@ class Parameters:
 
     @property
     def sigmas(self) -> Floats:
-        return np.sqrt(self.covariance.diagonal().clip(0))
+        return np.asarray(np.sqrt(self.covariance.diagonal().clip(0)))
 
 
 def parameters_of(connection: Connection) -> Parameters:

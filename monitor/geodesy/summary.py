@@ -8,12 +8,13 @@ import numpy as np
 
 from monitor.geodesy.arrays import Floats
 from monitor.geodesy.declared import HypothesisTest
+from monitor.geodesy.exhaustive import Tested
 from monitor.geodesy.horizon import Horizon
 from monitor.geodesy.levels import BMethod
 from monitor.geodesy.plain import Summary, plain
 from monitor.geodesy.scan import Block
 from monitor.geodesy.testing import OverallTest, PointTests
-from monitor.geodesy.verdict import Tested
+from monitor.geodesy.verdict import twins
 
 if TYPE_CHECKING:
     from monitor.geodesy.analysis import Analysis
@@ -39,9 +40,13 @@ def analysis_summary(analysis: "Analysis") -> Summary:
             "max_size": verdict.largest_size,
             "capped": verdict.capped,
             "untestable": verdict.untestable,
+            "untestable_examples": [
+                {"kind": kind, "points": _named(rows, names)}
+                for kind, rows in verdict.untestable_examples
+            ],
         },
         "tested": verdict.tested,
-        "hypotheses": [_tested(tested, names) for tested in verdict.best],
+        "hypotheses": _best(analysis),
         "declared": [declared_summary(test, analysis.levels) for test in analysis.declared],
         "point_tests": _point_tests(analysis.point_tests, names),
         "transformation": _transformation(analysis),
@@ -149,6 +154,15 @@ def declared_summary(test: HypothesisTest, levels: BMethod) -> Summary:
         | (outcome if test.testable else dict.fromkeys(outcome))
         | {"rejected": test.ratio(levels) > 1}
     )
+
+
+def _best(analysis: "Analysis") -> list[Summary]:
+    best = [_tested(tested, analysis.names) for tested in analysis.verdict.best]
+    for own, places in zip(best, twins(analysis.connection, analysis.verdict.best), strict=True):
+        own["indistinguishable_from"] = [
+            {"kind": best[place]["kind"], "points": best[place]["points"]} for place in places
+        ]
+    return best
 
 
 def _tested(tested: Tested, names: Sequence[str]) -> Summary:

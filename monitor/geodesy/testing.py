@@ -113,13 +113,14 @@ class PointTests:
     def ratios(self) -> Floats:
         dimension = self.shifts.shape[1]
         critical = np.array([self.levels.critical_f(max(q, 1)) for q in range(dimension + 1)])
-        return self.f / critical[self.q]
+        return np.asarray(self.f / critical[self.q])
 
     @cached_property
     def w(self) -> Floats:
         normals = np.einsum("nii->ni", self.evidence.point_normals)
         testable = normals > ABSORBED * traces(self.evidence.weights)[:, None]
-        return self.evidence.reciprocal_residuals / np.sqrt(np.where(testable, normals, np.inf))
+        sigmas: Floats = np.sqrt(np.where(testable, normals, np.inf))
+        return self.evidence.reciprocal_residuals / sigmas
 
     @cached_property
     def mdd(self) -> Floats:
@@ -135,4 +136,5 @@ class PointTests:
 def with_fixed_signs(directions: Floats) -> Floats:
     """Rows with their largest element positive, since an eigenvector's sign is arbitrary."""
     largest = np.take_along_axis(directions, np.abs(directions).argmax(-1)[..., None], axis=-1)
-    return directions * np.sign(largest)
+    signs: Floats = np.sign(largest)
+    return directions * signs

@@ -1,7 +1,8 @@
 """Which search names what moved, and the list of the best hypotheses."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Literal, get_args
 
 import numpy as np
@@ -10,6 +11,13 @@ from monitor.errors import InputError
 from monitor.geodesy.arrays import Floats, Indices, Mask, traces
 from monitor.geodesy.connection import Connection
 from monitor.geodesy.declared import evaluate
+from monitor.geodesy.exhaustive import (
+    DEFAULT_CAP,
+    Kind,
+    Tested,
+    hypothesis_count,
+    search_exhaustively,
+)
 from monitor.geodesy.hypotheses import Hypothesis
 from monitor.geodesy.levels import BMethod
 from monitor.geodesy.scan import Block, Scanner
@@ -18,22 +26,10 @@ from monitor.geodesy.testing import PointTests, check_probability
 Search = Literal["auto", "exhaustive", "scan"]
 
 DEFAULT_ALPHA = 0.01
-DEFAULT_CAP = 2_000_000
 
 _MOST_FOR_AUTO = 70_000
 _BEST = 10
 _MOST_LINEARISATIONS = 3
-
-
-@dataclass(frozen=True)
-class Tested:
-    kind: str
-    members: Indices
-    q: int
-    statistic: float
-    ratio: float
-    estimate: Floats
-    covariance: Floats
 
 
 @dataclass(frozen=True)
@@ -51,6 +47,12 @@ class SearchOptions:
                 raise InputError(f"{option} is {value}: give a whole number from 1 up")
         check_probability("--alpha-search", self.alpha)
 
+    def is_exhaustive(self, points: int) -> bool:
+        if self.method != "auto":
+            return self.method == "exhaustive"
+        # Beyond some hundred points only single ones would fit, and the count itself is dear.
+        return points < 300 and hypothesis_count(points, self.max_size) <= _MOST_FOR_AUTO
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -66,6 +68,7 @@ class Verdict:
     largest_size: int | None = None
     capped: bool = False
     untestable: int = 0
+    untestable_examples: Sequence[tuple[Kind, Indices]] = ()
 
 
 def reach_verdict(
@@ -77,23 +80,64 @@ def reach_verdict(
 ) -> Verdict:
     positions, levels = connection.pair.reference.positions, point_tests.levels
     positions = positions - positions.mean(axis=0)
-    scanner = Scanner(positions, groups or None)
+    scanner = cache(lambda: Scanner(positions, groups))
 
     def search(connection: Connection) -> Verdict:
-        moved = scanner.search(connection.evidence, options.alpha, reference)
-        return Verdict("scan", options.alpha, moved, [], 0, connection)
+        evidence, alpha = connection.evidence, options.alpha
+        if not options.is_exhaustive(len(positions)):
+            moved = scanner().search(evidence, alpha, reference)
+            return Verdict("scan", alpha, moved, [], 0, connection)
+        found = search_exhaustively(
+            evidence,
+            levels,
+            max_size=options.max_size,
+            cap=options.cap,
+            alpha=alpha,
+            reference=reference,
+            positions=positions,
+            groups=groups,
+        )
+        # A block that is larger than every subset tried must still be found.
+        is_partial = found.largest_size < len(positions) // 2
+        needs_scan = is_partial and (found.capped or options.method == "auto")
+        return Verdict(
+            "exhaustive",
+            alpha,
+            scanner().search(evidence, alpha, reference) if needs_scan else found.moved,
+            found.best,
+            found.tested,
+            connection,
+            found.largest_size,
+            found.capped,
+            found.untestable,
+            found.untestable_examples,
+        )
 
     verdict = search(connection)
     for _ in range(_MOST_LINEARISATIONS):
         if (refitted := _refitted(verdict, positions)) is None:
             break
         verdict = replace(verdict, moved=search(refitted).moved, connection=refitted)
-    if scanner:
+    if verdict.method == "scan":
         candidates = _best_points(point_tests) + _blocks_alone(connection, verdict.moved, levels)
         best = sorted(candidates, key=lambda each: -each.ratio)[:_BEST]
         tested = len(positions) + sum(each.kind != "point" for each in candidates)
         return replace(verdict, best=best, tested=tested)
     return verdict
+
+
+def twins(connection: Connection, best: Sequence[Tested]) -> list[list[int]]:
+    """For each hypothesis, the places of the others that no data could tell from it."""
+    names, values = connection.pair.names, np.array([each.statistic for each in best])
+    is_tied = np.isclose(values[:, None], values, rtol=1e-6).sum(axis=1) > 1
+    tied = [
+        Hypothesis(str(place), tuple(names[row] for row in each.members), each.kind)
+        for place, each in enumerate(best)
+        if is_tied[place]
+    ]
+    tests = evaluate(tied, connection.evidence, names, connection.pair.reference.positions)
+    found = {test.hypothesis.name: test.indistinguishable_from for test in tests}
+    return [[int(other) for other in found.get(str(place), ())] for place in range(len(best))]
 
 
 def _refitted(verdict: Verdict, positions: Floats) -> Connection | None:
@@ -103,7 +147,7 @@ def _refitted(verdict: Verdict, positions: Floats) -> Connection | None:
     """
     connection, shifts = verdict.connection, np.zeros_like(positions)
     for block in verdict.moved:
-        own = getattr(block, "member_shifts", None)
+        own = block.member_shifts
         shifts[block.members] += block.shift if own is None else own
     largest, size = np.abs(shifts).max(), np.sqrt((positions**2).sum(axis=1).mean())
     negligible = 0.01 / np.sqrt(np.median(traces(connection.evidence.weights)))
