@@ -70,7 +70,8 @@ def test_the_units_commands_work_together(tmp_path, monkeypatch):
     daemon, publisher = Daemon(tmp_path / "etc", user + site()), Process(tmp_path / "publisher")
     daemon.environment |= {"CREDENTIALS_DIRECTORY": str(tmp_path), "NOTIFY_SOCKET": "notify"}
     publisher.environment = {"PYTHONPATH": str(ROOT)}
-    text = moved(FOLDER / "publish.env", {":1883": f":{daemon.broker_port}", "/srv/rts1": "files"})
+    places = {":1883": f":{daemon.broker_port}", "/srv/rts1": "files", "/etc/deformon": "etc"}
+    text = moved(FOLDER / "publish.env", places)
     values = {"%i": "rts1", "%d": tmp_path, "%S": tmp_path}
     for name, value in re.findall(r"^(\w+)=(.*)$", text, re.MULTILINE):
         values |= {f"${name}": value, f"${{{name}}}": value}
