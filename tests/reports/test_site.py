@@ -1,0 +1,127 @@
+"""The report of a pit whose movement, outage and missed shots are known."""
+
+import pytest
+from playwright.sync_api import expect
+
+from monitor.reports.replay import replay_report
+from monitor.values.actions import Action
+from monitor.values.times import HOUR, rfc3339
+from monitor.watch.site import replay
+from tests.web.chromium import PHONE, fits_the_width
+from tests.web.stage import Stage, measured, pit_until_now, settings_of
+
+HOURS, OUTAGE, SLIP_AT = 60, range(30, 40), 50
+
+
+@pytest.fixture(scope="module")
+def pit():
+    pit = pit_until_now(HOURS, prisms=16, ago=24)
+    pit.moved = pit.block(4, around="P015")
+    pit.step(pit.moved, (0, 0, -0.07), at=SLIP_AT)
+    pit.history = [
+        record
+        for record in measured(pit, HOURS)
+        if (hour := (record.time - pit.start) / HOUR) not in OUTAGE
+        and not (record.point == "P002" and 10 <= hour < 15)
+    ]
+    return pit
+
+
+@pytest.fixture(scope="module")
+def stage(tmp_path_factory, pit):
+    with Stage(tmp_path_factory.mktemp("report"), settings_of("pit", pit)) as stage:
+        stage.feed("pit", pit.history)
+        when = pit.time(HOURS) - 60
+        (alert,) = (
+            a.latest for a in stage.status("pit")[0].alerts if a.latest.kind == "deformation"
+        )
+        act = {"time": when, "effective": when, "who": "Ana <Lee>"}
+        stage.act("pit", Action(kind="acknowledge", alert=alert.id, why="Bench cleared", **act))
+        stage.act("pit", Action(kind="silence", until=when + HOUR, why="Blasting", **act))
+        yield stage
+
+
+@pytest.fixture
+def report(cli, stage, page, pit, tmp_path):
+    def open_report(since=None, until=None):
+        path = tmp_path / "report.html"
+        period = {"--since": since, "--until": until}
+        options = [f"{k}={rfc3339(pit.time(hour))}" for k, hour in period.items() if hour]
+        outcome = cli("report", "--config", stage.config_path, "-o", path, *options)
+        assert outcome.status == 0, outcome.err
+        page.goto(path.as_uri())
+        return page
+
+    return open_report
+
+
+def cells(page, point):
+    return page.locator(".dense tr").filter(has_text=point).locator("td").all_inner_texts()
+
+
+def test_it_tells_movement_answers_availability_and_detectable_sizes(report, pit):
+    page = report(until=HOURS)
+    expect(page.locator(".verdict")).to_contain_text("Movement was found")
+    expect(page.locator(".point.moving")).to_have_count(4)
+    _, state, _, _, _, up, *_ = cells(page, pit.moved[0])
+    assert state == "Moved" and float(up.replace("−", "-")) == pytest.approx(-70, abs=10)
+    expect(page.locator(".record")).to_contain_text("Ana <Lee>")
+    expect(page.locator(".record")).to_contain_text("Bench cleared")
+    body = page.locator("body")
+    expect(body).to_contain_text("Blasting")
+    expect(body).to_contain_text("Of 60 epochs, 26 were tested, 24 formed the reference")
+    expect(page.locator(".facts")).to_contain_text("83.3 %")  # 50 of 60
+    *_, availability, detectable = cells(page, "P002")
+    assert availability == "90.0" and 3 < float(detectable) < 60  # 45 of 50
+
+
+def test_it_is_one_styled_file_that_prints_and_fits_a_phone(report):
+    page = report()
+    expect(page.locator("script, link, img, [href]")).to_have_count(0)
+    expect(page.locator(".verdict")).to_have_css("border-left-width", "6px")
+    assert 2 <= page.pdf().count(b"/Type /Page\n") <= 6
+    page.set_viewport_size(PHONE)
+    assert fits_the_width(page)
+
+
+def test_a_period_knows_nothing_of_what_followed(report):
+    page = report(since=42, until=SLIP_AT)
+    expect(page.locator(".verdict.clear")).to_have_text("No movement was found in 8 tested epochs")
+    expect(page.locator(".facts")).to_contain_text("100.0 %")
+
+
+@pytest.mark.parametrize(
+    ("since", "until", "words"),
+    [
+        (None, 20, "Nothing was tested"),
+        (25, 38, "Nothing was measured after"),
+        (32, 48, "could not be seen for 50.0 %"),
+    ],
+)
+def test_a_blind_period_is_not_called_clear(report, since, until, words):
+    expect(report(since, until).locator(".verdict.doubtful")).to_contain_text(words)
+
+
+def test_a_replay_writes_the_same_report(report, stage, pit, tmp_path):
+    page = report(until=HOURS)
+    stored = page.locator(".verdict, .dense").all_inner_texts()
+    settings, path = stage.config.site(), tmp_path / "replay.html"
+    with replay_report(path, settings) as add:
+        for event in replay(settings, pit.history):
+            add(event)
+    page.goto(path.as_uri())
+    assert page.locator(".verdict, .dense").all_inner_texts() == stored
+
+
+def test_bad_requests_are_refused_and_overwrite_nothing(cli, stage, tmp_path):
+    data = tmp_path / "pit.csv"
+    data.write_text("measurements")
+    for options, reason in [
+        (["-o", data], "is no report"),
+        (["-o", tmp_path / "absent" / "a.html"], "cannot write the report"),
+        (["-o", tmp_path / "a.html", "--last", "2h"], "no epoch in that period"),
+        (["--last", "1d", "--since", "2026-01-01"], "give one of them"),
+    ]:
+        outcome = cli("report", "--config", stage.config_path, *options)
+        assert outcome.status == 2 and reason in outcome.err
+    assert data.read_text() == "measurements" and not (tmp_path / "a.html").exists()
