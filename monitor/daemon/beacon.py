@@ -92,4 +92,11 @@ def _gist(reading: Reading | None) -> object:
     if reading is None:
         return None
     status, unwatched = reading
-    return status.state, status.blind, status.level, status.alerts, status.silenced_until, bool(unwatched)
+    return (
+        status.state,
+        status.blind,
+        status.level,
+        status.alerts,
+        status.silenced_until,
+        bool(unwatched),
+    )
