@@ -4,6 +4,8 @@ from typing import Literal
 
 from msgspec import Struct
 
+from monitor.values.alerts import AlertKind
+
 ActionKind = Literal[
     "acknowledge",  # `alert`
     "silence",  # until `until`; one in the past ends a silence
@@ -25,6 +27,8 @@ class Action(Struct, frozen=True, omit_defaults=True, kw_only=True, tag="action"
     who: str
     why: str = ""
     alert: str | None = None
+    alert_kind: AlertKind | None = None
+    """With `points` and `source`, it describes `alert` to a replay that has other ids."""
     points: tuple[str, ...] = ()
     source: str | None = None
     until: float | None = None

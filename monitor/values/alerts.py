@@ -66,6 +66,7 @@ class OpenAlert(Struct, frozen=True, kw_only=True):
     acknowledged_by: str | None = None
     urgent: bool = False
     """The top trigger level, or acceleration: no silence mutes it."""
+    headline: str = ""
 
 
 class SiteStatus(Struct, frozen=True, kw_only=True):

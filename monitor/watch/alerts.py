@@ -1,104 +1,136 @@
 """The alert book: what people have been told. A revision rewrites results, but never this."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence, Set
 from itertools import count
 
 from msgspec import Struct, structs
 
 from monitor.errors import InputError
 from monitor.values.actions import Action
-from monitor.values.alerts import AlertEvent, AlertState, Notice, OpenAlert
+from monitor.values.alerts import AlertEvent, OpenAlert
 from monitor.values.times import readable_time
-from monitor.watch.conditions import Condition
+from monitor.watch.conditions import Condition, paired
+from monitor.watch.lifecycle import Alert, Change
 
-News = list[AlertEvent | Notice]
+EPOCHS = "epochs"
+"""The origin of the alerts that follow from the measurements alone."""
+
+Reason = Callable[[Alert], str]
+
+_USUAL_END = {
+    "deformation": "the points are back in place",
+    "limit": "the points are well within their limits again",
+    "acceleration": "the points are no longer speeding up",
+    "instrument": "the instrument is back in its usual range",
+    "no-data": "measurements are coming in again",
+    "system": "the fault has passed",
+}
 
 
-class Entry(Struct):
-    origin: str
-    """Which part of the watch reports on it, and so may clear it."""
-    condition: Condition
-    latest: AlertEvent
-    raised: float
-    cleared: float | None = None
-    acknowledged_by: str | None = None
+def usual_end(alert: Alert) -> str:
+    if alert.ahead_of is not None:
+        return "further measurements have disproved it"
+    return _USUAL_END.get(alert.condition.kind, "it no longer holds")
 
 
 class AlertBook(Struct):
     site: str
-    entries: list[Entry] = []
+    alerts: list[Alert] = []
 
     def open_alerts(self) -> tuple[OpenAlert, ...]:
         return tuple(
-            OpenAlert(latest=one.latest, raised=one.raised, acknowledged_by=one.acknowledged_by)
-            for one in self.entries
-            if one.cleared is None
+            OpenAlert(
+                latest=alert.latest,
+                raised=alert.raised,
+                acknowledged_by=alert.acknowledged_by,
+                urgent=alert.condition.urgent,
+                headline=alert.condition.headline,
+            )
+            for alert in self.alerts
+            if alert.is_open
         )
 
-    def find(self, alert: str | None) -> Entry:
-        for entry in self.entries:
-            if entry.latest.id == alert and entry.cleared is None:
-                return entry
-        raise InputError(f"{self.site} has no open alert {alert!r}: `deformon status` lists them")
+    def open_of(self, origin: str) -> list[Alert]:
+        return [alert for alert in self.alerts if alert.origin == origin and alert.is_open]
 
-    def observe(self, origin: str, time: float, conditions: Sequence[Condition], why: str) -> News:
-        """Bring the open alerts of one origin in line with its conditions; `why` clears."""
-        news: News = []
-        unmatched = {
-            e.condition.key: e for e in self.entries if (e.origin, e.cleared) == (origin, None)
-        }
-        for condition in conditions:
-            entry = unmatched.pop(condition.key, None)
-            if entry is None:
-                news += self._raise(origin, time, condition)
-            elif entry.condition.text != condition.text:
-                entry.condition = condition
-                news += self._tell(entry, time, "updated", condition.text)
-        for entry in unmatched.values():
-            entry.cleared = time
-            text = f"Cleared at {readable_time(time)}: {why}. It was: {entry.condition.text}"
-            news += self._tell(entry, time, "cleared", text)
-        return news
+    def find(self, identifier: str | None) -> Alert:
+        for alert in self.alerts:
+            if alert.latest.id == identifier and alert.is_open:
+                return alert
+        raise InputError(
+            f"{self.site} has no open alert {identifier!r}: `deformon status` lists them"
+        )
 
-    def reconsider(self, origin: str, time: float, conditions: Sequence[Condition]) -> News:
-        """Match a revised epoch's conditions to what was told, and raise only what was not."""
-        news: News = []
-        keys = {condition.key for condition in conditions}
-        for condition in conditions:
-            told = [
-                entry
-                for entry in self.entries
-                if entry.origin == origin and (entry.cleared is None or entry.cleared >= time)
-            ]
-            if any(entry.condition.key == condition.key for entry in self.entries):
+    def observe(
+        self,
+        origin: str,
+        time: float,
+        conditions: Sequence[Condition],
+        why: Reason = usual_end,
+        waits: Callable[[Alert], bool] = lambda _: False,
+        who: str | None = None,
+    ) -> list[Change]:
+        """Bring the open alerts of one origin in line with its conditions.
+
+        An alert that `waits` stands as it was told, until a condition says as much.
+        """
+        alerts = self.open_of(origin)
+        pairs = paired(conditions, [alert.condition for alert in alerts])
+        changes: list[Change] = []
+        for number, condition in enumerate(conditions):
+            if number not in pairs:
+                changes.append(self.raise_alert(origin, time, condition))
                 continue
-            for entry in told:
-                if entry.condition.key not in keys and _same_event(entry.condition, condition):
-                    entry.condition = structs.replace(entry.condition, key=condition.key)
-                    break
-            else:
-                news += self._raise(origin, time, condition)
-        return news
+            alert = alerts[pairs[number]]
+            if alert.ahead_of is not None:
+                told = alert.condition
+                if told.covers(condition) and not condition.covers(told) and waits(alert):
+                    continue
+                alert.reword(condition)
+                alert.ahead_of = None
+            changes += alert.follow(condition, time)
+        for place, alert in enumerate(alerts):
+            if place not in pairs.values() and not waits(alert):
+                changes.append(clear(alert, time, why(alert), who))
+        return changes
 
-    def acknowledge(self, action: Action) -> News:
-        entry = self.find(action.alert)
-        entry.acknowledged_by = action.who
-        text = f"Acknowledged by {action.who}: {action.why}".removesuffix(": ")
-        event = structs.replace(
-            entry.latest, time=action.time, state="acknowledged", text=text, who=action.who
-        )
-        return [event]
+    def anticipate(self, epoch: float, conditions: Sequence[Condition]) -> list[Change]:
+        """Tell what is news in an epoch that is still open. This never clears or lowers."""
+        alerts = self.open_of(EPOCHS)
+        pairs = paired(conditions, [alert.condition for alert in alerts])
+        changes: list[Change] = []
+        for number, condition in enumerate(conditions):
+            if number not in pairs:
+                changes.append(self.raise_alert(EPOCHS, epoch, condition))
+                changes[-1].alert.ahead_of = epoch
+            elif not (alert := alerts[pairs[number]]).condition.covers(condition):
+                if condition.rank < alert.condition.rank:
+                    points = tuple(sorted({*alert.condition.points, *condition.points}))
+                    text = f"{alert.condition.text} {condition.text}"
+                    condition = structs.replace(alert.condition, points=points, text=text)
+                changes += alert.follow(condition, epoch)
+                alert.ahead_of = epoch
+        return changes
 
-    def forget(self, before: float) -> None:
-        self.entries = [e for e in self.entries if e.cleared is None or e.cleared >= before]
+    def acknowledge(self, action: Action) -> list[Change]:
+        """A replay may know the alert by another id, or not at all if the clock raised it."""
+        alerts = [alert for alert in self.alerts if alert.is_open]
+        named = [alert for alert in alerts if alert.latest.id == action.alert] or [
+            alert
+            for alert in alerts
+            if (alert.condition.kind, alert.condition.points, alert.condition.source)
+            == (action.alert_kind, action.points, action.source)
+        ]
+        comment = f" ({action.why})" if action.why else ""
+        note = f"Acknowledged by {action.who}{comment}."
+        return [alert.undergo("answered", action.time, note, action.who) for alert in named[:1]]
 
-    def _raise(self, origin: str, time: float, condition: Condition) -> News:
-        taken = {entry.latest.id for entry in self.entries}
-        ids = (
-            hashlib.sha256(f"{self.site} {condition.kind} {time} {number}".encode()).hexdigest()[:8]
-            for number in count()
-        )
+    def raise_alert(self, origin: str, time: float, condition: Condition) -> Change:
+        """The id follows from the data, so that the daemon and a replay agree on it."""
+        taken = {alert.latest.id for alert in self.alerts}
+        seeds = (f"{self.site} {condition.kind} {float(time)} {number}" for number in count())
+        ids = (hashlib.sha256(seed.encode()).hexdigest()[:8] for seed in seeds)
         event = AlertEvent(
             site=self.site,
             id=next(candidate for candidate in ids if candidate not in taken),
@@ -109,27 +141,25 @@ class AlertBook(Struct):
             points=condition.points,
             text=condition.text,
         )
-        self.entries.append(Entry(origin, condition, event, raised=time))
-        return self._tell(self.entries[-1], time, "raised", condition.text)
+        self.alerts.append(Alert(origin, condition, event, raised=time))
+        return self.alerts[-1].undergo("appears", time)
 
-    def _tell(self, entry: Entry, time: float, state: AlertState, text: str) -> News:
-        condition = entry.condition
-        entry.latest = event = structs.replace(
-            entry.latest,
-            time=time,
-            state=state,
-            level=condition.level,
-            points=condition.points,
-            text=text,
-        )
-        prefix = "" if state == "raised" else f"{state}: "
-        return [
-            event,
-            Notice(alert=event, title=f"{self.site}: {prefix}{condition.headline}", body=text),
+    def forget(self, before: float) -> None:
+        """Drop what was cleared so long ago that no revision can find it again."""
+        self.alerts = [
+            alert
+            for alert in self.alerts
+            if alert.is_open or alert.latest.time >= before or alert.post.owed != "nothing"
         ]
 
 
-def _same_event(told: Condition, revised: Condition) -> bool:
-    if (told.kind, told.source) != (revised.kind, revised.source):
-        return False
-    return told.points == revised.points or not set(told.points).isdisjoint(revised.points)
+def clear(alert: Alert, time: float, why: str, who: str | None = None) -> Change:
+    return alert.undergo("ends", time, f"Cleared at {readable_time(time)}: {why}. It was:", who)
+
+
+def awaiting(closed_until: float, undecided: Set[str]) -> Callable[[Alert], bool]:
+    """An alert told ahead of its epoch waits for that epoch, and then for a deciding shot."""
+    return lambda alert: (
+        alert.ahead_of is not None
+        and (alert.ahead_of >= closed_until or not undecided.isdisjoint(alert.condition.points))
+    )

@@ -1,5 +1,7 @@
 """What is wrong at a site just now. The alert book turns changes of these into alerts."""
 
+from collections.abc import Sequence
+
 from msgspec import Struct
 
 from monitor.values.alerts import AlertKind, Forecast
@@ -17,3 +19,30 @@ class Condition(Struct, frozen=True, kw_only=True):
     text: str
     """Stands on its own. Whenever it changes, the alert is updated."""
     forecast: Forecast | None = None
+    rank: int = 0
+    """Orders the levels of one kind: a higher one escalates the alert."""
+    urgent: bool = False
+    """No silence mutes it."""
+    recipients: tuple[str, ...] = ()
+
+    def covers(self, other: "Condition") -> bool:
+        """Whether the other holds no news: no further point and no higher level."""
+        return self.rank >= other.rank and set(self.points).issuperset(other.points)
+
+    def resembles(self, other: "Condition") -> bool:
+        """Whether both can be one event, although it was dated differently."""
+        if (self.kind, self.source) != (other.kind, other.source):
+            return False
+        return self.points == other.points or not set(self.points).isdisjoint(other.points)
+
+
+def paired(found: Sequence[Condition], told: Sequence[Condition]) -> dict[int, int]:
+    """For each found condition that has one, the told one of the same event, by position."""
+    by_key = {condition.key: place for place, condition in enumerate(told)}
+    pairs = {number: by_key[one.key] for number, one in enumerate(found) if one.key in by_key}
+    for number, one in enumerate(found):
+        if number not in pairs:
+            free = (place for place in range(len(told)) if place not in pairs.values())
+            if (place := next((p for p in free if told[p].resembles(one)), None)) is not None:
+                pairs[number] = place
+    return pairs

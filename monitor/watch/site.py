@@ -1,11 +1,12 @@
 """One site as the daemon and the replay both drive it: measurements in, results and alerts out."""
 
 import math
+from bisect import insort
 from collections.abc import Iterable, Iterator
-from itertools import groupby
+from itertools import groupby, islice
 from operator import attrgetter
 
-from msgspec import Struct
+from msgspec import Struct, field, structs
 
 from monitor.config.site import SiteSettings
 from monitor.values.actions import Action
@@ -13,22 +14,36 @@ from monitor.values.alerts import AlertEvent, Notice, SiteStatus
 from monitor.values.checkpoint import Checkpoint
 from monitor.values.measurements import Measurement
 from monitor.values.results import EpochResult
-from monitor.watch import state
-from monitor.watch.alerts import AlertBook
-from monitor.watch.analysis import Analysis
+from monitor.values.times import MINUTE
+from monitor.watch import orders, state
+from monitor.watch.alerts import EPOCHS, AlertBook, Reason, awaiting, usual_end
 from monitor.watch.conditions import Condition
-from monitor.watch.epochs import Epoch, EpochBuffer
+from monitor.watch.epochs import CLOCK_TOLERANCE, Epoch, EpochBuffer
+from monitor.watch.lifecycle import Change
+from monitor.watch.lookout import Lookout
+from monitor.watch.notices import Dispatcher
+from monitor.watch.pulse import Pulse
+from monitor.watch.revision import Revision
+from monitor.watch.status import Progress, site_status
 
 Output = EpochResult | AlertEvent | Notice | Checkpoint
 
 _CHECKPOINT_INTERVAL = 48
-_EPOCHS = "epochs"
+_CLOCK = "clock"
+_OPEN_EPOCHS_CHECKED = 3
+_RECORDS_CHECKED_A_SECOND = 2000
+"""Bounds the share of time that checking a receiver's stream again and again can take."""
 
 
 class _Live(Struct):
+    """What follows from the order and the time in which things arrived, so no replay has it."""
+
     book: AlertBook
-    closed_until: float = -math.inf
-    newest_epoch: float | None = None
+    progress: Progress = field(default_factory=Progress)
+    pulse: Pulse = field(default_factory=Pulse)
+    silenced_until: float | None = None
+    correction: str | None = None
+    """The backdated action for which a revision is owed."""
 
 
 class Site:
@@ -37,48 +52,78 @@ class Site:
         self._live = (
             state.load(live_state, _Live) if live_state else _Live(AlertBook(settings.name))
         )
+        self._now = self._last_arrival = -math.inf
+        self._awake_since: float | None = None
         self._start(None)
 
     def _start(self, checkpoint: Checkpoint | None) -> None:
         self._buffer = EpochBuffer(self._settings)
-        self._analysis = Analysis(self._settings, checkpoint.state if checkpoint else None)
+        self._lookout = Lookout(self._settings, checkpoint.state if checkpoint else None)
+        self._waiting: list[Action] = []
         self._since_checkpoint = 0
+        self._unchecked, self._next_check = False, -math.inf
 
     @property
     def closed_until(self) -> float:
-        return self._live.closed_until
+        return self._live.progress.closed_until
 
     @property
     def horizon(self) -> float:
         """A measurement from before this time is too late to revise anything by itself."""
-        newest = self._live.newest_epoch
+        newest = self._live.progress.newest_epoch
         return -math.inf if newest is None else newest - self._settings.revision_horizon
 
     def live_state(self) -> bytes:
         return state.dump(self._live)
 
+    def status(self) -> SiteStatus:
+        live = self._live
+        return site_status(
+            self._settings, live.book, live.progress, live.pulse, live.silenced_until
+        )
+
     def receive(self, measurements: Iterable[Measurement], now: float | None) -> None:
+        measurements = list(measurements)
         self._buffer.add(measurements, now)
+        if now is None:
+            return
+        times = (one.time for one in measurements if one.time <= now + CLOCK_TOLERANCE)
+        if (newest := max(times, default=None)) is not None:
+            pulse = self._live.pulse
+            pulse.hear(newest, now, pulse.patience(self._settings))
+            self._unchecked, self._last_arrival = True, now
 
     def advance(self, now: float, *, caught_up: bool = True) -> Iterator[Output]:
+        """Close what is due, check limits on what is still open, and do what the clock asks."""
+        live, self._now = self._live, now
+        if live.silenced_until is not None and now >= live.silenced_until:
+            live.silenced_until = None
         for epoch in self._buffer.due(now, patient=not caught_up):
             yield from self._close(epoch)
             yield from self._checkpoint(epoch)
+        yield from self._tell(self._check_open_epochs(now))
+        yield from self._tell(self._check_pulse(now))
+        yield from self._dispatcher().due(live.book.alerts)
 
-    def catch_up(self, time: float) -> Iterator[Output]:
-        """Close what is over at this time of the data: how a replay advances without a clock."""
-        for epoch in self._buffer.before(time):
-            yield from self._close(epoch)
+    def resolve(self, action: Action) -> Action:
+        """The action as it is to be journaled. Raises `InputError` if it cannot be carried out.
+
+        Its `effective` comes before `closed_until` only if it was backdated: it then takes effect
+        in a revision from that time, which the caller owes.
+        """
+        action = orders.spelt_out(action, self._live.book, self._lookout)
+        effective = max(self.closed_until, 0.0)
+        if self._is_backdated(action):
+            effective = orders.backdated(action, self._settings.epoch, self.horizon)
+        return structs.replace(action, effective=effective)
 
     def act(self, action: Action) -> list[Output]:
-        if action.kind == "acknowledge":
-            return [*self._live.book.acknowledge(action)]
-        self._analysis.apply(action)
-        return [
-            *self._live.book.observe(
-                _EPOCHS, action.time, self._analysis.conditions(), f"{action.who} accepted it"
-            )
-        ]
+        action = self.resolve(action)
+        self._now = max(self._now, action.time)
+        if self._is_backdated(action):
+            self._live.correction = orders.described(action)
+            return []
+        return [*self._carry_out(action), *self._dispatcher().due(self._live.book.alerts)]
 
     def revise(
         self,
@@ -89,105 +134,154 @@ class Site:
     ) -> Iterator[Output]:
         """Take the analysis up again from a checkpoint, after late data or a restart."""
         self._start(checkpoint)
-        live, horizon = self._live, self.horizon
-        waiting = sorted(actions, key=attrgetter("effective"))
+        self._now, self._waiting = now, sorted(actions, key=attrgetter("effective"))
+        live, lookout, revision = self._live, self._lookout, Revision(self._live.book)
 
         def redo(until: float, whole_rounds: bool) -> Iterator[Output]:
             for epoch in self._buffer.before(until, whole_rounds):
-                while waiting and waiting[0].effective <= epoch.time:
-                    self._analysis.apply(waiting.pop(0))
-                yield self._analysis.step(epoch)
-                if epoch.time >= horizon:
-                    yield from live.book.reconsider(
-                        _EPOCHS, epoch.time, self._analysis.conditions()
-                    )
+                for action in self._actions_until(epoch.time):
+                    lookout.apply(action)
+                yield lookout.step(epoch)
+                if epoch.time >= self.horizon:
+                    yield from self._tell(revision.reconsider(epoch.time, lookout.conditions()))
                 yield from self._checkpoint(epoch)
 
         for time, batch in groupby(measurements, attrgetter("time")):
             self._buffer.add(batch, now)
-            if time < live.closed_until:
+            if time < self.closed_until:
                 yield from redo(time, whole_rounds=True)
-        yield from redo(live.closed_until, whole_rounds=False)
-        for action in waiting:
-            self._analysis.apply(action)
-        if live.newest_epoch is not None:
-            conditions = self._analysis.conditions()
-            yield from live.book.reconsider(_EPOCHS, live.newest_epoch, conditions)
-            why = "late or corrected data have disproved it"
-            yield from live.book.observe(_EPOCHS, live.newest_epoch, conditions, why)
+        yield from redo(self.closed_until, whole_rounds=False)
+        for action in self._actions_until(math.inf):
+            lookout.apply(action)
+        self._unchecked, self._last_arrival = True, now
+        if (newest := live.progress.newest_epoch) is not None:
+            live.progress.epochs, live.progress.tested = lookout.epochs, lookout.tested
+            disproof = live.correction or "late or corrected data have disproved it"
+            waits = awaiting(self.closed_until, lookout.undecided())
+            yield from self._tell(revision.conclude(newest, lookout.conditions(), disproof, waits))
+        live.correction = None
 
     def report_fault(self, key: str, text: str | None, now: float) -> list[Output]:
         """Raise, or with no text clear, an alert about the monitor itself."""
-        conditions = (
-            []
-            if text is None
-            else [
-                Condition(
-                    key=key,
-                    kind="system",
-                    level="warning",
-                    headline="the monitor has a fault",
-                    text=text,
-                )
-            ]
+        self._now, headline = now, "the monitor has a fault"
+        fault = Condition(
+            key=key, kind="system", level="warning", headline=headline, text=text or ""
         )
-        return [*self._live.book.observe(f"fault {key}", now, conditions, "the fault has passed")]
+        faults = [] if text is None else [fault]
+        return [*self._tell(self._live.book.observe(f"fault {key}", now, faults))]
 
-    def status(self) -> SiteStatus:
-        alerts, epochs = self._live.book.open_alerts(), self._analysis.epochs
-        kinds = {alert.latest.kind for alert in alerts}
-        return SiteStatus(
-            site=self._settings.name,
-            state="moving"
-            if kinds - {"no-data", "system"}
-            else "blind"
-            if kinds
-            else "waiting"
-            if not epochs
-            else "baseline"
-            if epochs <= self._settings.baseline
-            else "clear",
-            newest_epoch=self._live.newest_epoch,
-            newest_record=self._buffer.newest,
-            baseline_epochs=min(epochs, self._settings.baseline),
-            alerts=alerts,
-        )
+    def replay(
+        self, inputs: Iterable[Measurement | Action], start: Checkpoint | None
+    ) -> Iterator[Output]:
+        """Run through inputs in time order, with their own time for a clock."""
+        self._start(start)
+        for time, batch in groupby(inputs, _time_of_measurement):
+            if time is None:
+                for action in batch:
+                    assert isinstance(action, Action)
+                    insort(self._waiting, action, key=attrgetter("effective"))
+            else:
+                yield from self._replay_until(time)
+                self._buffer.add((one for one in batch if not isinstance(one, Action)), None)
+        yield from self._replay_until(math.inf)
+        for action in self._actions_until(math.inf):
+            yield from self._carry_out(action)
+
+    def _replay_until(self, time: float) -> Iterator[Output]:
+        for epoch in self._buffer.before(time):
+            early = []
+            for action in self._actions_until(epoch.time):
+                outputs = list(self._carry_out(action))
+                yield from outputs
+                if action.kind == "acknowledge" and not outputs:
+                    early.append(action)  # of an alert that the daemon raised ahead of its epoch
+            yield from self._close(epoch)
+            for action in early:
+                yield from self._carry_out(action)
+
+    def _actions_until(self, time: float) -> Iterator[Action]:
+        while self._waiting and self._waiting[0].effective <= time:
+            yield self._waiting.pop(0)
+
+    def _is_backdated(self, action: Action) -> bool:
+        return action.kind in orders.BACKDATABLE and 0 < action.effective < self.closed_until
+
+    def _carry_out(self, action: Action) -> Iterator[Output]:
+        if action.kind == "silence":
+            self._live.silenced_until = action.until if (action.until or 0) > self._now else None
+        elif action.kind == "acknowledge":
+            yield from self._tell(self._live.book.acknowledge(action))
+        else:
+            self._lookout.apply(action)
+            yield from self._observe(action.time, lambda _: orders.described(action), action.who)
 
     def _close(self, epoch: Epoch) -> Iterator[Output]:
-        live = self._live
-        result = self._analysis.step(epoch)
-        live.closed_until, live.newest_epoch = epoch.end, epoch.time
+        live, lookout, before = self._live, self._lookout, self._live.progress.newest_epoch
+        result = lookout.step(epoch)
+        live.progress = Progress(epoch.end, epoch.time, lookout.epochs, lookout.tested)
+        live.pulse.keep_pace(lookout.cadence, 0.0 if before is None else epoch.time - before)
+        self._unchecked = True
         yield result
-        why = "the points are back in place"
-        yield from live.book.observe(_EPOCHS, epoch.time, self._analysis.conditions(), why)
+        yield from self._observe(epoch.time, usual_end)
         live.book.forget(before=self.horizon - self._settings.revision_horizon)
+
+    def _observe(self, time: float, why: Reason, who: str | None = None) -> Iterator[Output]:
+        book, lookout = self._live.book, self._lookout
+        ahead = any(alert.ahead_of is not None for alert in book.open_of(EPOCHS))
+        waits = awaiting(self.closed_until, lookout.undecided() if ahead else frozenset())
+        return self._tell(book.observe(EPOCHS, time, lookout.conditions(), why, waits, who))
+
+    def _check_open_epochs(self, now: float) -> list[Change]:
+        """Once for each arrival, and once more if the round then stalls."""
+        resting = 0 < self._next_check - now <= MINUTE
+        if resting or not (self._settings.limits and self._unchecked):
+            return []
+        changes: list[Change] = []
+        arrived: list[Measurement] = []
+        recheck = False
+        for epoch in islice(self._buffer.open_epochs(), _OPEN_EPOCHS_CHECKED):
+            if present := [one for one in epoch.measurements if one.time <= now + CLOCK_TOLERANCE]:
+                arrived = arrived + present
+                part, quiet = Epoch(epoch.time, epoch.end, arrived), now - self._last_arrival
+                conditions, recheck = self._lookout.anticipate(part, quiet)
+                changes += self._live.book.anticipate(epoch.time, conditions)
+        self._unchecked = recheck
+        self._next_check = now + min(len(arrived) // _RECORDS_CHECKED_A_SECOND, MINUTE)
+        return changes
+
+    def _check_pulse(self, now: float) -> list[Change]:
+        book, pulse, settings = self._live.book, self._live.pulse, self._settings
+        self._awake_since = min(now, self._awake_since or now)
+        conditions = pulse.conditions(settings, now)
+        pulse.overdue = bool(conditions)
+        if conditions and now - self._awake_since < min(pulse.patience(settings), MINUTE):
+            return []  # what a broker has kept for us during a stop is yet to come
+        changes = book.observe(_CLOCK, now, conditions)
+        if changes and pulse.is_silent(settings, now):
+            changes += book.anticipate(self.closed_until, self._lookout.if_all_were_lost())
+        return changes
 
     def _checkpoint(self, epoch: Epoch) -> Iterator[Checkpoint]:
         self._since_checkpoint += 1
         if self._since_checkpoint >= _CHECKPOINT_INTERVAL:
             self._since_checkpoint = 0
-            yield Checkpoint(epoch.end, self._analysis.dump())
+            yield Checkpoint(epoch.end, self._lookout.dump())
+
+    def _dispatcher(self) -> Dispatcher:
+        silenced = self._now < (self._live.silenced_until or -math.inf)
+        return Dispatcher(self._settings.alarms, self._now, silenced)
+
+    def _tell(self, changes: list[Change]) -> Iterator[AlertEvent | Notice]:
+        return self._dispatcher().announce(changes)
 
 
 def replay(
     settings: SiteSettings, inputs: Iterable[Measurement | Action], start: Checkpoint | None = None
 ) -> Iterator[EpochResult | AlertEvent]:
     """What the daemon would have said of inputs in time order, but for what only a clock causes."""
-    site = Site(settings)
-    site._start(start)
-
-    def outputs() -> Iterator[Output]:
-        for (time, is_action), batch in groupby(inputs, _place):
-            yield from site.catch_up(time)
-            if is_action:
-                for action in batch:
-                    yield from site.act(action)  # type: ignore[arg-type]
-            else:
-                site.receive(batch, None)  # type: ignore[arg-type]
-        yield from site.catch_up(math.inf)
-
-    return (output for output in outputs() if isinstance(output, EpochResult | AlertEvent))
+    outputs = Site(settings).replay(inputs, start)
+    return (output for output in outputs if isinstance(output, EpochResult | AlertEvent))
 
 
-def _place(item: Measurement | Action) -> tuple[float, bool]:
-    return (item.effective, True) if isinstance(item, Action) else (item.time, False)
+def _time_of_measurement(item: Measurement | Action) -> float | None:
+    return None if isinstance(item, Action) else item.time

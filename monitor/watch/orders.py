@@ -1,0 +1,94 @@
+"""An operator's request, checked and spelt out so that a replay can repeat it."""
+
+import difflib
+from collections.abc import Collection
+
+from msgspec import structs
+
+from monitor.errors import InputError
+from monitor.values.actions import Action
+from monitor.values.times import readable_time
+from monitor.watch.alerts import AlertBook
+from monitor.watch.lifecycle import Alert
+from monitor.watch.lookout import Lookout
+from monitor.watch.wording import listed
+
+BACKDATABLE = ("replace", "move-instrument")
+"""Work on site that is often recorded only after its jump was seen."""
+
+
+def spelt_out(action: Action, book: AlertBook, lookout: Lookout) -> Action:
+    """Raises `InputError` for an action that names something unknown, or that would do nothing."""
+    if action.kind == "silence":
+        if action.until is None:
+            raise InputError("a silence needs an end: give its duration")
+        return action
+    if action.kind == "acknowledge" or action.alert is not None:
+        alert = book.find(action.alert)
+        if action.kind == "accept":
+            _check_acceptable(alert)
+        about = alert.condition
+        silent_source = action.kind == "accept" and about.kind == "no-data"
+        points = () if silent_source else about.points
+        return structs.replace(action, alert_kind=about.kind, points=points, source=about.source)
+    if action.kind == "move-instrument":
+        sources = lookout.sources
+        source = action.source or (sources[0] if len(sources) == 1 else None)
+        if source is None:
+            raise InputError(
+                f"name the instrument that moved: {listed(sources) or 'none is known'}"
+            )
+        _check_known("source", [source], sources)
+        return structs.replace(action, source=source)
+    if action.kind != "new-reference" and not action.points:
+        raise InputError("name the points")
+    if action.kind != "add":
+        _check_known("point", action.points, lookout.points)
+    return action
+
+
+def described(action: Action) -> str:
+    """Why the alerts that this action ends have ended."""
+    points = listed(action.points)
+    deed = {
+        "accept": f"accepted the new position of {points}" if points else "accepted it",
+        "replace": f"replaced the prism of {points}",
+        "retire": f"retired {points}",
+        "add": f"added {points}",
+        "move-instrument": f"recorded that {action.source} was moved",
+        "new-reference": "started a new reference",
+    }[action.kind]
+    return f"{action.who} {deed}" + (f" ({action.why})" if action.why else "")
+
+
+def backdated(action: Action, epoch: float | None, horizon: float) -> float:
+    """Where work done at `effective` falls: before the epoch that holds that time."""
+    if action.effective < horizon:
+        raise InputError(
+            f"{readable_time(action.effective)} lies behind the revision horizon, which is at "
+            f"{readable_time(horizon)}: accept the new position instead"
+        )
+    return action.effective // epoch * epoch if epoch else action.effective
+
+
+def _check_acceptable(alert: Alert) -> None:
+    about = alert.condition
+    if alert.ahead_of is not None:
+        raise InputError(
+            "the epoch that shows this is not settled yet: acknowledge the alert, and accept it "
+            "after the next one"
+        )
+    if about.kind in ("acceleration", "system") or (about.kind == "no-data" and not about.source):
+        retire = ", or retire its points if they are gone for good" if about.points else ""
+        raise InputError(
+            f"an alert of kind {about.kind} has no new position to accept, and clears when it "
+            f"ends: acknowledge it{retire}"
+        )
+
+
+def _check_known(noun: str, names: Collection[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            nearest = difflib.get_close_matches(name, known, n=1, cutoff=0)
+            remedy = f"did you mean {nearest[0]!r}?" if nearest else "nothing is analysed yet"
+            raise InputError(f"the site has no {noun} {name!r}: {remedy}")

@@ -1,0 +1,62 @@
+"""Epochs analysed again, set against what people were told: only the difference is news."""
+
+from collections.abc import Callable, Sequence
+
+from msgspec import structs
+
+from monitor.watch.alerts import EPOCHS, AlertBook, clear, usual_end
+from monitor.watch.conditions import Condition, paired
+from monitor.watch.lifecycle import Alert, Change
+
+
+class Revision:
+    def __init__(self, book: AlertBook) -> None:
+        self._book = book
+        self._told = [alert for alert in book.alerts if alert.origin == EPOCHS]
+        self._found: list[Alert] = []
+        self._upheld: set[str] = set()
+
+    def reconsider(self, time: float, conditions: Sequence[Condition]) -> list[Change]:
+        """Take in one epoch. An event that nobody was told of lives as it would have then."""
+        # That the site was blind a while ago is no news once it is over.
+        conditions = [condition for condition in conditions if condition.kind != "no-data"]
+        keys = {condition.key for condition in conditions}
+        found = [alert for alert in self._found if alert.is_open]
+        alerts = [
+            alert
+            for alert in self._told
+            if alert.is_open or alert.latest.time >= time or alert.condition.key in keys
+        ] + found
+        pairs = paired(conditions, [alert.condition for alert in alerts])
+        told = len(alerts) - len(found)
+        changes: list[Change] = []
+        for number, condition in enumerate(conditions):
+            if number not in pairs:
+                changes.append(self._book.raise_alert(EPOCHS, time, condition))
+                self._found.append(changes[-1].alert)
+            elif pairs[number] >= told:
+                changes += alerts[pairs[number]].follow(condition, time)
+            else:
+                alert = alerts[pairs[number]]
+                alert.condition = structs.replace(alert.condition, key=condition.key)
+                self._upheld.add(alert.latest.id)
+        ended = [one for place, one in enumerate(found, told) if place not in pairs.values()]
+        return changes + [clear(alert, time, usual_end(alert)) for alert in ended]
+
+    def conclude(
+        self,
+        time: float,
+        conditions: Sequence[Condition],
+        disproof: str,
+        waits: Callable[[Alert], bool],
+    ) -> list[Change]:
+        """Bring the open alerts in line with where the revision has ended."""
+        changes = self.reconsider(time, conditions)
+        alerts = self._book.open_of(EPOCHS)
+        for number, place in paired(conditions, [alert.condition for alert in alerts]).items():
+            alerts[place].reword(conditions[number])
+
+        def why(alert: Alert) -> str:
+            return usual_end(alert) if alert.latest.id in self._upheld else disproof
+
+        return changes + self._book.observe(EPOCHS, time, conditions, why, waits)
