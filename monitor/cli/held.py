@@ -40,6 +40,8 @@ def held(
         return
     listing = table("source", "from", "to", "records", text_columns=3)
     for source, found in sorted(times.items()):
-        listing.add_row(source, readable_time(found[0]), readable_time(found[-1]), f"{len(found):,}")
+        listing.add_row(
+            source, readable_time(found[0]), readable_time(found[-1]), f"{len(found):,}"
+        )
     console().print(listing)
     print("If their times are right, add --apply. `deformon export` prints them.")

@@ -95,7 +95,8 @@ class Config(Section):
                     nearest = difflib.get_close_matches(name, known, n=1, cutoff=0)
                     raise ValueError(
                         f"site {site.name!r} lists the recipient {name!r}, but no [[notify]] "
-                        "target has that name" + (f"; did you mean {nearest[0]!r}?" if nearest else "")
+                        "target has that name"
+                        + (f"; did you mean {nearest[0]!r}?" if nearest else "")
                     )
         return self
 
