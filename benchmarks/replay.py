@@ -49,8 +49,8 @@ def year_from_csv(folder: Path) -> None:
     if status:
         sys.exit("the replay failed")
     print(
-        f"One year, {rows:,} rows: {seconds:.1f} s ({usage.ru_utime + usage.ru_stime:.1f} s of CPU) "
-        f"and {usage.ru_maxrss * 1024 / 1e6:.0f} MB; {seconds / bare:.0f} times csv.DictReader alone"
+        f"One year, {rows:,} rows: {seconds:.1f} s, {usage.ru_utime + usage.ru_stime:.1f} s of CPU "
+        f"and {usage.ru_maxrss * 1024 / 1e6:.0f} MB; {seconds / bare:.0f} times csv.DictReader"
     )
 
 

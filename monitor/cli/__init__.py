@@ -1,4 +1,4 @@
-"""The commands: one module each, holding a function of the command's name.
+"""The commands: each is a function in the module of its name; operators' actions share one.
 
 A command imports what is heavy inside its function, so that the others start quickly.
 """
@@ -7,7 +7,6 @@ import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
@@ -16,12 +15,7 @@ from monitor.errors import InputError
 
 BAD_INPUT = 2
 
-COMMANDS = (
-    "demo",
-    "init",
-    "run",
-    "check",
-    "status",
+_ACTIONS = (
     "acknowledge",
     "silence",
     "accept",
@@ -30,6 +24,14 @@ COMMANDS = (
     "retire-point",
     "move-instrument",
     "new-reference",
+)
+COMMANDS = (
+    "demo",
+    "init",
+    "run",
+    "check",
+    "status",
+    *_ACTIONS,
     "replay",
     "report",
     "publish",
@@ -77,13 +79,8 @@ def _application() -> typer.Typer:
     )
     for name in COMMANDS:
         identifier = name.replace("-", "_")
-        if not find_spec(f"{__name__}.{identifier}"):
-            continue
-        command = getattr(import_module(f"{__name__}.{identifier}"), identifier)
-        if isinstance(command, typer.Typer):
-            application.add_typer(command, name=name)
-        else:
-            application.command(name)(command)
+        module = import_module(f"{__name__}.{'actions' if name in _ACTIONS else identifier}")
+        application.command(name)(getattr(module, identifier))
     return application
 
 

@@ -4,14 +4,13 @@ import bisect
 import math
 from functools import partial
 
-import msgspec
-
 from monitor.daemon.analysis import Analysis
 from monitor.daemon.service import log
 from monitor.errors import InputError
 from monitor.store import epochs, journal, requests, sites
 from monitor.store.requests import ApplyHeld, Outcome
 from monitor.values.actions import Action
+from monitor.watch.orders import described
 
 _NEED_NO_ANALYSIS = ("acknowledge", "silence")
 
@@ -33,13 +32,15 @@ def serve_requests(analysis: Analysis) -> None:
 
 
 def _act(analysis: Analysis, number: int, action: Action) -> None:
-    action = msgspec.structs.replace(action, effective=max(analysis.site.closed_until, 0.0))
+    action = analysis.site.resolve(action)
+    backdated = analysis.site.is_backdated(action)
     analysis.record(
         analysis.site.act(action),
+        *([analysis.unsettle(action.effective)] if backdated else []),
         partial(journal.add_action, site=analysis.name, action=action),
-        partial(requests.answer, number=number, outcome=Outcome(True)),
+        partial(requests.answer, number=number, outcome=Outcome(True, described(action))),
     )
-    log.info("%s: %s by %s: %s", analysis.name, action.kind, action.who, action.why or "no comment")
+    log.info("%s: %s", analysis.name, described(action))
 
 
 def _apply_held(analysis: Analysis, number: int, request: ApplyHeld) -> None:

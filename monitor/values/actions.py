@@ -32,3 +32,8 @@ class Action(Struct, frozen=True, omit_defaults=True, kw_only=True, tag="action"
     points: tuple[str, ...] = ()
     source: str | None = None
     until: float | None = None
+
+
+def one_line(text: str) -> str:
+    """An operator's name or comment, fit for a log line and a terminal."""
+    return " ".join("".join(each if each.isprintable() else " " for each in text).split())

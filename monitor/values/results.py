@@ -96,6 +96,12 @@ class PointTable:
     mdd: Floats
     """The largest semi-axis of the shift that this epoch's point test could have detected."""
 
+    @property
+    def seen(self) -> NDArray[np.bool_]:
+        east, _, up = np.isfinite(self.displacement).T
+        seen: NDArray[np.bool_] = east | up
+        return seen
+
 
 @dataclass(frozen=True)
 class EpochResult:

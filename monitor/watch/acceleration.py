@@ -141,7 +141,7 @@ def _going(
 ) -> Indices:
     """Leaves out the members that only lie in the block."""
     own = kinematics.paces(window, 3, members[:, None], np.tile(direction, (len(members), 1)))
-    return members[own.speed[2] > speed / 3]
+    return np.compress(own.speed[2] > speed / 3, members)
 
 
 def _has_slowed(kinematics: Kinematics, members: Indices, direction: Floats, speed: float) -> bool:

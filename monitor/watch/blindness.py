@@ -86,7 +86,7 @@ class Blindness(Struct):
         alone += absent * (absent.sum() - len(self.lost) <= max(2, _MANY * len(names)))
         last_time[seen], missed[seen], alone[seen] = time, 0, 0
         if self.lost:
-            back = {names[row] for row in np.flatnonzero(seen)}
+            back = {names[row] for row in np.flatnonzero(seen).tolist()}
             self.lost = {name: lost for name, lost in self.lost.items() if name not in back}
         rounds, in_fog = _LOST, min(max(_LOST, round(DAY / cadence)), _LONGEST_FOG)
         if settings.alarms.lost_after:
@@ -94,7 +94,7 @@ class Blindness(Struct):
         gone = (alone >= rounds) | (missed >= in_fog) | (moving & (missed >= _LOST_WHILE_MOVING))
         if (gone := gone & absent).any():
             usual = np.nan_to_num(np.fmin(gap, earlier_gap)) - 1
-            for row in np.flatnonzero(gone & (missed > SILENT_EPOCHS * usual)):
+            for row in np.flatnonzero(gone & (missed > SILENT_EPOCHS * usual)).tolist():
                 self.lost.setdefault(names[row], (float(last_time[row]), bool(moving[row])))
 
     def count_test(self, time: float, tested: bool) -> None:

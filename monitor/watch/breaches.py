@@ -121,8 +121,9 @@ def _condition(site: str, since: float, reaches: Sequence[Reach]) -> Condition:
 
 def _described(reaches: Sequence[Reach]) -> str:
     gauge, subjects = reaches[0].gauge, sorted(" to ".join(reach.subject) for reach in reaches)
+    largest = "up to " * (len(reaches) > 1) + _amount(gauge, reaches[0].value)
     return (
-        f"{_named(reaches[0])} of {'up to ' * (len(reaches) > 1)}{_amount(gauge, reaches[0].value)} "
+        f"{_named(reaches[0])} of {largest} "
         f"at {listed(subjects)} ({gauge.limit.level}: {_amount(gauge, gauge.threshold)})"
     )
 

@@ -121,7 +121,8 @@ def moving_baseline(
         return None
     points = tuple(sorted({name for find in finds for name in network.named(find.block.members)}))
     parts = [
-        f"{listed(network.named(find.block.members))} by {described_shift(find.block.shift, network.axes)}"
+        f"{listed(network.named(find.block.members))} "
+        f"by {described_shift(find.block.shift, network.axes)}"
         for find in finds[:_MOST_RANKED]
     ]
     return Condition(

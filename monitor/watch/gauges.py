@@ -98,7 +98,7 @@ def lay_gauges(settings: SiteSettings, names: tuple[str, ...], positions: Floats
                 pairs = np.array(
                     [[row_of.get(name, -1) for name in pair] for pair in limit.between]
                 )
-                covered = (pairs >= 0).all(axis=1)
+                covered = pairs.min(axis=1) >= 0
                 lines = positions[pairs[:, 1]] - positions[pairs[:, 0]]
                 projection = np.array([_projection(quantity, line) for line in lines])
             family = POINTS if pairs is None else repr(limit.between)
@@ -145,7 +145,7 @@ def idle_gauges(
         if gauge.quantity == "settlement":
             idle = np.isnan(positions[:, 2])
         elif gauge.projection is not None:
-            idle = ~gauge.projection.any(axis=(1, 2))
+            idle = np.abs(gauge.projection).sum(axis=(1, 2)) == 0
         else:
             continue
         if subjects := [

@@ -105,7 +105,7 @@ class Lookout:
         memory.streaming -= delivered.keys()
         memory.streaming |= arrival.streams(epoch.measurements, delivered)
         memory.footing.follow(result.transformations, self._radius)
-        seen = np.isfinite(result.table.displacement).any(axis=1)
+        seen = result.table.seen
         table = self._trusted(result, delivered, seen)
         blocks = self._analysis.blocks()
         moving = self._mask(name for block in blocks for name in block)
@@ -240,7 +240,7 @@ class Lookout:
             gone = self._mask(retired)
             velocities.vector[gone] = velocities.sigma[gone] = np.nan
             velocities.moving[gone] = False
-        seen = np.isfinite(table.displacement).any(axis=1)
+        seen = table.seen
         members = [np.flatnonzero(self._mask(block)) for block in blocks]
         if blocks or memory.surges.open or velocities.moving.any():
             name, cadence, names = self._settings.name, self.cadence, self.points

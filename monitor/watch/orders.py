@@ -7,7 +7,7 @@ from msgspec import structs
 
 from monitor.errors import InputError
 from monitor.values.actions import Action
-from monitor.values.times import readable_time
+from monitor.values.times import DAY, readable_time
 from monitor.watch.alerts import AlertBook
 from monitor.watch.lifecycle import Alert
 from monitor.watch.lookout import Lookout
@@ -15,6 +15,7 @@ from monitor.watch.wording import listed
 
 BACKDATABLE = ("replace", "move-instrument")
 """Work on site that is often recorded only after its jump was seen."""
+_LONGEST_SILENCE = 31 * DAY
 
 
 def spelt_out(action: Action, book: AlertBook, lookout: Lookout) -> Action:
@@ -22,6 +23,8 @@ def spelt_out(action: Action, book: AlertBook, lookout: Lookout) -> Action:
     if action.kind == "silence":
         if action.until is None:
             raise InputError("a silence needs an end: give its duration")
+        if action.until - action.time > _LONGEST_SILENCE:
+            raise InputError("a silence lasts a month at most: retire the points that are gone")
         return action
     if action.kind == "acknowledge" or action.alert is not None:
         alert = book.find(action.alert)
@@ -48,9 +51,13 @@ def spelt_out(action: Action, book: AlertBook, lookout: Lookout) -> Action:
 
 
 def described(action: Action) -> str:
-    """Why the alerts that this action ends have ended."""
-    points = listed(action.points)
+    """For the log, the operator, and the alerts that it ends."""
+    points, until = listed(action.points), action.until or 0.0
     deed = {
+        "acknowledge": f"acknowledged alert {action.alert}",
+        "silence": f"silenced notifications until {readable_time(until)}"
+        if until > action.time
+        else "ended the silence",
         "accept": f"accepted the new position of {points}" if points else "accepted it",
         "replace": f"replaced the prism of {points}",
         "retire": f"retired {points}",

@@ -34,7 +34,7 @@ class Scale(Struct):
 class Series(Struct):
     scales: list[Scale]
     held: Floats
-    """The newest time and value, and the value before: a shot waits for the next to vouch for it."""
+    """The newest time and value, and the value before: the next shot must vouch for it."""
 
     @classmethod
     def empty(cls, scales: int) -> "Series":

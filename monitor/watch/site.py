@@ -113,14 +113,17 @@ class Site:
         """
         action = orders.spelt_out(action, self._live.book, self._lookout)
         effective = max(self.closed_until, 0.0)
-        if self._is_backdated(action):
+        if self.is_backdated(action):
             effective = orders.backdated(action, self._settings.epoch, self.horizon)
         return structs.replace(action, effective=effective)
 
+    def is_backdated(self, action: Action) -> bool:
+        return action.kind in orders.BACKDATABLE and 0 < action.effective < self.closed_until
+
     def act(self, action: Action) -> list[Output]:
-        action = self.resolve(action)
+        """Carry out an action that has been resolved."""
         self._now = max(self._now, action.time)
-        if self._is_backdated(action):
+        if self.is_backdated(action):
             self._live.correction = orders.described(action)
             return []
         return [*self._carry_out(action), *self._dispatcher().due(self._live.book.alerts)]
@@ -202,9 +205,6 @@ class Site:
     def _actions_until(self, time: float) -> Iterator[Action]:
         while self._waiting and self._waiting[0].effective <= time:
             yield self._waiting.pop(0)
-
-    def _is_backdated(self, action: Action) -> bool:
-        return action.kind in orders.BACKDATABLE and 0 < action.effective < self.closed_until
 
     def _carry_out(self, action: Action) -> Iterator[Output]:
         if action.kind == "silence":
