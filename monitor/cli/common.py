@@ -16,7 +16,14 @@ from rich.table import Table
 T = TypeVar("T")
 
 ConfigOption = Annotated[
-    Path, typer.Option("--config", "-c", metavar="FILE", help="The configuration, in TOML.")
+    Path,
+    typer.Option(
+        "--config",
+        "-c",
+        metavar="FILE",
+        envvar="DEFORMON_CONFIG",
+        help="The configuration, in TOML.",
+    ),
 ]
 SiteOption = Annotated[
     str | None, typer.Option("--site", metavar="NAME", help="The site, if there are several.")

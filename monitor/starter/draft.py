@@ -35,6 +35,11 @@ _SERVICES = """
 [storage]
 path = "state"
 """
+_STATION = """station = [0.0, 0.0, 0.0]
+
+# Its data sheet. These values are assumed, until the baseline teaches better.
+# precision = { distance_mm = 1.0, distance_ppm = 1.0, angle_mgon = 0.3 }
+"""
 _LIMITS = """
 # Trigger levels in metres, mildest first. The values are for the site's engineer to set.
 # [[sites.limits]]
@@ -118,6 +123,9 @@ def _model(survey: Survey) -> str:
 def _instrument(instrument: Instrument, *, needs_sigma: bool) -> str:
     if instrument.is_gnss:
         text = _key("kind", "gnss")
+    elif instrument.stands_at_the_origin():
+        reason = "The noise grows with the distance from the origin, so the instrument is there."
+        return _key("kind", "total-station", reason) + _STATION
     else:
         text = "\n" + _comment("For a total station, its position improves the model of the noise.")
         text += '# kind = "total-station"\n# station = [0.0, 0.0, 0.0]\n'

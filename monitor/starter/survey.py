@@ -22,7 +22,8 @@ _EPOCHS = (
     *(HOUR * n for n in (1, 2, 3, 4, 6, 8, 12)),
     *(DAY, WEEK),
 )
-_MAD_TO_SIGMA = 1.4826
+_CHANGE_TO_SIGMA = 1.4826 / math.sqrt(2)
+"""From the median change between two solutions to the standard deviation of one."""
 _JUMP = 6.0
 """In standard deviations of a change from one solution to the next."""
 
@@ -67,7 +68,7 @@ class Instrument:
         """One solution's standard deviation along each axis, unmoved by a few large steps."""
         with warnings.catch_warnings(action="ignore"):  # an axis that is never measured
             typical: Array = np.nanmedian(np.abs(self.changes()[1]), axis=0)
-        return typical * (_MAD_TO_SIGMA / math.sqrt(2))
+        return typical * _CHANGE_TO_SIGMA
 
     def first_jump(self) -> float:
         """When several points first changed together by far more than their noise."""
@@ -97,6 +98,19 @@ class Instrument:
         most_move = usual > 10 * max(self.scatter()[2], 5e-4)
         return [name for name, size in ranges.items() if most_move and size < usual / 3]
 
+    def stands_at_the_origin(self) -> bool:
+        """Whether the coordinates count from a total station.
+
+        Its noise gives it away: across the sights from the origin, it grows with their length.
+        """
+        sights = [_sight(track.values()) for track in self.tracks.values() if len(track) > 5]
+        sights = [sight for sight in sights if np.isfinite(sight).all() and min(sight) > 0]
+        if self.is_gnss or len(sights) < 5:
+            return False
+        lengths, across = np.log(sights).T
+        is_proportional = np.std(across - lengths) < 0.6 * np.std(across)
+        return bool(is_proportional and np.ptp(lengths) > math.log(3))
+
     def lies_along_a_line(self) -> bool:
         first = np.array([_vector(next(iter(track.values()))) for track in self.tracks.values()])
         first = first[np.isfinite(first).all(axis=1)]
@@ -104,6 +118,13 @@ class Instrument:
             return False
         extents = np.linalg.svd(first - first.mean(axis=0), compute_uv=False)
         return bool(extents[1] < 0.05 * extents[0])
+
+
+def _sight(track: Iterable[Record | Baseline]) -> tuple[float, float]:
+    """A point's distance from the origin in plan, and its usual change across that line."""
+    plan = np.array([complex(*_vector(solution)[:2]) for solution in track])
+    across = (np.diff(plan) * np.exp(-1j * np.angle(plan[0]))).imag
+    return abs(plan[0]), float(np.median(np.abs(across)))
 
 
 def _vector(solution: Record | Baseline) -> Array:

@@ -75,3 +75,18 @@ def test_the_bridges_deflection_shows_with_only_its_columns_named(cli, shared_da
     alerted = {p for event in events if event.get("kind") == "deformation" for p in event["points"]}
     assert alerted >= {"4", "6", "12", "14", "20", "22"}
     assert "200" not in alerted
+
+
+@pytest.mark.parametrize("offset", [0.0, 5000.0])
+def test_a_station_is_drafted_only_where_the_noise_puts_it(cli, tmp_path, offset):
+    noise = random.Random(2)
+    rows = [
+        f"{MARCH + start},P{reach},{offset + reach * noise.gauss(0, 5e-6)},"
+        f"{offset + reach + noise.gauss(0, 0.001)},{noise.gauss(0, 0.001)}\n"
+        for start in HOURLY
+        for reach in range(40, 700, 60)
+    ]
+    (tmp_path / "a.csv").write_text("time,point,x,y,z\n" + "".join(rows))
+    cli("init", tmp_path / "a.csv", "-o", tmp_path / "a.toml")
+    station = load_config(tmp_path / "a.toml").site().source("default").station
+    assert station == (None if offset else (0, 0, 0))

@@ -1,5 +1,4 @@
 import json
-import subprocess
 import sys
 
 from tests.formats import samples
@@ -10,7 +9,6 @@ from tests.system.servers import (
     Process,
     deformon,
     free_port,
-    program,
     wait_for,
 )
 
@@ -54,17 +52,13 @@ def test_every_format_reaches_the_journal_through_the_embedded_broker(daemon, tm
 
 def test_a_refusal_is_never_taken_for_success(tmp_path):
     (tmp_path / "a.csv").write_text(samples.CSV)
-    (tmp_path / "acl").write_text("user rts\ntopic write deformon/pit/solutions/rts\n")
-    add_user = [program("mosquitto_passwd"), "-b", "-c", tmp_path / "users", "rts", "s3cret"]
-    subprocess.run(add_user, check=True)
-    settings = f"password_file {tmp_path}/users\nacl_file {tmp_path}/acl"
-    with Mosquitto(tmp_path / "broker", settings) as broker:
+    with Mosquitto(tmp_path / "broker", logins=[("rts1", "s3cret")], guests=False) as broker:
 
         def attempt(password, source):
-            arguments = "--username", "rts", "--source", source, tmp_path / "a.csv"
+            arguments = "--username", "rts1", "--source", source, tmp_path / "a.csv"
             return publish(broker.url, *arguments, environment={"DEFORMON_MQTT_PASSWORD": password})
 
-        allowed, wrong_password = attempt("s3cret", "rts"), attempt("gue55", "rts")
+        allowed, wrong_password = attempt("s3cret", "rts1"), attempt("gue55", "rts1")
         wrong_source = attempt("s3cret", "gnss")
     assert (allowed.returncode, wrong_password.returncode, wrong_source.returncode) == (0, 2, 2)
     assert "nobody subscribes" in allowed.stderr

@@ -150,7 +150,7 @@ def test_secrets_show_nowhere_when_everything_fails(daemon, webhook):
         [[notify]]
         url = "alertmanager://ann:hunter2-manager@{nobody}"
     """
-    broker = SimpleNamespace(url=f"mqtt://{nobody}", port=0)
+    broker = SimpleNamespace(url=f"mqtt://{nobody}", port=0, login=None)
     running = daemon(
         settings + site(), broker=broker, webhook=webhook, http='token = "hunter2-http"'
     )
