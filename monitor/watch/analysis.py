@@ -1,5 +1,7 @@
 """One site, epoch after epoch. What it says depends on the epochs and the actions alone."""
 
+from dataclasses import replace
+
 import numpy as np
 from msgspec import Struct, field
 
@@ -44,6 +46,8 @@ class Analysis:
         self._memory = Memory() if stored is None else state.load(stored, Memory)
         self._scanner: Scanner | None = None
         self._is_reference = self._memory.network.mask(settings.reference_points)
+        self.rezeroed: Floats | None = None
+        """What the last step added to every displacement, by sharpening the zero readings."""
 
     def dump(self) -> bytes:
         return state.dump(self._memory)
@@ -79,7 +83,7 @@ class Analysis:
         return conditions + ([memory.moving_baseline] if memory.moving_baseline else [])
 
     def step(self, epoch: Epoch) -> EpochResult:
-        memory, settings = self._memory, self._settings
+        memory, settings, self.rezeroed = self._memory, self._settings, None
         solutions = self._solutions(epoch, closing=True)
         if not solutions:
             table = findings.point_table(memory.network)
@@ -118,12 +122,15 @@ class Analysis:
             vouched = bool(self._is_reference[sitting.rows].any())
             keep_learning(sitting, settings, memory.epochs, vouched)
         warnings = self._close_baseline(sittings) if memory.epochs == settings.baseline else ()
+        table = findings.point_table(memory.network, displacements, tests)
+        if self.rezeroed is not None:
+            table = replace(table, displacement=table.displacement + self.rezeroed)
         return EpochResult(
             site=settings.name,
             time=epoch.time,
             state="baseline" if in_baseline else "analysed" if verdict else "insufficient",
             points=len({point for one in solutions for point in one.points}),
-            table=findings.point_table(memory.network, displacements, tests),
+            table=table,
             overall=verdict.overall if verdict else None,
             moved=tuple(moved),
             hypotheses=hypotheses,
@@ -218,10 +225,12 @@ class Analysis:
             finds = self._detector().search_once(drifts)
         for find in finds:
             still[find.block.members] = False
+        rough = lay_out(memory.roster.instruments, self.points).positions
         for sitting in sittings:
             channels = sitting.instrument.channels
             reference.sharpen_zero_readings(channels, memory.first_time, still[sitting.rows])
         self._lay_out()
+        self.rezeroed = np.nan_to_num(rough - memory.network.positions)
         memory.moving_baseline = findings.moving_baseline(self._settings, memory.network, finds)
         return (memory.moving_baseline.text,) if memory.moving_baseline else ()
 

@@ -100,7 +100,11 @@ class Lookout:
         result = self._analysis.step(epoch)
         memory.time = epoch.time
         if result.table.position.tobytes() != memory.first_positions.tobytes():
+            offset = self._offset
             self._lay_out(result.table.position.copy())
+            if self._analysis.rezeroed is not None:
+                step = self._analysis.rezeroed + self._offset
+                memory.series.shift(step[: len(offset)] - offset)
         delivered = arrival.points_by_source(epoch.measurements)
         memory.streaming -= delivered.keys()
         memory.streaming |= arrival.streams(epoch.measurements, delivered)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec import Struct
 
-from monitor.geodesy.arrays import Floats
+from monitor.geodesy.arrays import Floats, Indices
 
 ROWS = 24
 FACTOR = 4
@@ -68,7 +68,14 @@ class Series(Struct):
             row[1:] /= np.maximum(row[0], 1)
         return len(self.scales)
 
-    def history(self, points: np.ndarray) -> Floats:
+    def shift(self, offsets: Floats) -> None:
+        """Count from another zero, so that the change does not pass for a velocity."""
+        offsets = offsets.ravel()[: self.held.shape[1]]
+        self.held[1:] += offsets
+        for scale in self.scales:
+            scale.rows[2] += offsets * (scale.rows[0] > 0)
+
+    def history(self, points: Indices) -> Floats:
         """All scales joined, each time at its finest, as (3, rows, points, axes)."""
         overlap = ROWS // FACTOR - 1
         parts = []
