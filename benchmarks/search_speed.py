@@ -123,8 +123,8 @@ def full_matrix() -> list[bool]:
     for name, pair in (("still", pit(1, 1_000)), ("three blocks", three_blocks(1_000))):
         first, second, matrix = correlated(pair)
         took = seconds(partial(monitor.analyse, first, second))
-        ratio = took / seconds(partial(np.linalg.cholesky, matrix))
-        measured = f"{took:.2f} s: {ratio:.1f} times `numpy.linalg.cholesky`"
+        ratio = took / seconds(partial(linalg.cholesky, matrix, check_finite=False))
+        measured = f"{took:.2f} s: {ratio:.1f} times `scipy.linalg.cholesky`"
         held.append(report(f"1,000 points, full matrix, {name}", measured, "6 times", ratio <= 6))
     return held
 

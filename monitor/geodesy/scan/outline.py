@@ -23,6 +23,7 @@ _SMALLEST_POOL = 300
 _NOISE_SAMPLE = 400
 _MOST_STEPS = 8
 _FEW = 40
+_ROUGH = 4.0
 _UNMISTAKABLE = 12.0
 
 
@@ -105,8 +106,20 @@ class Outliner:
         reciprocal, weights = self.evidence.reciprocal_residuals, self.evidence.weights
         row = seed.members[0]
         shift = np.linalg.solve(point_normals(self.evidence, seed.members)[..., 0], reciprocal[row])
-        odds = (reciprocal - np.tensordot(weights, shift, 1) / 2) @ shift
+        odds = reciprocal @ shift - np.einsum("nij,ij->n", weights, np.outer(shift, shift)) / 2
         return bool(odds[row] > _UNMISTAKABLE and np.count_nonzero(odds > 1) == 1)
+
+    def is_coincidence(self, reading: Reading) -> bool:
+        """Whether points move everywhere, and these no more alike than some are bound to."""
+        members = reading.part.members
+        if len(members) == 1 or len(self._sample[0]) < _FEW:
+            return False
+        roughness = self.roughness(reading.fit)
+        if roughness < _ROUGH or reading.fit.statistic > roughness * reading.cost:
+            return False
+        left = reading.fit.reciprocal_residuals[members].T
+        misfit = statistics(left, point_normals(self.evidence, members)).sum()
+        return bool(misfit > max(reading.fit.statistic / 10, _ROUGH * left.size / 2))
 
     def as_it_is(self, seed: Seed) -> Reading:
         part = Part(seed.members, seed.share)
@@ -137,7 +150,8 @@ class Outliner:
                 orderings, self.site.declared, pool, odds, near, beside, len(inside)
             )
             # Odds do not add up among few or correlated points: there, shapes are tried outright.
-            outright = step < 3 and (len(pool) < _FEW or self.evidence.full_weights is not None)
+            coupled = len(pool) < _FEW or self.evidence.full_weights is not None
+            outright = coupled and step < 3 and not tilt
             masks, shares = weighing.best(len(part.members) if outright else None)
             shares *= shapes.SMOOTH if tilt else 1.0
             margins = self._statistics(pool, basis, masks) - self.critical(shares, q)

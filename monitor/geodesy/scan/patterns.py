@@ -17,6 +17,7 @@ _FEWEST = 7
 """A pattern through fewer points would only hide how far each of them moved."""
 _LEVEL = 1e-4
 """The rate at which a block that only shifts may seem to tilt."""
+_HINT = 0.03
 _PREJUDICE = 6.0
 """In V, against a pattern: of two readings that fit alike, the plain shift is the more useful."""
 _FLANK = 0.3
@@ -33,6 +34,8 @@ def best_reading(outliner: Outliner, plain: Reading, seed: Seed) -> Reading:
     positions = outliner.site.family.positions
     distances = ((positions[pool] - positions[core].mean(axis=0)) ** 2).sum(axis=1)
     surroundings = pool[np.argsort(distances, kind="stable")[: 8 * len(core) + 30]]
+    if not _uneven(outliner, plain, surroundings[: 2 * len(core) + _FEWEST]):
+        return plain
     roughness = outliner.roughness(plain.fit)
     to_beat = plain.fit.statistic - plain.cost * roughness if plain.significant else 0.0
     readings = [plain]
@@ -42,6 +45,22 @@ def best_reading(outliner: Outliner, plain: Reading, seed: Seed) -> Reading:
     readings = [reading for reading in readings if reading.significant] or [plain]
     roughness = min(outliner.roughness(reading.fit) for reading in readings)
     return max(readings, key=lambda reading: reading.fit.statistic / roughness - reading.cost)
+
+
+def _uneven(outliner: Outliner, plain: Reading, nearby: Indices) -> bool:
+    """Whether the plain shift leaves a slope within the block, or any movement around it."""
+    positions, members = outliner.site.family.positions, plain.part.members
+    centre, reach = positions[members].mean(axis=0), _reach(positions[nearby])
+    tilt = partial(_tilt_basis, positions, centre, reach, outliner.dimension, False)
+    zones = [rows for rows in (members, np.setdiff1d(nearby, members)) if len(rows)]
+    parts = [Part(rows, 1.0, basis=tilt(rows)) for rows in zones]
+    gain = JointFit(outliner.evidence, parts).statistic - plain.fit.statistic
+    q = sum(part.columns(outliner.dimension).shape[2] for part in parts) - outliner.dimension
+    return gain > critical_statistic(_HINT, q)
+
+
+def _reach(positions: Floats) -> float:
+    return float(np.ptp(positions, axis=0).max()) or 1.0
 
 
 def _tilt_basis(
@@ -66,7 +85,7 @@ def _tilt(
     family, dimension = outliner.site.family, outliner.dimension
     if rigid and not 1 < dimension == family.positions.shape[1]:
         return []
-    reach = float(np.ptp(family.positions[rows], axis=0).max()) or 1.0
+    reach = _reach(family.positions[rows])
     centre = family.positions[core].mean(axis=0)
     tilt = partial(_tilt_basis, family.positions, centre, reach, dimension, rigid)
     sizes = np.unique((len(core) * np.array([1, 1.5, 2.2, 3.3])).astype(int).clip(_FEWEST))
@@ -89,11 +108,14 @@ def _tilt(
     if margins[best] < 0.8 * to_beat or values[best] < to_beat:
         return []
     seed = Seed(np.sort(rows[masks[best]]), float(shares[best]))
+    sloping = critical_statistic(_LEVEL, basis.shape[2] - dimension)
+    if values[best] - outliner.as_it_is(seed).fit.statistic < sloping:
+        return []
     reading = outliner.outline(seed, tilt)
     members = reading.part.members
     level = JointFit(outliner.evidence, [Part(members, seed.share)])
     slope = (reading.fit.statistic - level.statistic) / outliner.roughness(reading.fit)
-    if len(members) < _FEWEST or slope < critical_statistic(_LEVEL, basis.shape[2] - dimension):
+    if len(members) < _FEWEST or slope < sloping:
         return []
     return [Reading(reading.part, reading.fit, reading.cost + _PREJUDICE, reading.significant)]
 

@@ -10,13 +10,13 @@ from scipy.spatial import KDTree
 from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.arrays import Floats, Indices
 from monitor.geodesy.scan import shapes
-from monitor.geodesy.scan.sums import normals_of, statistics, summed, summed_in_pairs
+from monitor.geodesy.scan.sums import by_rows, normals_of, statistics, summed, summed_in_pairs
 
 _WORTH_A_LOOK = 0.68
 """Of the critical value: the sample's shape may hold only so much of the true block."""
 _DENSE_UP_TO = 160
 _CLOSELY_SAMPLED_UP_TO = 500
-_LARGEST_GATHERED = 64
+_LARGEST_GATHERED = 120
 _NEIGHBOURS = 6
 
 
@@ -72,15 +72,14 @@ class Screen:
     def normals(self, evidence: Evidence) -> Floats:
         if evidence.full_weights is None:
             return normals_of(self.sums(evidence.weights), self.sums(evidence.absorbed))
-        full = evidence.full_weights.reshape(evidence.reciprocal_residuals.shape * 2)
+        full = by_rows(evidence.full_weights).reshape(evidence.reciprocal_residuals.shape * 2)
         sizes = np.diff(self._matrix.indptr)
         weights = np.empty((*evidence.weights.shape[1:], len(sizes)))
         large = np.flatnonzero(sizes > _LARGEST_GATHERED)
         weights[..., large] = summed_in_pairs(self._matrix[large].toarray(), full)
         for number, batch in enumerate(self.batches):
             if batch.members.shape[1] <= _LARGEST_GATHERED:
-                pairs = full[batch.members[:, :, None], :, batch.members[:, None, :], :]
-                weights[..., self.batch_of == number] = np.einsum("mklij->ijm", pairs)
+                weights[..., self.batch_of == number] = _gathered(evidence, full, batch.members)
         return normals_of(weights, self.sums(evidence.absorbed))
 
     def promising(self, reciprocal: Floats, normals: Floats, alpha: float) -> Indices:
@@ -89,6 +88,19 @@ class Screen:
         criticals = self.criticals(alpha, reciprocal.shape[1])
         rows = np.flatnonzero(values > _WORTH_A_LOOK * criticals)
         return rows[np.argsort(criticals[rows] - values[rows], kind="stable")]
+
+
+def _gathered(evidence: Evidence, full: Floats, members: Indices) -> Floats:
+    """CᵀWC of small candidates, from the blocks of W on one side of its diagonal."""
+    count, dimension = evidence.reciprocal_residuals.shape
+    first, second = np.triu_indices(members.shape[1], 1)
+    members = np.sort(members, axis=1)
+    starts = members[:, first] * (dimension * count) + members[:, second]
+    flat, ones = full.reshape(-1, dimension), np.ones(len(first))
+    half = np.stack(
+        [ones @ flat.take(starts + axis * count, axis=0) for axis in range(dimension)], 1
+    )
+    return np.moveaxis(half + half.swapaxes(1, 2) + evidence.weights[members].sum(axis=1), 0, -1)
 
 
 def sample_of(family: shapes.Shapes) -> tuple[Indices, list[Candidates]]:
@@ -121,7 +133,7 @@ def _round(family: shapes.Shapes, tree: KDTree, neighbours: Indices) -> Iterator
     together = 1 if closely else 3
     for first in range(0, len(sizes), together):
         tier = sizes[first : first + together]
-        step = round(tier[-1] / 4)
+        step = round(tier[-1] / (4 if closely or tier[0] < 20 else 3))
         centres = tree.indices[step // 2 :: step]
         if 40 * tier[-1] < count:
             nearest = _nearest(tree, centres, tier[-1])

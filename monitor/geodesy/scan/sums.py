@@ -54,6 +54,11 @@ def summed_in_pairs(profiles: Floats, matrix: Floats) -> Floats:
     return np.moveaxis((profiles[:, None, None] @ half)[:, :, 0], 0, -1)
 
 
+def by_rows(symmetric: Floats) -> Floats:
+    """The same matrix with its rows contiguous, whichever way LAPACK left it."""
+    return symmetric.T if symmetric.flags.f_contiguous else symmetric
+
+
 def coordinate_rows(points: Indices, dimension: int) -> Indices:
     return (points[:, None] * dimension + np.arange(dimension)).ravel()
 
@@ -69,7 +74,9 @@ class Region:
         self._full = evidence.full_weights
         if self._full is not None:
             chosen = coordinate_rows(rows, dimension)
-            self._full = self._full[np.ix_(chosen, chosen)].reshape((count, dimension) * 2)
+            self._full = (
+                by_rows(self._full)[chosen].take(chosen, axis=1).reshape((count, dimension) * 2)
+            )
         if basis is not None:
             self._reciprocal = np.einsum("ndq,nd->nq", basis, self._reciprocal)
             self._absorbed = transposed(basis) @ self._absorbed

@@ -19,7 +19,7 @@ _HOLE = 0.005
 _APART = 0.002
 """Bounds what a shape gains by reaching a distant point, so that it joins no separate blocks."""
 _BEST = 16
-_MOST_TRIED = 60_000
+_MOST_TRIED = 15_000
 
 
 class Weighing:
@@ -48,7 +48,8 @@ class Weighing:
         masks = np.zeros((len(others), count), dtype=bool)
         for mask, other in zip(masks, others, strict=True):
             mask[other.members] = True
-        present = masks[:, pool].any(axis=1)
+        present = masks[:, pool].any(axis=1) & (masks[:, pool] @ gains > 0)
+        present[0] = True
         self._other_masks = masks[present][:, pool]
         self._other_shares = np.array([other.share for other in others])[present]
         self._other_scores = self._other_masks @ gains + np.log(self._other_shares)
@@ -63,7 +64,7 @@ class Weighing:
             sizes = np.unique(np.geomspace(max(2, size / 2), 2 * size + 4, 12).round().astype(int))
             sizes = sizes[sizes <= orders.shape[1]]
             tried = np.argsort(self._orderings.shares < self._orderings.shares[0], kind="stable")
-            most = _MOST_TRIED // (orders.shape[1] * max(1, len(sizes)))
+            most = max(2, _MOST_TRIED // (orders.shape[1] * max(1, len(sizes))))
             tried = tried[: min(most, 100)]
             rows = np.concatenate([rows, np.repeat(tried, len(sizes))])
             ends = np.concatenate([ends, np.tile(sizes - 1, len(tried))])
