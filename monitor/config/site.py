@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from monitor.config.base import Duration, Model, Positive, Probability, Section, seconds
+from monitor.config.hypothesis import HypothesisSettings
 from monitor.config.limit import AlarmSettings, LimitSettings, ZeroReading, check_limits
 from monitor.config.source import ProjectedCrs, SourceSettings
 from monitor.values.times import MINUTE, WEEK
@@ -36,6 +37,7 @@ class SiteSettings(Section):
     reference_points: tuple[str, ...] = ()
     groups: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     """Named structures: searched as blocks, and available to trigger levels."""
+    hypotheses: tuple[HypothesisSettings, ...] = ()
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
     limits: tuple[LimitSettings, ...] = ()
     zero: dict[str, ZeroReading] = Field(default_factory=dict)
@@ -44,6 +46,13 @@ class SiteSettings(Section):
     @model_validator(mode="after")
     def _limits_are_sound(self) -> Self:
         check_limits(self.limits, self.groups)
+        return self
+
+    @model_validator(mode="after")
+    def _hypotheses_have_names_of_their_own(self) -> Self:
+        names = [one.name for one in self.hypotheses]
+        if twice := {name for name in names if names.count(name) > 1}:
+            raise ValueError(f"two hypotheses are named {min(twice)!r}: rename one")
         return self
 
     def source(self, name: str) -> SourceSettings:

@@ -65,10 +65,10 @@ def epoch_lines(result: EpochResult, hypotheses: int = 0, motions: int = 0) -> I
     yield from _point_lines(result.site, result.time, result.table)
 
     ranked: list[Fields] = [
-        {"ratio": each.ratio, "kind": each.kind, "points": _names(each.points)}
+        {"ratio": each.ratio, "kind": each.kind, "points": _names(each.points), "name": each.name}
         for each in result.hypotheses
     ]
-    ranked += [{"ratio": 0.0, "kind": "", "points": ""}] * (hypotheses - len(ranked))
+    ranked += [{"ratio": 0.0, "kind": "", "points": "", "name": ""}] * (hypotheses - len(ranked))
     for rank, each in enumerate(ranked, 1):
         yield from of_epoch("hypothesis", each, rank=str(rank))
 

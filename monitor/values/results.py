@@ -35,10 +35,12 @@ class Movement(Struct, frozen=True, omit_defaults=True):
     doubtful: tuple[str, ...] = ()
 
 
-class RankedHypothesis(Struct, frozen=True):
+class RankedHypothesis(Struct, frozen=True, omit_defaults=True):
     kind: str
     points: tuple[str, ...]
     ratio: float
+    name: str = ""
+    """Of one that the site declares."""
 
 
 class Motion(Struct, frozen=True):

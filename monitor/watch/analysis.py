@@ -1,5 +1,6 @@
 """One site, epoch after epoch. What it says depends on the epochs and the actions alone."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -7,21 +8,22 @@ from msgspec import Struct, field
 
 from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats, Mask
-from monitor.geodesy.scan import Scanner
 from monitor.values.actions import Action
-from monitor.values.measurements import Record
-from monitor.values.results import EpochResult, Movement, PointTable, RankedHypothesis
+from monitor.values.measurements import Baseline, Record
+from monitor.values.results import EpochResult, Movement, PointTable, RankedHypothesis, Strains
 from monitor.values.times import HOUR
 from monitor.watch import findings, reference, state
 from monitor.watch.budget import Budget
 from monitor.watch.conditions import Condition
-from monitor.watch.detection import Detector, scanner_for
+from monitor.watch.detection import Detector
 from monitor.watch.epochs import Epoch
 from monitor.watch.learning import baseline_drift, keep_learning
 from monitor.watch.network import Network, Shifts, lay_out
 from monitor.watch.roster import Roster
+from monitor.watch.search import SiteSearch
 from monitor.watch.sitting import Sitting
 from monitor.watch.solutions import Solutions, current_records, reduce_records
+from monitor.watch.strains import BaselineMemory
 from monitor.watch.tracking import Tracker
 
 
@@ -33,6 +35,7 @@ class Memory(Struct):
     first_time: float = 0.0
     last_time: float = 0.0
     geocentric_origin: Floats | None = None
+    baselines: BaselineMemory = field(default_factory=BaselineMemory)
     roster: Roster = field(default_factory=Roster)
     network: Network = field(default_factory=lambda: lay_out([], []))
     retired: set[str] = set()
@@ -44,7 +47,7 @@ class Analysis:
     def __init__(self, settings: SiteSettings, stored: bytes | None = None) -> None:
         self._settings = settings
         self._memory = Memory() if stored is None else state.load(stored, Memory)
-        self._scanner: Scanner | None = None
+        self._search: SiteSearch | None = None
         self._is_reference = self._memory.network.mask(settings.reference_points)
         self.rezeroed: Floats | None = None
         """What the last step added to every displacement, by sharpening the zero readings."""
@@ -82,9 +85,12 @@ class Analysis:
         conditions += findings.moved_instruments(self._settings, memory.roster, memory.network)
         return conditions + ([memory.moving_baseline] if memory.moving_baseline else [])
 
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self._detector().hypotheses.warnings())
+
     def step(self, epoch: Epoch) -> EpochResult:
         memory, settings, self.rezeroed = self._memory, self._settings, None
-        solutions = self._solutions(epoch, closing=True)
+        solutions, strains = self._solutions(epoch, closing=True)
         if not solutions:
             table = findings.point_table(memory.network)
             return EpochResult(settings.name, epoch.time, "insufficient", 0, table)
@@ -115,7 +121,7 @@ class Analysis:
             now = network.shifts([one.observation for one in sittings], [s.fit for s in sittings])
             tests = detector.point_tests(verdict.evidence, now)
             finds, moved = memory.tracker.track(detector, sittings, verdict, now)
-            hypotheses = findings.ranked(network, moved, finds, tests[0])
+            hypotheses = findings.ranked(network, moved, finds, tests[0], verdict.declared)
         transformations = findings.transformations(sittings, memory.network)
 
         for sitting in sittings:
@@ -135,6 +141,7 @@ class Analysis:
             moved=tuple(moved),
             hypotheses=hypotheses,
             transformations=transformations,
+            strains=None if in_baseline else strains,
             warnings=warnings,
         )
 
@@ -147,7 +154,7 @@ class Analysis:
         if not memory.epochs:
             return findings.point_table(memory.network)
         moving = memory.tracker.episodes.moving(len(self.points))
-        sittings = self._sit(epoch.time, self._solutions(epoch, closing=False), moving)
+        sittings = self._sit(epoch.time, self._solutions(epoch, closing=False)[0], moving)
         for sitting in sittings:
             if connect:
                 sitting.connect()
@@ -173,6 +180,8 @@ class Analysis:
             named = any(source == action.source for source, _ in instrument.keys)
             if everything or (named and action.kind in ("accept", "move-instrument")):
                 instrument.parameters.restart()
+        if action.kind == "accept" or everything:
+            memory.baselines.accept(None if everything else action.points)
         if action.kind in ("accept", "retire") or everything:
             memory.tracker.episodes.dismiss(chosen, network)
             memory.tracker.confirmation.forget(chosen)
@@ -180,21 +189,27 @@ class Analysis:
             if told and chosen[network.mask(told.points)].all():
                 memory.moving_baseline = None
 
-    def _solutions(self, epoch: Epoch, closing: bool) -> list[Solutions]:
-        memory = self._memory
-        records, sets = current_records(epoch.measurements, self._settings)
+    def _solutions(self, epoch: Epoch, closing: bool) -> tuple[list[Solutions], Strains | None]:
+        memory, settings = self._memory, self._settings
+        measurements, strains = epoch.measurements, None
+        if vectors := [one for one in measurements if isinstance(one, Baseline)]:
+            baselines = memory.baselines if closing else copy.deepcopy(memory.baselines)
+            strains, placed = baselines.step(vectors, memory.epochs < settings.baseline, settings)
+            measurements = [*measurements, *placed]
+        records, sets = current_records(measurements, settings)
         if memory.retired:
             records = [record for record in records if record.point not in memory.retired]
         if memory.geocentric_origin is None and closing:
             memory.geocentric_origin = _geocentric_middle(records)
-        return reduce_records(records, sets, memory.geocentric_origin, memory.roster.last_seen)
+        origin, last_seen = memory.geocentric_origin, memory.roster.last_seen
+        return reduce_records(records, sets, origin, last_seen), strains
 
     def _lay_out(self) -> None:
         memory = self._memory
         memory.network = network = lay_out(memory.roster.instruments, self.points)
         memory.tracker.confirmation.resize(len(network.names), len(network.axes))
         self._is_reference = network.mask(self._settings.reference_points)
-        self._scanner = None
+        self._search = None
 
     def _sit(self, time: float, solutions: list[Solutions], moving: Mask) -> list[Sitting]:
         roster, placements = self._memory.roster, self._memory.network.placements
@@ -204,10 +219,9 @@ class Analysis:
         ]
 
     def _detector(self) -> Detector:
-        network, settings = self._memory.network, self._settings
-        self._scanner = self._scanner or scanner_for(network, settings)
-        budget, instruments = Budget(settings, self.cadence), self._memory.roster.instruments
-        return Detector(network, instruments, self._scanner, budget, self._is_reference)
+        memory, budget = self._memory, Budget(self._settings, self.cadence)
+        self._search = self._search or SiteSearch(memory.network, self._settings)
+        return Detector(memory.network, memory.roster.instruments, self._search, budget)
 
     def _displacements(self, sittings: list[Sitting], suspect: Mask) -> Shifts:
         return self._memory.network.shifts(

@@ -7,17 +7,17 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from monitor.config.site import SiteSettings
 from monitor.geodesy.adjustment import Adjustment, Evidence, estimate_shifts
 from monitor.geodesy.arrays import Floats, Mask, quadratic_forms, traces
-from monitor.geodesy.scan import Block, Scanner
-from monitor.values.results import OverallTest
+from monitor.geodesy.scan import Block
+from monitor.values.results import OverallTest, RankedHypothesis
 from monitor.watch.budget import Budget
 from monitor.watch.coherence import NEIGHBOURHOOD
 from monitor.watch.history import WINDOWS
 from monitor.watch.instrument import Instrument
 from monitor.watch.network import Network, Shifts
 from monitor.watch.observation import Observation
+from monitor.watch.search import SiteSearch
 from monitor.watch.sitting import Sitting
 
 _FEWEST_TO_JUDGE_NOISE = 8
@@ -45,24 +45,15 @@ class Verdict:
     """Each instrument's, on the points that stand still."""
     evidence: Evidence
     """Of those fits together."""
-
-
-def scanner_for(network: Network, settings: SiteSettings) -> Scanner:
-    """A point known in height alone is put in the middle of the plan."""
-    known = np.isfinite(network.positions)
-    middle = np.where(known, network.positions, 0.0).sum(axis=0) / known.sum(axis=0).clip(1)
-    positions = np.where(known, network.positions, middle)[:, network.axes]
-    groups = {name: np.flatnonzero(network.mask(names)) for name, names in settings.groups.items()}
-    return Scanner(positions, {name: rows for name, rows in groups.items() if len(rows)})
+    declared: list[RankedHypothesis]
 
 
 @dataclass(frozen=True)
 class Detector:
     network: Network
     instruments: Sequence[Instrument]
-    scanner: Scanner
+    hypotheses: SiteSearch
     budget: Budget
-    is_reference: Mask
 
     @cached_property
     def freedom(self) -> Floats:
@@ -78,6 +69,7 @@ class Detector:
         overall = self.overall(evidence)
         if overall is None:
             return None
+        declared = self._declared(evidence)
         if moving.any():
             fits, evidence = self._fit(observations, ~moving)
         finds = self._finds(evidence, 1, self.budget.alpha())
@@ -90,14 +82,14 @@ class Detector:
             suspect[find.block.members] = True
         if finds:
             fits, evidence = self._fit(observations, ~moving & ~suspect)
-        return Verdict(overall, finds, suspect, fits, evidence)
+        return Verdict(overall, finds, suspect, fits, evidence, declared)
 
     def search(self, means: Sequence[Observation], points: Mask, window: int) -> list[Find]:
         return self._finds(self._fit(means, points)[1], window, self.budget.alpha(window))
 
     def search_once(self, observations: Sequence[Observation]) -> list[Find]:
         """For a slow change that is looked for only once in a site's life."""
-        evidence = self._fit(observations, np.ones_like(self.is_reference))[1]
+        evidence = self._fit(observations, np.ones(len(self.network.names), dtype=bool))[1]
         return self._finds(evidence, WINDOWS[-1], _ALPHA_OF_ONE_LOOK)
 
     def overall(self, evidence: Evidence) -> OverallTest | None:
@@ -105,6 +97,20 @@ class Detector:
             return None
         freedom = float(self.freedom[traces(evidence.weights) > 0].mean())
         return self.budget.overall(evidence.statistic, evidence.redundancy, freedom)
+
+    def _declared(self, evidence: Evidence) -> list[RankedHypothesis]:
+        literal, alpha = self.budget.literal, self.budget.alpha()
+        return [
+            RankedHypothesis(
+                test.hypothesis.kind,
+                test.points,
+                test.ratio(literal)
+                if literal
+                else test.statistic / self.hypotheses.critical(test, alpha),
+                test.hypothesis.name,
+            )
+            for test in self.hypotheses.declared(evidence)
+        ]
 
     def _fit(
         self, observations: Sequence[Observation], points: Mask
@@ -121,7 +127,7 @@ class Detector:
             if evidence.statistic <= evidence.redundancy * literal.critical_f(evidence.redundancy):
                 return []
             alpha = min(_LOOSEST_SEARCH, count * literal.alpha(dimension))
-        blocks = self.scanner.search(evidence, alpha, self.is_reference)
+        blocks = self.hypotheses.blocks(evidence, alpha)
         if literal or not blocks:
             return [Find(block, window) for block in blocks]
         widening = self.budget.widening(count, dimension, self.freedom)

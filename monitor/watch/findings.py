@@ -41,9 +41,13 @@ def point_table(
 
 
 def ranked(
-    network: Network, moved: Sequence[Movement], finds: Sequence[Find], point_ratios: Floats
+    network: Network,
+    moved: Sequence[Movement],
+    finds: Sequence[Find],
+    point_ratios: Floats,
+    declared: Sequence[RankedHypothesis],
 ) -> tuple[RankedHypothesis, ...]:
-    """The best hypotheses; on a quiet day, the points that came nearest to rejection."""
+    """The declared hypotheses and the best found; on a quiet day, the points nearest rejection."""
     ratios = {one.points: one.ratio for one in moved}
     for find in finds:
         ratios.setdefault(network.named(find.block.members), find.block.ratio)
@@ -51,10 +55,11 @@ def ranked(
         if np.isfinite(point_ratios[row]):
             ratios.setdefault((network.names[row],), float(point_ratios[row]))
     best = sorted(ratios.items(), key=lambda item: -item[1])[:_MOST_RANKED]
-    return tuple(
+    found = [
         RankedHypothesis("point" if len(points) == 1 else "same-shift", points, ratio)
         for points, ratio in best
-    )
+    ]
+    return tuple(sorted([*found, *declared], key=lambda one: -one.ratio))
 
 
 def transformations(sittings: Sequence[Sitting], network: Network) -> tuple[Transformation, ...]:

@@ -31,7 +31,7 @@ from monitor.watch.zero import head_start
 
 _SHORTEST_ROUND = 10 * MINUTE
 _SETTLED_EPOCHS = 12
-"""By then every point has a position, so a limit that cannot be checked is worth a warning."""
+"""By then every point has a position, so a setting that has no effect is worth a warning."""
 
 
 class Memory(Struct):
@@ -123,7 +123,8 @@ class Lookout:
         )
         memory.blindness.count_test(epoch.time, result.state != "insufficient")
         if before < self.epochs == _SETTLED_EPOCHS:
-            result = replace(result, warnings=result.warnings + self._limits.warnings())
+            idle = self._analysis.warnings() + self._limits.warnings()
+            result = replace(result, warnings=result.warnings + idle)
         return result
 
     def anticipate(self, part: Epoch, quiet: float) -> tuple[list[Condition], bool]:
