@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import re
 import tomllib
 from collections import Counter
 from pathlib import Path
@@ -128,4 +129,6 @@ def _read_text(path: Path) -> str:
         raise ConfigError(
             f"{path}, line {line}: this is not UTF-8; save the file as UTF-8"
         ) from None
+    # A web page indents and pads with spaces that TOML does not count as such.
+    text = re.sub(r"(?m)^[^\"'\r\n]*", lambda start: start[0].replace("\u00a0", " "), text)
     return text.replace("\r\n", "\n").replace("\r", "\n")

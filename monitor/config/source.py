@@ -202,6 +202,8 @@ class SourceSettings(ReadingSettings):
     model: Model | None = None
     """This source's own transformation; `none` makes it absolute."""
     accept_float: bool = False
+    files: tuple[Annotated[str, Field(min_length=1)], ...] = ()
+    """Patterns for the names of its files, so that one command can take several instruments'."""
     topics: tuple[Annotated[str, AfterValidator(_topic_filter)], ...] = ()
     """A gateway's own MQTT topics."""
     fields: Annotated[dict[str, str], AfterValidator(_field_paths)] = Field(default_factory=dict)

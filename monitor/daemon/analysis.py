@@ -19,7 +19,7 @@ from monitor.store.database import Connection
 from monitor.values.alerts import AlertEvent, Notice, SiteStatus
 from monitor.values.checkpoint import Checkpoint
 from monitor.values.results import EpochResult
-from monitor.values.times import readable_time
+from monitor.values.times import YEAR, readable_time
 from monitor.watch.site import Output, Site
 
 BEHIND_THE_HORIZON = "further behind the newest epoch than the revision horizon"
@@ -71,9 +71,11 @@ class Analysis:
                 itertools.islice(journal.arrived_after(db, self.name, self.cursor), _BATCH)
             )
             trimmed = sites.progress(db, self.name).trimmed_before if entries else None
+            horizon = self.site.horizon
+            if entries and horizon == -math.inf:
+                horizon = self._first_horizon(db, entries, now)
         more = len(entries) == _BATCH
-        horizon = self.site.horizon if trimmed is None else max(self.site.horizon, trimmed)
-        changes = self._take(entries, horizon)
+        changes = self._take(entries, max(horizon, -math.inf if trimmed is None else trimmed))
         if self._revision_is_due():
             self.record((), *changes)
             changes = []
@@ -81,9 +83,23 @@ class Analysis:
         self.record(self.site.advance(now, caught_up=caught_up and not more), *changes)
         return more
 
+    def _first_horizon(self, db: Connection, entries: list[journal.Entry], now: float) -> float:
+        """No epoch has closed, yet a clock that was reset must not become the reference's start.
+
+        History may come in any order, so only what lies far before all earlier records is held.
+        """
+        leap = max(self.settings.revision_horizon, YEAR)
+        earlier = journal.in_time_order(db, self.name, up_to_id=self.cursor)
+        oldest = math.inf
+        for entry in [*itertools.islice((e for e in earlier if not e.held), 1), *entries]:
+            at = entry.measurement.time
+            if at < min(oldest, now) and (oldest == math.inf or at >= oldest - leap):
+                oldest = at
+        return oldest - leap if oldest < math.inf else -math.inf
+
     def _take(self, entries: list[journal.Entry], horizon: float) -> list[Change]:
         closed = self.site.closed_until
-        fresh = [entry for entry in entries if entry.measurement.time >= closed]
+        fresh = [entry for entry in entries if entry.measurement.time >= max(closed, horizon)]
         late = [e.measurement.time for e in entries if horizon <= e.measurement.time < closed]
         held = [entry for entry in entries if entry.measurement.time < horizon]
         for received, group in itertools.groupby(fresh, lambda entry: entry.received):

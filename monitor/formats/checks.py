@@ -20,6 +20,7 @@ ROUNDING = 1e-3
 """How far below zero an eigenvalue of a printed correlation matrix may be."""
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\u200b\ufeff")
 _ESCAPING_BACKSLASH = re.compile(r"\\(?:[ ,=]|$)")
 
 
@@ -40,6 +41,7 @@ def check_name(name: str, what: str = "point") -> str:
 
 @lru_cache(maxsize=8192)  # also makes all records of a point share one string
 def _check_short_name(name: str, what: str) -> str:
+    name = name.translate(_INVISIBLE)
     if not name.strip():
         raise InputError(f"the {what} has no name")
     if _CONTROL.search(name):
@@ -52,7 +54,7 @@ def _check_short_name(name: str, what: str) -> str:
             f"the {what} name {quoted(name)} has a backslash at its end or before a space, comma "
             f"or equals sign, which InfluxDB cannot store: rename the {what}"
         )
-    # Spaces around a name, and how an accent is encoded, must not split one point into two.
+    # What nobody can see, such as how an accent is encoded, must not split one point into two.
     return unicodedata.normalize("NFC", name.strip())
 
 

@@ -79,6 +79,7 @@ def reading_for(
     path: Path, site: SiteSettings | None, source: str | None, options: dict[str, Any]
 ) -> Reading:
     """The source's settings in the site, overridden by the options."""
+    source = source or (_owner(path, site) if site else None)
     name = check_name(source or DEFAULT_SOURCE, "source")
     given = {key: value for key, value in options.items() if key != "time" and value is not None}
     try:
@@ -99,6 +100,20 @@ def reading_for(
     return Reading(
         settings, name, receiver, site, overrides, _given_time(path, options.get("time"))
     )
+
+
+def _owner(path: Path, site: SiteSettings) -> str | None:
+    """The source whose `files` match. Where there are such patterns, a stray file is announced."""
+    patterns = {name: source.files for name, source in site.sources.items() if source.files}
+    owners = [name for name, own in patterns.items() if any(map(path.absolute().match, own))]
+    if len(owners) > 1:
+        raise InputError(
+            f"{path} fits the `files` of both {owners[0]} and {owners[1]}: narrow the patterns, or "
+            "give --source"
+        )
+    if patterns and not owners and path.is_file():
+        log.warning("%s fits no source's `files`, so its records keep their own source", path)
+    return owners[0] if owners else None
 
 
 def _given_time(path: Path, option: str | None) -> str | None:

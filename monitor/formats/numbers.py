@@ -9,7 +9,7 @@ from monitor.formats.checks import quoted
 
 MISSING = frozenset(("", "-", "--", "---", "–", "—", "na", "n/a", "#n/a", "null", "none"))
 
-_SPACERS = str.maketrans({"\u2212": "-"} | dict.fromkeys("\u00a0\u202f\u2009'’", " "))
+_SPACERS = str.maketrans("\u2212－＋．，\u00a0\u202f\u2009'’", "--+.,     ")
 _NUMERIC = re.compile(r"[+-]?[\d., ]*\d[\d., ]*(e[+-]?\d+)?", re.IGNORECASE)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(([., ])\d{2,3}(?=\2))*[., ]\d{3}")

@@ -9,7 +9,7 @@ from monitor.formats.document import Document
 from monitor.formats.geocentric import from_offset
 from monitor.formats.numbers import plain_number
 from monitor.formats.reading import Reading, located
-from monitor.formats.timestamps import TimeReader
+from monitor.formats.timestamps import TimeReader, spelt_as_number
 from monitor.values.measurements import Record
 from monitor.values.times import DAY
 
@@ -61,6 +61,8 @@ def read(document: Document, reading: Reading) -> Iterator[Record]:
                 values = [plain_number(cell) for cell in cells[1:7]]
                 north, east, up = ((v - s) / 1000 for v, s in zip(values, shift, strict=False))
                 sy, sx, sz = (value / 1000 for value in values[3:])
+                if spelt_as_number(cells[0]):
+                    raise InputError(f"{quoted(cells[0])} is no date: write it as 2026-03-01")
                 noon = times.read(cells[0]) // DAY * DAY + DAY / 2  # the middle of the day's data
                 record = Record(noon, point, reading.source, east, north, up, sx, sy, sz)
                 yield from_offset(check_record(record), longitude, latitude, height)

@@ -227,5 +227,5 @@ class _Table:
 
 
 def _names(cells: Sequence[str]) -> list[str]:
-    names = {cell: check_name(cell.strip().lstrip("\ufeff")) for cell in set(cells)}
+    names = {cell: check_name(cell.strip()) for cell in set(cells)}
     return [names[cell] for cell in cells]

@@ -118,3 +118,8 @@ def test_notices_go_to_the_site_and_to_those_that_a_level_lists(load):
 )
 def test_the_examples_load(path):
     assert load_config(path).sites
+
+
+def test_no_break_spaces_count_as_spaces_except_in_text(load):
+    text = '[[sites]]\n~~name~=~"pit"\nepoch = "1h"\nreference_points = ["A~1"]'
+    assert load(text.replace("~", "\u00a0")).site("pit").reference_points == ("A\u00a01",)

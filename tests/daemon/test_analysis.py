@@ -121,3 +121,22 @@ def test_the_journal_makes_up_for_a_damaged_checkpoint(database):
     stored, replayed = stored_and_replayed(database)
     assert stored == roughly(replayed[: len(stored)])
     assert len(stored) >= EPOCHS - 1
+
+
+@pytest.mark.parametrize("together", [True, False])
+def test_a_reset_clock_is_held_even_before_an_epoch_has_closed(database, together):
+    recorder = Recorder(
+        database, SITE, Routing(False, {}), Metrics(), Service("owner"), lambda: None
+    )
+    running, pit = analysis.Analysis(SITE, recorder), Pit(1, prisms=8, start=START)
+    running.resume(2 * START)
+    first, *others = (pit.records(index) for index in (400, 0, 1))
+    reset = [msgspec.structs.replace(record, time=60.0) for record in first]
+    for records in (first, reset, *others):
+        with database.writing() as db:
+            journal.add_measurements(db, "pit", 2 * START, records)
+        if records is others[-1] or (records is first and not together):
+            running.step(2 * START, caught_up=False)
+    with database.reading() as db:
+        assert [entry.measurement for entry in journal.held(db, "pit")] == reset
+        assert [epoch.time for epoch in epochs.overview(db, "pit")] == [START, START + HOUR]

@@ -93,6 +93,10 @@ def test_nmea_without_any_date_is_refused(refusal):
     assert "RMC or ZDA" in refusal(gga("100000"))
 
 
+def test_a_pbo_date_that_a_spreadsheet_made_a_number_is_not_1970(refusal):
+    assert "no date" in refusal(samples.PBO.replace("2026-03-01", "46082"))
+
+
 def test_pbo_counts_from_the_reference_position(read):
     (record,) = read(samples.PBO)
     assert (record.point, record.time) == ("ABCD", MARCH + 2 * 3600)

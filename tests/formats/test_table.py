@@ -173,3 +173,8 @@ def test_baselines(read):
     assert read("time,from,to,dx,dy,dz,sx\n1772359200,01,2,1,2,3,0.004\n") == [
         Baseline(MARCH, "01", "2", 1, 2, 3, sx=0.004)
     ]
+
+
+def test_what_a_web_page_or_a_japanese_keyboard_leaves(read):
+    (record,) = read("point;z\nWall\u00a02\u200b;－１２．５\n")
+    assert (record.point, record.z) == ("Wall 2", -12.5)
