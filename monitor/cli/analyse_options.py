@@ -29,7 +29,7 @@ Alpha0Option = Annotated[
     float | None, typer.Option(metavar="P", help="The level of the w-test. Default: 0.001.")
 ]
 AlphaOverallOption = Annotated[
-    float | None, typer.Option(metavar="P", help="The level of the overall test, for --alpha0.")
+    float | None, typer.Option(metavar="P", help="The level of the overall test, instead.")
 ]
 PowerOption = Annotated[float, typer.Option(metavar="P", help="The power of every test.")]
 ExcludeOption = Annotated[
@@ -38,7 +38,7 @@ ExcludeOption = Annotated[
 ]
 SigmaOption = Annotated[
     float | None,
-    typer.Option(metavar="METRES", help="Of one coordinate, for a file that states no precision."),
+    typer.Option(metavar="METRES", help="Of one coordinate, where a file states no precision."),
 ]
 HypothesesOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Named hypotheses to test, in TOML.")

@@ -33,7 +33,8 @@ _METHODS = {
 def print_analysis(result: Summary) -> None:
     screen = console()
     headline, *findings = _verdict(result)
-    screen.print(Text(headline, style="bold red" if result["moved"] else "bold green"))
+    colour = "red" if result["moved"] else "yellow" if result["unexplained"] else "green"
+    screen.print(Text(headline, style=f"bold {colour}"))
     for line in [*findings, "", *_grounds(result), ""]:
         screen.print(line)
     for each in (_moved, _declared, _hypotheses, _points, _transformation, _comparisons):
@@ -45,6 +46,8 @@ def _verdict(result: Summary) -> Iterator[str]:
     count = len({name for block in result["moved"] for name in block["points"]})
     if count:
         yield f"Movement found: {count:,} of {counted(result['points'], 'point')} moved."
+    elif result["unexplained"]:
+        yield f"The epochs disagree, but no point or block stands out among {result['points']:,}."
     else:
         yield f"No movement found in {counted(result['points'], 'point')}."
     for block in result["moved"]:
@@ -53,14 +56,14 @@ def _verdict(result: Summary) -> Iterator[str]:
         yield f"  {listed(block['points'], 20)} {manner} {shift_in_words(block['shift'])}.{doubt}"
         for test in result["hypotheses"]:
             if test["points"] == block["points"] and test["kind"] == block["kind"]:
-                rivals = dict.fromkeys(listed(t["points"]) for t in test["indistinguishable_from"])
-                if rivals:
-                    yield f"  The data cannot tell that from a movement of {' or of '.join(rivals)}."
+                twins = dict.fromkeys(listed(t["points"]) for t in test["indistinguishable_from"])
+                if rivals := " or of ".join(twins):
+                    yield f"  The data cannot tell that from a movement of {rivals}."
     if not count and result["overall"]["rejected"]:
-        yield (
-            "The overall test rejects, but no point or block stands out: that is chance, "
-            "precision that is stated too well, or movement spread thinly over the network."
+        causes = (
+            "precision that is stated too well, too simple a --model, or thinly spread movement"
         )
+        yield f"The overall test rejects: {'' if result['unexplained'] else 'chance, '}{causes}."
     for test in result["declared"]:
         if test["rejected"]:
             yield f"The data support the hypothesis {test['name']!r} (ratio {test['ratio']:.2f})."
@@ -83,8 +86,9 @@ def _grounds(result: Summary) -> Iterator[str]:
     if seen := {name: limit for name, limit in limits.items() if limit is not None}:
         weakest = max(seen, key=seen.__getitem__)
         yield (
-            f"A point that moves alone is found, {percent(result['levels']['power'])} of the time, "
-            f"from {mm(min(seen.values()))} mm at best and {mm(seen[weakest])} mm at {weakest}."
+            "The point test finds a lone shift, in any direction and with a power of "
+            f"{percent(result['levels']['power'])}, from {mm(min(seen.values()))} mm at the "
+            f"strongest point and {mm(seen[weakest])} mm at the weakest, {weakest}."
         )
     left_out = {
         "The transformation absorbs a shift, in some direction, of": [*limits.keys() - seen],

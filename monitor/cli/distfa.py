@@ -8,8 +8,9 @@ import typer
 from rich.table import Table
 
 from monitor.cli.analyse_options import SigmaOption
-from monitor.cli.analyse_words import Summary, cc, counted, fixed, mm
+from monitor.cli.analyse_words import Summary, cc, counted, fixed, mm, mm_list
 from monitor.cli.common import JsonOption, ReadingOptions, console, print_json, reads_files, table
+from monitor.geodesy.names import listed
 
 
 @reads_files
@@ -45,15 +46,31 @@ def _verdict(result: Summary) -> Iterator[str]:
     where = f", from {most['from']} to {most['to']}" if most["linear_strain"] >= 5e-5 else ""
     yield f"Rotation: {', '.join(turns)}. Largest strain: {mm(most['linear_strain'])} mm{where}."
     yield (
-        "This describes the change, but neither tests nor locates it: one point that moves shows "
-        "as a rotation and as strain on every baseline. `deformon analyse` names points."
+        "That describes the change, but does not locate it: one point that moves shows as a "
+        "rotation and as strain on every baseline."
     )
+    yield from _located(result)
     if new := len(result["baselines"]) - len(compared):
         yield f"Not compared, for want of a primary measurement: {counted(new, 'baseline')}."
     if lost := [name for name in result["primary"]["points"] if name not in result["points"]]:
         yield f"Not compared, being in the primary epoch only: {', '.join(lost)}."
     if not result["redundancy"]:
         yield "No baselines form a loop, so nothing checks them."
+
+
+def _located(result: Summary) -> Iterator[str]:
+    if (connection := result["connection"]) is None:
+        yield f"No point was tested for movement, because {result['untested_because']}."
+        return
+    tests = f"The connection adjustment of the coordinates ({connection['model']})"
+    if connection["moved"]:
+        yield f"{tests} finds movement:"
+    elif connection["unexplained"]:
+        yield f"{tests} finds that the epochs disagree, but no point or block stands out."
+    else:
+        yield f"{tests} finds no movement."
+    for block in connection["moved"]:
+        yield f"  {listed(block['points'], 20)} by {mm_list(block['shift'])} mm in x, y, z."
 
 
 def _changes(result: Summary) -> Table:

@@ -67,7 +67,7 @@ def adjust(
     is_full = weights.ndim == 2
     weighted = weights @ design if is_full else (weights @ columns).reshape(rows, unknowns)
     prior = np.zeros(unknowns) if prior_weights is None else prior_weights
-    root = _inverse_root(design.T @ weighted + np.diag(prior))
+    root = inverse_root(design.T @ weighted + np.diag(prior))
     absorbed = weighted @ root
     parameters = root @ (absorbed.T @ differences.ravel())
     residuals = differences - (design @ parameters).reshape(count, dimension)
@@ -111,7 +111,7 @@ def stabilised(normals: Floats, weights: Floats) -> Floats:
     return normals + ridge[..., None, None] * np.eye(normals.shape[-1])
 
 
-def _inverse_root(normal: Floats) -> Floats:
+def inverse_root(normal: Floats) -> Floats:
     """R with R Rᵀ a generalised inverse of a normal matrix, and as many columns as its rank."""
     if not len(normal):
         return normal

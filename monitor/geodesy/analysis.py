@@ -23,9 +23,9 @@ from monitor.geodesy.exhaustive import DEFAULT_CAP
 from monitor.geodesy.extension import Constraint, Extensions, Parameter
 from monitor.geodesy.field import PointField
 from monitor.geodesy.hypotheses import Hypothesis, check_declared, groups_of
-from monitor.geodesy.levels import BMethod
+from monitor.geodesy.levels import BMethod, critical_statistic
 from monitor.geodesy.names import listed, matching
-from monitor.geodesy.pairing import pair_up
+from monitor.geodesy.pairing import pair_up, states_precision
 from monitor.geodesy.testing import OverallTest, PointTests, choose_levels
 from monitor.geodesy.transformation import Model, check_model
 from monitor.geodesy.verdict import (
@@ -75,6 +75,16 @@ class Analysis:
         rows = np.flatnonzero(self.reference_points)
         evidence = adjust_alone(self.verdict.connection, rows).evidence
         return OverallTest.of(evidence, self.levels) if evidence.redundancy > 0 else None
+
+    @property
+    def unexplained(self) -> bool:
+        """Whether the epochs disagree beyond chance, although nothing is named as moved."""
+        tests = self.overall, self.reference_test, *self.declared
+        return not self.verdict.moved and any(
+            test.statistic > critical_statistic(self.verdict.alpha, test.q)
+            for test in tests
+            if test is not None and test.q
+        )
 
     @property
     def displacements(self) -> Floats:
@@ -172,7 +182,9 @@ def analyse(
     )
     declared = evaluate(hypotheses, connection.evidence, pair.names, pair.reference.positions)
     warnings = _warnings(connection, verdict, stable)
-    if sigma is not None and reference.covariance is not None and current.covariance is not None:
+    if max_size is not None and verdict.method == "scan":
+        warnings.append("--max-size is not used by the scan: add --search exhaustive")
+    if sigma is not None and states_precision(reference) and states_precision(current):
         warnings.append("--sigma is not used, since both epochs state their own precision")
     return Analysis(
         connection, levels, point_tests, verdict, declared, mask, tuple(warnings), compare

@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from monitor.errors import InputError
 from monitor.geodesy import geometry
 from monitor.geodesy.adjustment import Adjustment, Evidence
-from monitor.geodesy.arrays import Floats, Indices, traces
+from monitor.geodesy.arrays import Floats, Indices, times_vectors, traces
 from monitor.geodesy.covariance import as_blocks
 from monitor.geodesy.extension import Design, Extensions
 from monitor.geodesy.names import as_names, check_known, listed
@@ -29,6 +30,8 @@ from monitor.geodesy.weighting import Weighting, weigh
 _MOST_STEPS = 50
 CONVERGED = 1e-9
 """Metres, at any point."""
+_RUNAWAY = 10.0
+"""In radians, or as the logarithm of a scale."""
 _SMALL_NETWORK = 600
 """Up to this many coordinates, new weights cost nothing."""
 
@@ -98,10 +101,8 @@ class Connection:
         return _parameter_names(self.model, self.pair.dimension, self.parts, self.extensions)
 
     @property
-    def signs(self) -> Floats:
-        """A transformation undoes what its columns find; a further parameter is what they find."""
-        further = len(self.extensions.parameters)
-        return np.repeat([-1.0, 1.0], [self.design.columns.shape[2] - further, further])
+    def sensitivity(self) -> Floats:
+        return _sensitivity(self.model, self.parts, self.extensions)
 
     @property
     def approximate_values(self) -> Floats:
@@ -129,13 +130,18 @@ class Connection:
         # A turn of 1e-4 changes a weight by as little, and a large matrix is dear to invert.
         stale = 1e-9 if known_shifts.size <= _SMALL_NETWORK else 1e-4
         converged = CONVERGED + 1e-14 * np.abs(columns).max(initial=0)
-        connection = self
+        # A shift stays with the epoch whose point lies further out, or it would lever each step.
+        inward = geometry.leads_inward(self.pair.reference.positions, known_shifts)
+        connection, as_measured = self, times_vectors(np.linalg.pinv(self.maps), known_shifts)
         for _ in range(_MOST_STEPS):
-            step = connection._adjust(connection.differences - known_shifts).parameters
+            shifts = np.where(inward, known_shifts, times_vectors(connection.maps, as_measured))
+            step = connection._adjust(connection.differences - shifts).parameters
             step = step[: columns.shape[2]]
             if np.abs(columns @ step).max() < converged:
                 return connection
             steps = step.reshape(len(self.parts), size)
+            if np.abs(steps[:, self.pair.dimension :]).max(initial=0) > _RUNAWAY:
+                break
             parts = tuple(
                 part.corrected(self.model, own)
                 for part, own in zip(connection.parts, steps, strict=True)
@@ -193,7 +199,11 @@ def connect(pair: Pair, model: Model, extensions: Extensions) -> Connection:
         gross_errors[rows[gross]] = start(centred[0][gross]) - centred[1][gross]
         parts.append(Part(name, rows, source_centre, target_centre, start))
         columns.append(np.zeros((*target.shape, len(parameter_names(model, pair.dimension)))))
-        columns[-1][rows] = transformation_columns(model, centred[1])
+        # A wild point of the reference is linearised where the current epoch has it.
+        levers = centred[1] + gross_errors[rows] * geometry.leads_inward(
+            centred[1], gross_errors[rows]
+        )
+        columns[-1][rows] = transformation_columns(model, levers)
     design = _design(pair, model, extensions, tuple(parts), columns)
     maps = _maps(tuple(parts))
     weighting = _weighting(pair, design, maps)
@@ -244,8 +254,18 @@ def _design(
     priors = np.array([0.0] * own + [each.prior_weight for each in extensions.parameters])
     rows = np.array([constraint.row(names) for constraint in extensions.constraints])
     if len(rows):
-        rows[:, :own] *= -1  # see Connection.signs
+        rows = rows @ _sensitivity(model, parts, extensions)
     return Design(np.concatenate([*columns, *further], axis=2), priors, rows)
+
+
+def _sensitivity(model: Model, parts: tuple[Part, ...], extensions: Extensions) -> Floats:
+    """How the parameters' values follow the unknowns of the columns.
+
+    A transformation undoes what its columns find; a further parameter is what they find.
+    """
+    own = (-part.centred.sensitivity(model) for part in parts)
+    jacobian: Floats = block_diag(*own, np.eye(len(extensions.parameters)))
+    return jacobian
 
 
 def _parameter_names(

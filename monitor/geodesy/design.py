@@ -90,6 +90,8 @@ def design(
     excluded = matching(exclude, planned.names, "--exclude")
     if stations:
         planned = replace(planned, covariance=_from_stations(planned, stations, target, excluded))
+        if sigma is not None:
+            raise InputError("--station and --sigma each give the precision: leave one of them out")
     elif planned.covariance is None and sigma is None:
         raise InputError(
             "the planned points state no precision: give --station with the instrument's data "
@@ -114,8 +116,9 @@ def _from_stations(
         raise InputError("a station needs planned points in a grid, with x and y: or use --sigma")
     weights = np.zeros((count, dimension, dimension))
     for station in stations:
-        sigmas = station.angle, station.distance, station.reach
-        if not (all(each > 0 for each in sigmas) and station.distance_ppm >= 0 and target >= 0):
+        needed, optional = (station.angle, station.distance), (station.distance_ppm, target)
+        is_finite = np.isfinite([*needed, *optional]).all()
+        if not (is_finite and min(needed) > 0 and min(optional) >= 0 and station.reach > 0):
             raise InputError("a station's standard deviations and its reach must be above zero")
         if len(station.position) != dimension or not np.isfinite(station.position).all():
             raise InputError(f"a station needs {dimension} coordinates, as the planned points have")

@@ -8,11 +8,11 @@ as x̂ = s + K ε with the least norm.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.geodesy.analysis import Analysis, analyse
 from monitor.geodesy.arrays import Floats, Indices
 from monitor.geodesy.baselines import (
     Baseline,
@@ -24,6 +24,7 @@ from monitor.geodesy.baselines import (
     vector_of,
 )
 from monitor.geodesy.covariance import as_full
+from monitor.geodesy.field import PointField
 from monitor.geodesy.plain import Summary, plain
 from monitor.geodesy.testing import check_sigma
 
@@ -91,7 +92,8 @@ class BaselineEpoch:
     def residual_sigmas(self) -> Floats:
         """NaN for a baseline that no loop checks."""
         own = np.einsum("nii->ni", self.cofactors)
-        left = own - self._adjusted_cofactors.diagonal().reshape(-1, 3)
+        by_axis, (start, end) = np.einsum("miki->mki", self.network.cofactors), self.network.ends.T
+        left = own - (by_axis[start, start] + by_axis[end, end] - 2 * by_axis[start, end])
         return np.sqrt(self.variance_factor * np.where(left > 1e-9 * own, left, np.nan))
 
     @property
@@ -99,6 +101,13 @@ class BaselineEpoch:
         # Loops that close to the nanometre have residuals of rounding alone.
         sigmas = self.residual_sigmas
         return self.network.residuals / np.where(sigmas < 1e-9, np.inf, sigmas)
+
+    @property
+    def field(self) -> PointField:
+        """The adjusted coordinates, with the covariance that the stated precision gives them."""
+        network = self.network
+        covariance = network.cofactors.reshape(network.coordinates.size, -1)
+        return PointField(network.names, network.coordinates, covariance)
 
     @cached_property
     def _adjusted_cofactors(self) -> Floats:
@@ -129,6 +138,18 @@ class Distfa:
         lengths: Floats = np.linalg.norm(self.strains, axis=1)
         return lengths
 
+    def locate(self) -> Analysis:
+        """The usual tests of the coordinates that the baselines give, in the baselines' axes."""
+        for epoch in self.primary, self.current:
+            if not epoch.is_stated:
+                raise InputError("the baselines state no precision: add sx, sy, sz, or --sigma")
+            if np.ptp(epoch.network.pieces):
+                raise InputError("the baselines form separate networks: give each its own files")
+        try:
+            return analyse(self.primary.field, self.current.field)
+        except InputError:  # too few points to fix a rotation, or all on one line
+            return analyse(self.primary.field, self.current.field, model="translation")
+
     def to_dict(self, *, covariances: bool = True) -> Summary:
         """What `deformon distfa --json` prints."""
         summary = _epoch_summary(self.current, covariances)
@@ -143,7 +164,15 @@ class Distfa:
             known = np.isfinite(self.strains[row]).all()
             baseline |= {key: plain(own[row]) if known else None for key, own in columns.items()}
         primary = _epoch_summary(self.primary, covariances)
-        return {"rotation": plain(self.rotation), **summary, "primary": primary}
+        return {"rotation": plain(self.rotation), **summary, "primary": primary, **self._located()}
+
+    def _located(self) -> Summary:
+        try:
+            analysis = self.locate().to_dict()
+        except InputError as error:
+            return {"connection": None, "untested_because": str(error)}
+        keys = "model", "overall", "moved", "unexplained"
+        return {"connection": {key: analysis[key] for key in keys}, "untested_because": None}
 
 
 def distfa(
@@ -213,7 +242,7 @@ def _epoch_summary(epoch: BaselineEpoch, covariances: bool) -> Summary:
         "residual_sigma": epoch.residual_sigmas,
         "standardised_residual": epoch.standardised_residuals,
     }
-    summary: dict[str, Any] = {
+    summary: Summary = {
         "baselines": [
             {"from": start, "to": end} | {key: plain(own[row]) for key, own in columns.items()}
             for row, (start, end) in enumerate(epoch.pairs)

@@ -28,15 +28,15 @@ class Parameters:
 
 
 def parameters_of(connection: Connection) -> Parameters:
-    adjustment, signs = connection.adjustment, connection.signs
+    adjustment, sensitivity = connection.adjustment, connection.sensitivity
     added = connection.weighting.added
     # Regularising gave the parameters a variance that the data never had.
     absorbed = adjustment.evidence.absorbed.reshape(len(added), -1)
     surplus = adjustment.root @ (absorbed.T @ added)
     return Parameters(
         connection.parameter_names,
-        connection.approximate_values + signs * adjustment.parameters,
-        (adjustment.covariance - surplus @ surplus.T) * np.outer(signs, signs),
+        connection.approximate_values + sensitivity @ adjustment.parameters,
+        sensitivity @ (adjustment.covariance - surplus @ surplus.T) @ sensitivity.T,
     )
 
 

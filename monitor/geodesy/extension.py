@@ -61,6 +61,8 @@ class Constraint:
                 f"a constraint names {listed(unknown)}, but the model's parameters are "
                 f"{listed(names, 40) or 'none'}"
             )
+        if not np.isfinite([self.value, *self.coefficients.values()]).all():
+            raise InputError("a constraint holds what is no number: correct it")
         return np.array([self.coefficients.get(name, 0.0) for name in names], dtype=float)
 
 

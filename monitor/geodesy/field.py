@@ -12,7 +12,7 @@ class PointField:
     coordinates: Floats
     """Metres, a row a point: (z), (x, y) or (x, y, z)."""
     covariance: Floats | None = None
-    """In m²: a block for each point, (n, d, d), or the full matrix, (n·d, n·d)."""
+    """In m²: the full matrix, (n·d, n·d), or a block for each point, (n, d, d), NaN if unknown."""
     frame: Literal["ecef"] | None = None
 
     @property

@@ -98,6 +98,14 @@ def robust_start(model: Model, source: Floats, target: Floats) -> tuple[Transfor
     return start, suspicion > limit
 
 
+def leads_inward(positions: Floats, shifts: Floats) -> Mask:
+    """Whether each shift brings its point nearer to the middle of the network, as a column."""
+    if not shifts.any():
+        return np.zeros((len(shifts), 1), dtype=bool)
+    halfway = positions + shifts / 2 - np.median(positions, axis=0)
+    return np.asarray((halfway * shifts).sum(axis=1, keepdims=True) < 0)
+
+
 def _misfits(transformation: Transformation, source: Floats, target: Floats) -> Floats:
     lengths: Floats = np.linalg.norm(transformation(source) - target, axis=1)
     return lengths

@@ -19,6 +19,7 @@ from monitor.geodesy.transformation import Model, Transformation, transformation
 from monitor.geodesy.weighting import orthonormal, weigh
 
 _MOST_STEPS = 30
+_MOST_COORDINATES = 3000
 _RANK_TOLERANCE = 1e-10
 
 
@@ -48,6 +49,20 @@ class Joint:
     def redundancy(self) -> int:
         return sum(evidence.redundancy for evidence in self.evidences) - int(self.root.shape[1])
 
+    def normal_equations(self, columns: Floats, patterns: Floats) -> tuple[Floats, Floats]:
+        """Cᵀ r̂ and Cᵀ Q_r̂ C, where epoch k holds the share `patterns[k, j]` of column j."""
+        unknowns = columns.shape[2]
+        reciprocal, normal = np.zeros(unknowns), np.zeros((unknowns, unknowns))
+        mixed = np.zeros(columns.shape)
+        for part, evidence, shares in zip(self.parts, self.evidences, patterns, strict=True):
+            own = (columns[part.rows] * shares).reshape(-1, unknowns)
+            weighted = _reduced_weights(evidence) @ own
+            reciprocal += evidence.reciprocal_residuals.ravel() @ own
+            normal += own.T @ weighted
+            mixed[part.rows] += weighted.reshape(len(part.rows), -1, unknowns)
+        taken = self.root.T @ mixed.reshape(-1, unknowns)
+        return reciprocal, normal - taken.T @ taken
+
     def evidence_for(self, pattern: Floats) -> Evidence:
         """What tests a movement C ∇ that is present in each epoch in proportion to `pattern`.
 
@@ -64,7 +79,7 @@ class Joint:
         present = np.repeat(kept > 1e-8 * whole, dimension)
         normal *= np.outer(present, present)
         reciprocal *= present
-        root = _inverse_root(normal)
+        root = _pseudo_inverse_root(normal)
         columns = transformation_columns(self.model, self.coordinates - self.coordinates.mean(0))
         absorbed = orthonormal(columns.reshape(len(present), -1) * present[:, None])
         absorbed *= np.sqrt(normal.diagonal().mean())
@@ -89,7 +104,7 @@ def adjust_jointly(fields: Sequence[PointField], names: Sequence[str], model: Mo
         problems = [_linearised(epoch, centred, columns, datum) for epoch in epochs]
         evidences = [adjust(*problem).evidence for problem in problems]
         reciprocal, normal = _sums(len(names), parts, evidences, np.ones(len(parts)))
-        root = _inverse_root(normal)
+        root = _pseudo_inverse_root(normal)
         change = (root @ (reciprocal @ root)).reshape(centred.shape)
         fits = [
             adjust(differences - change[part.rows], weights, own)
@@ -113,6 +128,11 @@ def _start(
     """Approximate coordinates, each from the first epoch that has the point."""
     dimension, row = fields[0].dimension, {name: index for index, name in enumerate(names)}
     approximate = np.full((len(names), dimension), np.nan)
+    if approximate.size > _MOST_COORDINATES:
+        raise InputError(
+            f"{len(names)} points are too many for one adjustment of many epochs, which takes "
+            f"{_MOST_COORDINATES:,} coordinates: compare them in pairs, or use `deformon replay`"
+        )
     centre, epochs = fields[0].coordinates.mean(axis=0), list[_Epoch]()
     for number, field in enumerate(fields, 1):
         assert field.covariance is not None
@@ -130,11 +150,6 @@ def _start(
             part = Part("", rows, source_centre, centre, geometry.robust_start(model, *ends)[0])
         approximate[rows[~known]] = part.carry(positions[~known]) + centre
         epochs.append(_Epoch(part, positions, of_points(field.covariance, own, dimension)))
-    if approximate.size > 3000:
-        raise InputError(
-            f"{len(names)} points are too many for one adjustment of many epochs, which takes "
-            "3,000 coordinates: compare the epochs in pairs, or use `deformon replay`"
-        )
     return approximate, epochs
 
 
@@ -159,14 +174,18 @@ def _sums(
     reciprocal, normal = np.zeros(size), np.zeros((size, size))
     for part, evidence, factor in zip(parts, evidences, factors, strict=True):
         rows = rows_of(part.rows, dimension)
-        weights = evidence.weights if evidence.full_weights is None else evidence.full_weights
-        absorbed = evidence.absorbed.reshape(len(rows), -1)
         reciprocal[rows] += factor * evidence.reciprocal_residuals.ravel()
-        normal[np.ix_(rows, rows)] += factor * (as_full(weights) - absorbed @ absorbed.T)
+        normal[np.ix_(rows, rows)] += factor * _reduced_weights(evidence)
     return reciprocal, normal
 
 
-def _inverse_root(normal: Floats) -> Floats:
+def _reduced_weights(evidence: Evidence) -> Floats:
+    weights = as_full(evidence.weights) if evidence.full_weights is None else evidence.full_weights
+    absorbed = evidence.absorbed.reshape(len(weights), -1)
+    return weights - absorbed @ absorbed.T
+
+
+def _pseudo_inverse_root(normal: Floats) -> Floats:
     values, vectors = np.linalg.eigh(normal)
     determined = values > _RANK_TOLERANCE * values[-1]
     root: Floats = vectors[:, determined] / np.sqrt(values[determined])

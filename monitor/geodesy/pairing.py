@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.geodesy.arrays import Floats, Indices
+from monitor.geodesy.arrays import Floats, Indices, Mask
 from monitor.geodesy.covariance import (
     as_blocks,
     as_full,
@@ -149,38 +149,57 @@ def checked(field: PointField, label: str, sigma: float | None) -> PointField:
         raise InputError(f"{label} has coordinates that are no numbers: remove {listed(bad)}")
     check_sigma(sigma)
     count, dimension = coordinates.shape
-    if field.covariance is not None:
-        covariance = _checked_covariance(field.covariance, count, dimension, label)
-    elif sigma is not None:
-        covariance = np.tile(sigma**2 * np.eye(dimension), (count, 1, 1))
-    else:
-        columns = ", ".join(f"s{axis}" for axis in AXES[dimension])
-        raise InputError(
-            f"{label} states no precision: add {columns} or a covariance matrix, or give the "
-            "standard deviation of one coordinate in metres, such as --sigma 0.002"
-        )
+    if field.frame is not None and (field.frame, dimension) != ("ecef", 3):
+        raise InputError(f"{label} has the frame {field.frame!r}: only x, y, z can be 'ecef'")
+    covariance = _covariance_of(field, count, dimension, label)
+    if (unstated := _unstated(covariance)).any():
+        if sigma is None:
+            columns = ", ".join(f"s{axis}" for axis in AXES[dimension])
+            some = listed([names[row] for row in np.flatnonzero(unstated)])
+            raise InputError(
+                f"{label} states no precision{'' if unstated.all() else f' for {some}'}: add "
+                f"{columns} or a covariance matrix, or give the standard deviation of one "
+                "coordinate in metres, such as --sigma 0.002"
+            )
+        covariance = np.where(unstated[:, None, None], sigma**2 * np.eye(dimension), covariance)
+    _check_covariance(covariance, dimension, label)
     return replace(field, names=names, coordinates=coordinates, covariance=covariance)
 
 
-def _checked_covariance(given: Floats, count: int, dimension: int, label: str) -> Floats:
-    covariance = np.ascontiguousarray(given, dtype=float)
-    rows = count * dimension
-    if covariance.shape not in ((count, dimension, dimension), (rows, rows)):
+def states_precision(field: PointField) -> bool:
+    return field.covariance is not None and not _unstated(np.asarray(field.covariance)).any()
+
+
+def _unstated(covariance: Floats) -> Mask:
+    if covariance.ndim != 3:
+        return np.zeros(0, dtype=bool)
+    return np.asarray(np.isnan(covariance).all(axis=(1, 2)))
+
+
+def _covariance_of(field: PointField, count: int, dimension: int, label: str) -> Floats:
+    blocks, full = (count, dimension, dimension), (count * dimension,) * 2
+    if field.covariance is None:
+        return np.full(blocks, np.nan)
+    covariance = np.ascontiguousarray(field.covariance, dtype=float)
+    if covariance.shape not in (blocks, full):
         raise InputError(
             f"the covariance matrix of {label} has the wrong size, {covariance.shape}: {count} "
-            f"points in {dimension}D need {(rows, rows)}, or {(count, dimension, dimension)}"
+            f"points in {dimension}D need {full}, or {blocks}"
         )
+    return covariance
+
+
+def _check_covariance(covariance: Floats, dimension: int, label: str) -> None:
     if not np.isfinite(covariance.sum()):
         raise InputError(f"the covariance matrix of {label} holds what is no number: correct it")
     if not is_symmetric(covariance):
         raise InputError(f"the covariance matrix of {label} is not symmetric: give both triangles")
-    affordable = covariance if rows <= _MOST_ROWS_TO_FACTORISE else as_blocks(covariance, dimension)
-    if not is_semidefinite(affordable):
+    is_large = len(covariance) > _MOST_ROWS_TO_FACTORISE
+    if not is_semidefinite(as_blocks(covariance, dimension) if is_large else covariance):
         raise InputError(
             f"the covariance matrix of {label} is indefinite: it has an eigenvalue further below "
             "zero than rounding explains; give the whole matrix, with at least six digits"
         )
-    return covariance
 
 
 def _checked_cross(given: Floats, reference: PointField, current: PointField) -> Floats:

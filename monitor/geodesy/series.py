@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from monitor.geodesy.names import matching
 from monitor.geodesy.pairing import checked, in_local_frames
 from monitor.geodesy.plain import Summary, plain
 from monitor.geodesy.scan import Scanner
+from monitor.geodesy.series_verdict import Movement, reconciled
 from monitor.geodesy.summary import block_summary, declared_summary, frame_summary, overall_summary
 from monitor.geodesy.testing import OverallTest, PointTests, check_probability, choose_levels
 from monitor.geodesy.transformation import Model, check_model
@@ -47,22 +47,16 @@ class Series:
 
     def to_dict(self) -> Summary:
         """The verdict, the test for a velocity, and that for a step before each later epoch."""
-        return self._summary
-
-    @cached_property
-    def _summary(self) -> Summary:
         coordinates, epochs = self.joint.coordinates, np.arange(len(self.times))
-        scanner = Scanner(coordinates, groups_of(self.hypotheses, self.names) or None)
-        patterns: list[tuple[Summary, Floats]] = [({"pattern": "velocity"}, self.times)]
-        patterns += [
-            ({"pattern": "step", "epoch": int(k)}, 1.0 * (epochs >= k)) for k in epochs[1:]
-        ]
-        tests, found = [], list[Summary]()
-        for label, pattern in patterns:
+        scanner = Scanner(coordinates, groups_of(self.hypotheses, self.names))
+        patterns: dict[int | None, Floats] = {None: self.times - self.times.mean()}
+        patterns |= {epoch: 1.0 * (epochs >= epoch) for epoch in epochs[1:].tolist()}
+        tests, found = [], list[Movement]()
+        for epoch, pattern in patterns.items():
             evidence = self.joint.evidence_for(pattern)
-            tests.append(label | self._tests(evidence))
+            tests.append(_label(epoch) | self._tests(evidence))
             blocks = scanner.search(evidence, self.alpha / len(patterns), self.reference_points)
-            found += [label | block_summary(block, self.names) for block in blocks]
+            found += [Movement(block, pattern, epoch) for block in blocks]
         adjusted = self.horizon.geocentric(coordinates) if self.horizon else coordinates
         return {
             "model": self.joint.model,
@@ -73,7 +67,10 @@ class Series:
             "lambda0": self.levels.lambda0,
             "frame": frame_summary(self.horizon),
             "overall": overall_summary(self.overall),
-            "moved": _each_point_once(found),
+            "moved": [
+                _label(each.epoch) | block_summary(each.block, self.names)
+                for each in reconciled(self.joint, found)
+            ],
             "velocity": tests[0],
             "steps": tests[1:],
             "adjusted": dict(zip(self.names, plain(adjusted), strict=True)),
@@ -93,14 +90,21 @@ class Series:
         }
 
 
-def _each_point_once(found: list[Summary]) -> list[Summary]:
-    """A step also looks somewhat like a velocity: each block keeps the pattern that fits best."""
-    moved, named = [], set[str]()
-    for block in sorted(found, key=lambda each: -each["ratio"]):
-        if named.isdisjoint(block["points"]):
-            moved.append(block)
-            named.update(block["points"])
-    return moved
+def _label(epoch: int | None) -> Summary:
+    return {"pattern": "velocity"} if epoch is None else {"pattern": "step", "epoch": epoch}
+
+
+def _checked_times(times: Sequence[float] | None, epochs: int) -> Floats:
+    try:
+        moments = np.array(range(epochs) if times is None else times, dtype=float)
+    except (TypeError, ValueError):
+        moments = np.zeros(0)
+    rising = np.isfinite(moments).all() and (np.diff(moments.ravel()) > 0).all()
+    if epochs < 2 or moments.shape != (epochs,) or not rising:
+        raise InputError(
+            "give at least two epochs, oldest first, and a later time for each, as a number"
+        )
+    return moments
 
 
 def analyse_series(
@@ -124,10 +128,7 @@ def analyse_series(
     """
     check_model(model)
     check_probability("alpha_search", alpha_search)
-    moments = np.array(range(len(fields)) if times is None else times, dtype=float)
-    rising = np.isfinite(moments).all() and (np.diff(moments.ravel()) > 0).all()
-    if len(fields) < 2 or moments.shape != (len(fields),) or not rising:
-        raise InputError("give at least two epochs, oldest first, and a later time for each")
+    moments = _checked_times(times, len(fields))
     local, horizons = in_local_frames(
         [checked(field, f"epoch {number}", sigma) for number, field in enumerate(fields, 1)], model
     )

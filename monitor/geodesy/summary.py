@@ -34,6 +34,7 @@ def analysis_summary(analysis: "Analysis") -> Summary:
         "frame": frame_summary(pair.horizon),
         "overall": overall_summary(analysis.overall),
         "moved": [block_summary(block, names) for block in verdict.moved],
+        "unexplained": analysis.unexplained,
         "search": {
             "method": verdict.method,
             "alpha": verdict.alpha,

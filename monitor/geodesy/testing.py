@@ -125,7 +125,8 @@ class PointTests:
     @cached_property
     def mdd(self) -> Floats:
         """The semi-axes of the minimal detectable shift (eq. 47), largest first."""
-        return np.sqrt(self.levels.lambda0 * self._principal[0])
+        semi_axes: Floats = np.sqrt(self.levels.lambda0 * self._principal[0])
+        return semi_axes
 
     @cached_property
     def mdd_axes(self) -> Floats:

@@ -79,16 +79,28 @@ class Transformation:
         return Transformation(matrix, -matrix @ self.translation)
 
     def parameters(self, model: Model) -> Floats:
-        """The values that go with `parameter_names`. Rotations form a rotation vector."""
+        """The values of `parameter_names`: a rotation vector, and the scale's logarithm."""
         if model == "none":
             return np.zeros(0)
         dimension = len(self.translation)
         change: Floats = self.matrix - np.eye(dimension)
-        if model != "affine" and np.abs(change).max() > _SMALL_CHANGE:
-            change = _logarithm(self.matrix)
+        if model != "affine":
+            is_small = np.abs(change).max() <= _SMALL_CHANGE
+            change = change - change @ change / 2 if is_small else _logarithm(self.matrix)
         generators = _generators(model, dimension)[1].reshape(-1, dimension**2)
         shares = generators @ change.ravel() / (generators**2).sum(axis=1)
         return np.concatenate([self.translation, shares])
+
+    def sensitivity(self, model: Model) -> Floats:
+        """How `parameters` change when a small transformation follows this one."""
+        values, dimension = self.parameters(model), len(self.translation)
+        jacobian = np.eye(len(values))
+        if model == "affine":
+            jacobian[dimension:, dimension:] = np.kron(np.eye(dimension), self.matrix.T)
+        elif "rx" in parameter_names(model, dimension) and (angle := np.linalg.norm(values[3:6])):
+            axis, half = np.cross(np.eye(3), values[3:6] / angle), angle / 2
+            jacobian[3:6, 3:6] += (1 - half / np.tan(half)) * axis @ axis - half * axis
+        return jacobian
 
     def corrected(self, model: Model, parameters: Floats) -> "Transformation":
         """This transformation, followed by undoing the small one that an adjustment found.
