@@ -130,7 +130,7 @@ def _speeds_up(paces: Paces) -> Mask:
     (first, second, third), (one, two, three) = paces.speed, paces.variance
     passed: Mask = (
         (first > 3 * np.sqrt(one))
-        & (second - first > np.maximum(2.5 * np.sqrt(one + two), 0.1 * first))
+        & (second - first > np.maximum(1.5 * np.sqrt(one + two), 0.1 * first))
         & (third - second > np.maximum(4 * np.sqrt(two + three), 0.2 * second))
     )
     return passed

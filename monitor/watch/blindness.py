@@ -153,12 +153,16 @@ def _silent(site: str, name: str, source: Source, retired: Set[str]) -> Conditio
 def _lost(site: str, lost: Mapping[str, tuple[float, bool]]) -> Condition:
     points = tuple(sorted(lost))
     moving = [name for name in points if lost[name][1]]
-    since = readable_time(max(time for time, _ in lost.values()))
-    text = f"At {site}, not seen since {since}{' or earlier' * (len(lost) > 1)}: {listed(points)}. "
+    since = readable_time(max(time for time, _ in lost.values())) + " or earlier" * (len(lost) > 1)
+    text = (
+        f"At {site}, not seen since {since}: {listed(points)}. {_UNNOTICED}: restore the sight, "
+        "or use `deformon retire-point`."
+    )
     if moving:
-        text += f"Lost while moving: {listed(moving)}. The ground may have failed."
-    else:
-        text += f"{_UNNOTICED}: restore the sight, or use `deformon retire-point`."
+        text = (
+            f"Lost while moving at {site}: {listed(moving)}. The ground may have failed. "
+            f"Not seen since {since}: {listed(points)}."
+        )
     return Condition(
         key="lost",
         kind="no-data",

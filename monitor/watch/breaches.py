@@ -98,7 +98,7 @@ def _condition(site: str, since: float, reaches: Sequence[Reach]) -> Condition:
             told.add((reach.subject, reach.gauge.quantity))
             by_gauge.setdefault(reach.gauge.key, []).append(reach)
     level, points = worst.gauge.limit.level, tuple(sorted({n for r in reaches for n in r.subject}))
-    text = f"Level {level} at {site}, limits exceeded since {readable_time(since)}: "
+    text = f"Level {level} at {site} since {readable_time(since)}: "
     text += "; ".join(_described(own) for own in by_gauge.values()) + "."
     if lost := sorted({name for reach in reaches if reach.lost for name in reach.subject}):
         text += f" No longer seen: {listed(lost)}."

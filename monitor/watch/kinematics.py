@@ -62,7 +62,10 @@ class Kinematics:
         return known[1]
 
     def velocities(self) -> Velocities:
-        """Each point's velocity over the longest window that the shorter ones do not contradict."""
+        """Over the shortest window that shows a point moving, else the longest that is sound.
+
+        A window is sound if the shorter ones do not contradict it.
+        """
         fits = [self.lines(window) for window in self.windows]
         velocity = np.concatenate([fit.velocity for fit in fits])
         variance = np.concatenate([fit.variance for fit in fits])
@@ -75,8 +78,9 @@ class Kinematics:
         misfit = shorter.transpose(1, 0, 2) @ longer.transpose(1, 2, 0)
         contradicted = (np.triu(misfit > _INCONSISTENT, 1)).any(axis=1)
         usable = known.any(axis=2).T & ~np.logical_or.accumulate(contradicted, axis=1)
-        chosen = (usable * np.arange(len(fits))).argmax(axis=1), np.arange(len(usable))
-        moving = (weighted[chosen] * filled[chosen]).sum(axis=1) > _MOVING
+        shows = usable & (np.einsum("wnd,wnd->nw", weighted, filled) > _MOVING)
+        moving, longest = shows.max(axis=1), (usable * np.arange(len(fits))).argmax(axis=1)
+        chosen = np.where(moving, shows.argmax(axis=1), longest), np.arange(len(usable))
         return Velocities(velocity[chosen], np.sqrt(variance[chosen]), moving)
 
     def paces(self, window: Window, parts: int, groups: Indices, directions: Floats) -> Paces:
@@ -85,14 +89,17 @@ class Kinematics:
         needed = along != 0
         speed = np.where(needed, lines.velocity[:, groups] * along, 0.0).sum(axis=3)
         variance = np.where(needed, lines.variance[:, groups] * along**2, 0.0).sum(axis=3)
+        misfit = np.where(needed, lines.misfit[:, groups] * along**2, 0.0).sum(axis=3)
         usable = variance.sum(axis=0) > 0
         weight = np.where(usable, 1 / np.where(usable, variance.sum(axis=0), 1.0), 0.0)
         members = usable.sum(axis=1)
         weight /= np.where(members, weight.sum(axis=1), np.nan)[:, None]
+        speed, noise, misfit = np.where(usable, (speed, variance - misfit, misfit), 0.0)
         return Paces(
-            (weight * np.where(usable, speed, 0.0)).sum(axis=2),
-            (weight**2 * np.where(usable, variance, 0.0)).sum(axis=2)
-            * (1 + _SHARED * (members - 1)),
+            (weight * speed).sum(axis=2),
+            # Noise averages out over a block, but a step that all its members took does not.
+            (weight**2 * noise).sum(axis=2) * (1 + _SHARED * (members - 1))
+            + (weight * np.sqrt(misfit)).sum(axis=2) ** 2,
             (weight * lines.time[:, groups].max(axis=3)).sum(axis=2),
         )
 

@@ -153,7 +153,7 @@ class Limits:
                 reading = Reading.of(velocities.vector, velocities.sigma)
                 speed, noise = gauge.measure(reading.vectors), gauge.noise(reading)
                 over = (
-                    seen & gauge.covered & velocities.moving & (speed - 2 * noise > gauge.threshold)
+                    seen & gauge.covered & velocities.moving & (speed - noise > gauge.threshold)
                 )
                 trigger.value[over] = speed[over]
                 slow = speed + noise < 0.8 * gauge.threshold

@@ -16,6 +16,7 @@ FACTOR = 4
 LONG_RUN = 4.0
 """Errors linger, so a long mean of n epochs has about this many times the variance σ² / n."""
 _SPIKE = 4.5
+_BY_CHANCE = 2.0
 
 
 def lingering(epochs: Floats | float) -> Floats | float:
@@ -100,6 +101,8 @@ class Lines:
 
     velocity: Floats
     variance: Floats
+    misfit: Floats
+    """The part of `variance` that is no noise: the point did not go in a straight line."""
     time: Floats
 
 
@@ -123,8 +126,14 @@ def fit_lines(series: Series, scale: int, rows: int, parts: int = 1) -> Lines:
     scatter = (_sum(count * departure, departure) - velocity * moment) / freedom
     epochs = length * FACTOR**scale
     of_slope = 1 + (LONG_RUN - 1) * epochs / (epochs + 30)
-    variance = np.maximum(own.variance, scatter / lingering(FACTOR**scale)) * of_slope / spread
-    return Lines(*(part.reshape(parts, -1, 3) for part in (velocity, variance, centre)))
+    usual = lingering(FACTOR**scale)
+    noise = np.clip(scatter / usual, own.variance, _BY_CHANCE * own.variance)
+    # A step shows on every axis at once, so each bears the misfit of all.
+    beyond = np.fmax(scatter - noise * usual, 0.0).reshape(parts, -1, 3).sum(axis=2, keepdims=True)
+    velocity, noise, leverage, centre = (
+        part.reshape(parts, -1, 3) for part in (velocity, noise, of_slope / spread, centre)
+    )
+    return Lines(velocity, (noise + beyond) * leverage, beyond * leverage, centre)
 
 
 def _sum(one: Floats, other: Floats) -> Floats:

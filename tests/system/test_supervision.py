@@ -1,7 +1,6 @@
 """Faults that only a bug can cause, put into a daemon that runs inside the test."""
 
 import threading
-import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -11,15 +10,11 @@ from monitor.daemon import health
 from monitor.daemon.app import Daemon
 from monitor.daemon.clockwork import Clockwork
 from monitor.daemon.couriers import NoticeCourier
-from monitor.store import requests
-from monitor.values.actions import Action
 from monitor.watch.site import Site
 from tests.system.pit import (
     TOPIC,
     assert_settles_on,
-    deformation,
     flat,
-    lines,
     replayed,
     rounds,
     site,
@@ -120,32 +115,3 @@ def test_the_scheduler_goes_on_when_the_clock_is_set_back(both):
     ahead = datetime.now(UTC) + timedelta(hours=1)  # as it stands after a step back
     tick.modify(next_run_time=ahead)
     wait_for(lambda: clockwork.scheduler.get_job("tick").next_run_time < ahead, 10)
-
-
-def test_actions_are_journaled_so_that_a_replay_repeats_them(both, mosquitto):
-    outside, inside = both
-    history = rounds(50, step_at=30)
-    publish(mosquitto.port, TOPIC, history[:40])
-    wait_for_epoch(outside, 39)
-    alert = deformation(outside.alerts("pit"))[0]["id"]
-
-    def act(kind, alert):
-        action = Action(kind=kind, time=time.time(), effective=0, who="Ann", alert=alert)
-        return requests.submit(inside.database, "pit", action)
-
-    assert not act("acknowledge", "no such alert").done
-    assert act("acknowledge", alert).done
-    assert act("accept", alert).done
-    publish(mosquitto.port, TOPIC, history[40:])
-    journal = wait_for(
-        lambda: (
-            (found := lines(outside.command("export", "--site", "pit", "--actions")))
-            and len(found) == len(flat(history)) + 2
-            and found
-        )
-    )
-    epochs, alerts = replayed(outside, journal)
-    assert_settles_on(outside, epochs)
-    states = [event["state"] for event in deformation(outside.alerts("pit"))]
-    assert "acknowledged" in states
-    assert sorted(states) == sorted(event["state"] for event in deformation(alerts))

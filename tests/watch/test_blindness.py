@@ -1,0 +1,84 @@
+"""Not seeing is an alarm, and never reads as all clear."""
+
+import pytest
+from msgspec.structs import replace
+
+from monitor.simulation.pit import DATA_SHEET_ONLY, Pit
+from tests.watch.live import Live, events, notices, states
+from tests.watch.runs import HOUR, pit_settings
+
+
+@pytest.fixture
+def live():
+    pit = Pit(4, prisms=24, noise=DATA_SHEET_ONLY)
+    live = Live(pit_settings(pit, baseline=24), pit)
+    live.go(30)
+    assert live.site.status().state == "clear"
+    return live
+
+
+def test_a_site_that_falls_silent(live):
+    assert not events(live.wait(2 * HOUR))
+    (notice,) = notices(live.wait(1.5 * HOUR))
+    assert (notice.alert.kind, live.site.status().state) == ("no-data", "blind")
+    live.index += 3
+    assert states(live.go(2)) == ["cleared"]
+    assert live.site.status().state == "clear"
+
+
+def test_silence_is_noticed_after_a_restart_too(live):
+    live.now += 5 * HOUR
+    live.restart()
+    live.wait(0)
+    assert live.site.status().state == "blind"
+    assert states(live.wait(120), "no-data") == ["raised"]
+
+
+def test_measurements_that_keep_arriving_late(live):
+    for _ in range(12):
+        live.send(live.next_round(), after=2 * HOUR)
+    assert "late" in events(live.outputs, "no-data")[0].text
+
+
+def test_one_of_two_sources_falls_silent(live):
+    for _ in range(4):
+        records = live.next_round()
+        live.send(records + [replace(record, source="rts2") for record in records[:8]])
+    (raised,) = events(live.go(5))
+    assert raised.kind == "no-data"
+    assert "source rts2 has sent nothing" in raised.text
+    assert states(live.act("accept", alert=raised.id)) == ["cleared"]
+    assert not events(live.go(5))
+
+
+def test_a_lost_point_alerts_until_it_is_back_or_retired(live):
+    first, second = live.pit.block(2)
+    assert not events(live.go(7, without=[first, second]))
+    (raised,) = events(live.go(3, without=[first, second]))
+    assert (raised.kind, raised.points) == ("no-data", (first, second))
+    assert events(live.go(2, without=[second]))[-1].points == (second,)
+    assert states(live.act("retire", points=(second,))) == ["cleared"]
+    assert not events(live.go(12, without=[second]))
+
+
+def test_a_point_lost_while_moving_alerts_sooner_and_louder(live):
+    block = live.pit.block(4)
+    live.pit.step(block, (0, 0, -0.03), at=0)
+    live.go(3)
+    (raised,) = events(live.go(4, without=block[:1]), "no-data")
+    assert (raised.level, raised.points) == ("critical", (block[0],))
+    assert raised.text.startswith(f"Lost while moving at pit: {block[0]}.")
+    status = live.site.status()
+    assert (status.state, status.blind) == ("moving", True)
+
+
+def test_a_night_of_fog_is_no_alarm_but_a_day_of_it_is(live):
+    hidden = live.pit.names[:12]
+    assert not events(live.go(14, without=hidden))
+    assert events(live.go(12, without=hidden))[0].points == tuple(hidden)
+
+
+def test_too_few_points_to_test(live):
+    live.go(2, without=live.pit.names[2:])
+    assert live.site.status().state == "blind"
+    assert "too few points" in events(live.go(2, without=live.pit.names[2:]))[0].text
