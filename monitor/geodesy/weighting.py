@@ -18,7 +18,6 @@ _ROUNDED_ZERO = 1e-5
 """An eigenvalue of the correlation matrix below this may be a zero that was printed."""
 _NOTHING = 1e-10
 _GAP = 1e-4
-_LARGEST_DEFECT = 7
 _MOST_ROWS_TO_FILL = 6000
 
 
@@ -52,18 +51,22 @@ def weigh(covariance: Callable[[], Floats], free: Floats, datum: Floats) -> Weig
     typical = float(np.sqrt(matrix.diagonal().mean().clip(0)))
     if not typical:
         raise InputError("all variances are zero: give the coordinates' real precision")
-    added = typical * orthonormal(free.reshape(rows, -1))
+    basis = orthonormal(free.reshape(rows, -1))
+    added = typical * basis
     matrix = _plus_outer(matrix, added)
     variances = matrix.diagonal().copy()
     weights = inverse_in_place(matrix)
-    # The product is the sum of 1/λ over those eigenvalues.
-    if weights is not None and weights.diagonal() @ variances < 1 / _ROUNDED_ZERO + 100 * rows:
+    if weights is not None and _is_regular(weights, variances):
         return Weighting(weights, added, no_defect)
 
-    matrix = _plus_outer(as_full(covariance()), added)
-    defect = _defect(matrix, orthonormal(datum.reshape(rows, -1)))
+    # A loose datum makes all else look like a defect, so that is sought in the inner datum.
+    inner = _in_inner_datum(as_full(covariance()), basis)
+    if weights is not None and _is_regular(weights, inner.diagonal()):
+        return Weighting(weights, added, no_defect)
+    defect = _defect(inner, orthonormal(datum.reshape(rows, -1)))
     if defect.size or weights is None:
-        weights = inverse_in_place(_plus_outer(matrix, typical * defect))
+        regular = _plus_outer(as_full(covariance()), np.hstack([added, typical * defect]))
+        weights = inverse_in_place(regular)
     if weights is None:
         raise _indefinite()
     return Weighting(
@@ -98,6 +101,20 @@ def _plus_outer(matrix: Floats, columns: Floats) -> Floats:
     return total.T
 
 
+def _is_regular(weights: Floats, variances: Floats) -> bool:
+    """The product is the sum of 1/λ over the eigenvalues of the correlation matrix."""
+    return bool(0 < weights.diagonal() @ variances < 1 / _ROUNDED_ZERO + 100 * len(variances))
+
+
+def _in_inner_datum(matrix: Floats, basis: Floats) -> Floats:
+    """S Q Sᵀ for S = I − B Bᵀ, regularised at its own size. The matrix is used up."""
+    floor = _NOTHING * matrix.diagonal().mean()
+    shared = matrix @ basis
+    shared -= basis @ (basis.T @ shared) / 2
+    matrix -= np.hstack([basis, shared]) @ np.hstack([shared, basis]).T
+    return _plus_outer(matrix, np.sqrt(max(matrix.diagonal().mean(), floor)) * basis)
+
+
 def _defect(matrix: Floats, datum: Floats) -> Floats:
     """Orthonormal columns which, as further parameters, take away the matrix's null space."""
     scale = np.sqrt(matrix.diagonal().clip(1e-6 * matrix.diagonal().max()))
@@ -106,7 +123,7 @@ def _defect(matrix: Floats, datum: Floats) -> Floats:
         raise _indefinite()
     # Rounding lifts a zero as far as it lowers one; a datum's zeros also stand apart.
     size = int(np.count_nonzero(values <= max(_NOTHING, -4 * values[0])))
-    for index in range(size, min(size + _LARGEST_DEFECT, len(values) - 1)):
+    for index in range(size, min(size + datum.shape[1], len(values) - 1)):
         if values[index] < min(_GAP * values[index + 1], _ROUNDED_ZERO):
             size = index + 1
     null = orthonormal(vectors[:, :size] / scale[:, None])

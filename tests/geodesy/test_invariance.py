@@ -115,3 +115,13 @@ def test_a_point_that_both_epochs_hold_fixed():
     assert (result.overall.statistic, result.overall.q) == pytest.approx((expected.statistic, 14))
     assert "held fixed: P0" in result.warnings[0]
     assert_allclose(result.point_tests.w[1:].ravel(), expected.w(), atol=1e-6)
+
+
+@pytest.mark.parametrize(("count", "dimension"), [(3, 2), (4, 3), (6, 1), (30, 3)])
+@pytest.mark.parametrize("sigma", [1.0, 30.0])
+def test_a_loosely_constrained_datum_is_no_defect(count, dimension, sigma):
+    """As in a GNSS solution, whose points share an error of metres."""
+    fields = networks.pair(3, count, dimension)
+    shared = sigma**2 * np.kron(np.ones((count, count)), np.eye(dimension))
+    loose = [replace(each, covariance=each.covariance + shared) for each in fields]
+    assert_same(fields, loose, "congruence", 1e-4)
