@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,10 +15,12 @@ from monitor.cli.analyse_options import (
     ModelOption,
     PowerOption,
     SigmaOption,
+    read_extensions,
     read_hypotheses,
     split_names,
 )
 from monitor.cli.common import JsonOption, ReadingOptions, print_json, reads_files
+from monitor.errors import InputError
 
 
 class SearchChoice(StrEnum):
@@ -31,6 +33,7 @@ class SearchChoice(StrEnum):
 def analyse(
     reference: Annotated[Path, typer.Argument(metavar="REFERENCE", show_default=False)],
     current: Annotated[Path, typer.Argument(metavar="CURRENT", show_default=False)],
+    later: Annotated[list[Path] | None, typer.Argument(metavar="[LATER]...")] = None,
     model: ModelOption = ModelChoice.congruence,
     alpha0: Alpha0Option = None,
     alpha_overall: AlphaOverallOption = None,
@@ -55,6 +58,14 @@ def analyse(
     exclude: ExcludeOption = None,
     sigma: SigmaOption = None,
     hypotheses: HypothesesOption = None,
+    extensions: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Further parameters, constraints and subsets, in TOML."),
+    ] = None,
+    times: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="Each epoch's date, or a number, to test velocities."),
+    ] = None,
     compare: Annotated[
         bool, typer.Option("--compare", help="Add confidence ellipsoids, point snooping and IWST.")
     ] = False,
@@ -65,35 +76,55 @@ def analyse(
     *,
     reading: ReadingOptions,
 ) -> None:
-    """Compare two epochs of coordinates: which points moved, how far, how surely."""
+    """Compare two epochs of coordinates: which points moved, how far, how surely.
+
+    With later epochs, all go into one adjustment, and are tested for steps and for velocities.
+    """
     import monitor
+    from monitor.cli.analyse_series import parse_times, print_series
     from monitor.cli.analyse_text import print_analysis
 
+    paths = [reference, current, *(later or ())]
+    fields = [monitor.read_field(path, **reading) for path in paths]
+    known = {name for field in fields for name in field.names}
+    options: dict[str, Any] = {
+        "model": model.value,
+        "alpha0": alpha0,
+        "alpha_overall": alpha_overall,
+        "power": power,
+        "alpha_search": alpha_search,
+        "reference_points": split_names(reference_points, known),
+        "exclude": split_names(exclude, known),
+        "sigma": sigma,
+        "hypotheses": read_hypotheses(hypotheses),
+    }
+    if later or times:
+        if search == "exhaustive" or max_size or extensions or compare or report:
+            raise InputError(
+                "--search exhaustive, --max-size, --extensions, --compare and --report are for "
+                "two epochs without --times: leave them out, or compare the epochs in pairs"
+            )
+        moments, per = parse_times(times)
+        summary = monitor.analyse_series(fields, moments, **options).to_dict()
+        if as_json:
+            return print_json(summary)
+        return print_series(summary, [str(path) for path in paths], per)
     if report:
         from monitor.reports.document import check_destination
 
         check_destination(report)
-    before, after = (monitor.read_field(path, **reading) for path in (reference, current))
-    known = {*before.names, *after.names}
     result = monitor.analyse(
-        before,
-        after,
-        model=model.value,
-        alpha0=alpha0,
-        alpha_overall=alpha_overall,
-        power=power,
+        fields[0],
+        fields[1],
         search=search.value,
         max_size=max_size,
         max_hypotheses=max_hypotheses,
-        alpha_search=alpha_search,
-        reference_points=split_names(reference_points, known),
-        exclude=split_names(exclude, known),
-        sigma=sigma,
-        hypotheses=read_hypotheses(hypotheses),
         compare=compare,
+        **options,
+        **read_extensions(extensions),
     )
     if report:
         from monitor.reports.analysis import write_analysis_report
 
         write_analysis_report(report, result, (reference.name, current.name))
-    (print_json if as_json else print_analysis)(result.to_dict())
+    return (print_json if as_json else print_analysis)(result.to_dict())

@@ -1,16 +1,20 @@
 """The options that `analyse` and `design` share."""
 
+import json
 from collections.abc import Collection
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
+    from monitor.config.base import Section
     from monitor.geodesy.hypotheses import Hypothesis
+
+File = TypeVar("File", bound="Section")
 
 
 class ModelChoice(StrEnum):
@@ -58,20 +62,37 @@ def split_names(values: list[str] | None, known: Collection[str]) -> list[str]:
 def read_hypotheses(path: Path | None) -> "list[Hypothesis]":
     if path is None:
         return []
+    from monitor.config.hypothesis import HypothesisFile
+
+    return [each.hypothesis() for each in _read_toml(path, HypothesisFile).hypotheses]
+
+
+def read_extensions(path: Path | None) -> dict[str, Any]:
+    if path is None:
+        return {}
+    from monitor.config.extension import ExtensionFile
+
+    return _read_toml(path, ExtensionFile).keywords()
+
+
+def _read_toml(path: Path, schema: type[File]) -> File:
     import tomllib
 
     from pydantic import ValidationError
 
     from monitor.config.explain import explain
-    from monitor.config.hypothesis import HypothesisFile
 
     try:
-        declared = HypothesisFile.model_validate(tomllib.loads(path.read_text("utf-8-sig")))
+        raw = path.read_bytes()
+        return schema.model_validate(tomllib.loads(raw.decode(json.detect_encoding(raw))))
     except OSError as error:
-        raise InputError(f"cannot read the hypotheses {path}: {error.strerror}") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is not TOML in UTF-8: {error}") from None
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: this is not UTF-8; save the file as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text goes in straight quotes, and numbers have "
+            "a decimal point"
+        ) from None
     except ValidationError as error:
-        lines = explain(error, HypothesisFile)
-        raise InputError("\n".join(f"{path}: {line}" for line in lines)) from None
-    return [each.hypothesis() for each in declared.hypotheses]
+        raise InputError("\n".join(f"{path}: {line}" for line in explain(error, schema))) from None

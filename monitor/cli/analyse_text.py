@@ -32,24 +32,24 @@ _METHODS = {
 
 def print_analysis(result: Summary) -> None:
     screen = console()
-    headline, *findings = _verdict(result)
-    colour = "red" if result["moved"] else "yellow" if result["unexplained"] else "green"
-    screen.print(Text(headline, style=f"bold {colour}"))
-    for line in [*findings, "", *_grounds(result), ""]:
+    screen.print(headline(result))
+    for line in [*_findings(result), "", *_grounds(result), ""]:
         screen.print(line)
     for each in (_moved, _declared, _hypotheses, _points, _transformation, _comparisons):
         if (shown := each(result)).row_count:
             screen.print(shown)
 
 
-def _verdict(result: Summary) -> Iterator[str]:
-    count = len({name for block in result["moved"] for name in block["points"]})
-    if count:
-        yield f"Movement found: {count:,} of {counted(result['points'], 'point')} moved."
-    elif result["unexplained"]:
-        yield f"The epochs disagree, but no point or block stands out among {result['points']:,}."
-    else:
-        yield f"No movement found in {counted(result['points'], 'point')}."
+def headline(result: Summary) -> Text:
+    points = counted(result["points"], "point")
+    if count := len({name for block in result["moved"] for name in block["points"]}):
+        return Text(f"Movement found: {count:,} of {points} moved.", "bold red")
+    if result["unexplained"]:
+        return Text(f"The epochs disagree, but nothing stands out among {points}.", "bold yellow")
+    return Text(f"No movement found in {points}.", "bold green")
+
+
+def _findings(result: Summary) -> Iterator[str]:
     for block in result["moved"]:
         manner = _MANNER.get(block["kind"], "moved together" if block["points"][1:] else "moved")
         doubt = f" Doubtful: {listed(block['doubtful'])}." if block["doubtful"] else ""
@@ -59,14 +59,14 @@ def _verdict(result: Summary) -> Iterator[str]:
                 twins = dict.fromkeys(listed(t["points"]) for t in test["indistinguishable_from"])
                 if rivals := " or of ".join(twins):
                     yield f"  The data cannot tell that from a movement of {rivals}."
-    if not count and result["overall"]["rejected"]:
+    if not result["moved"] and result["overall"]["rejected"]:
         causes = (
             "precision that is stated too well, too simple a --model, or thinly spread movement"
         )
         yield f"The overall test rejects: {'' if result['unexplained'] else 'chance, '}{causes}."
-    for test in result["declared"]:
-        if test["rejected"]:
-            yield f"The data support the hypothesis {test['name']!r} (ratio {test['ratio']:.2f})."
+    if supported := [test for test in result["declared"] if test["rejected"]]:
+        best = max(supported, key=lambda test: test["ratio"])
+        yield f"The declared hypothesis that fits best is {best['name']!r}."
     yield from (f"Warning: {warning}." for warning in result["warnings"])
 
 
@@ -74,12 +74,12 @@ def _grounds(result: Summary) -> Iterator[str]:
     overall, search = result["overall"], result["search"]
     yield (
         f"Overall test, {result['model']} in {result['dimension']}D with redundancy "
-        f"{result['redundancy']}: {_outcome(overall)}. It rejects {percent(overall['alpha'])} of "
+        f"{result['redundancy']}: {outcome(overall)}. It rejects {percent(overall['alpha'])} of "
         f"still networks; the verdict above errs on at most {percent(search['alpha'])}."
     )
     if declared := result.get("reference_points"):
-        outcome = _outcome(declared["test"]) if declared["test"] else "too few to be tested"
-        yield f"Reference points among themselves: {outcome}."
+        found = outcome(declared["test"]) if declared["test"] else "too few to be tested"
+        yield f"Reference points among themselves: {found}."
     elif result["moved"] and result["model"] != "none":
         yield "Movement is relative: without --reference-points, the larger side counts as stable."
     limits = {name: test["mdd"][0] for name, test in result["point_tests"].items()}
@@ -100,7 +100,7 @@ def _grounds(result: Summary) -> Iterator[str]:
     yield from frame_in_words(result["frame"])
 
 
-def _outcome(test: Summary) -> str:
+def outcome(test: Summary) -> str:
     word = "rejected" if test["rejected"] else "accepted"
     return f"F = {test['f']:.2f} against {test['critical']:.2f}, {word}"
 
@@ -116,9 +116,13 @@ def _moved(result: Summary) -> Table:
 
 
 def _declared(result: Summary) -> Table:
+    return declared_table(result["declared"], "Declared hypotheses")
+
+
+def declared_table(tests: list[Summary], title: str) -> Table:
     headings = "Name", "Kind", "Estimate", "q", "F", "Ratio", "Detectable mm"
-    shown = table(*headings, title="Declared hypotheses", text_columns=3)
-    for test in result["declared"]:
+    shown = table(*headings, title=title, text_columns=3)
+    for test in tests:
         values = zip(test["unknowns"], test["estimate"] or (), test["sigma"] or (), strict=False)
         lines = [f"{n} {quantity(n, value)} ± {quantity(n, sigma)}" for n, value, sigma in values]
         shown.add_row(
@@ -141,7 +145,7 @@ def _hypotheses(result: Summary) -> Table:
     for test in result["hypotheses"]:
         one_shift = len(test["estimate"]) == result["dimension"]
         twins = [
-            f"cannot be told from {listed(each['points'])}"
+            f"  the same test as {listed(each['points'])}"
             for each in test["indistinguishable_from"]
         ]
         shown.add_row(

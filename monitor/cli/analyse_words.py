@@ -1,6 +1,7 @@
 """Numbers and frames in words, for the text of `analyse`, `design` and `distfa`."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -46,10 +47,11 @@ def shift_in_words(shift: Sequence[float]) -> str:
     parts = [
         f"{mm(abs(value))} {_DIRECTIONS[axis][value < 0]}"
         for axis, value in zip(axes_of(len(shift)), shift, strict=True)
+        if mm(abs(value)) != "0.0"
     ]
-    if len(shift) == 1:
+    if len(parts) == 1:
         return parts[0].replace(" ", " mm ")
-    return f"{mm(math.hypot(*shift))} mm ({', '.join(parts)})"
+    return f"{mm(math.hypot(*shift))} mm" + (f" ({', '.join(parts)})" if parts else "")
 
 
 def quantity(name: str, value: float) -> str:
@@ -60,11 +62,11 @@ def quantity(name: str, value: float) -> str:
         return f"{fixed(gon, 5)} gon" if abs(gon) >= 0.1 else f"{fixed(1000 * gon)} mgon"
     if kind == "scale":
         return f"{fixed(1e6 * math.expm1(value), 1)} ppm"
-    if kind.startswith("a") and kind != "along":
+    if re.fullmatch("a[xyz]{2}", kind):
         return f"{fixed(1e6 * value, 1)} ppm"
-    if kind.startswith("c"):
-        return f"{value:.4g}"
-    return f"{fixed(value, 4)} m" if abs(value) >= 10 else f"{mm(value)} mm"
+    if re.fullmatch("[dt][xyz]|along", kind):
+        return f"{fixed(value, 4)} m" if abs(value) >= 10 else f"{mm(value)} mm"
+    return f"{value:.4g}"  # the user's own, in a unit that only the user knows
 
 
 def frame_in_words(frame: Summary) -> list[str]:

@@ -81,6 +81,8 @@ def design(
     planned, places = monitor.read_field(file, **reading), station or []
     if sum(angle is not None for angle in (angle_mgon, angle_arcsec)) != bool(places):
         raise InputError("--station goes with either --angle-mgon or --angle-arcsec: give both")
+    if not places and (distance_mm, distance_ppm, target_mm, reach) != (1.0, 0.0, 0.5, None):
+        raise InputError("a data sheet needs a place for its instrument: add --station")
     angle = (angle_mgon or 0) * math.pi / 200_000 + math.radians((angle_arcsec or 0) / 3600)
     sheet = angle, distance_mm / 1000, distance_ppm, math.inf if reach is None else reach
     result = monitor.design(
@@ -119,7 +121,7 @@ def _verdict(result: Summary) -> Iterator[str]:
     limits = {name: test["mdd"][0] for name, test in result["point_tests"].items()}
     if seen := [limit for limit in limits.values() if limit is not None]:
         yield (
-            f"A point that moves alone is detected from {mm(min(seen))} to {mm(max(seen))} mm "
+            f"The point test finds a lone shift from {mm(min(seen))} to {mm(max(seen))} mm "
             f"(median {mm(median(seen))} mm), whatever its direction."
         )
     weakest = (

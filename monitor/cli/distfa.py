@@ -50,6 +50,7 @@ def _verdict(result: Summary) -> Iterator[str]:
         "rotation and as strain on every baseline."
     )
     yield from _located(result)
+    yield from (f"Warning: {warning}." for warning in result["warnings"])
     if new := len(result["baselines"]) - len(compared):
         yield f"Not compared, for want of a primary measurement: {counted(new, 'baseline')}."
     if lost := [name for name in result["primary"]["points"] if name not in result["points"]]:
@@ -60,7 +61,6 @@ def _verdict(result: Summary) -> Iterator[str]:
 
 def _located(result: Summary) -> Iterator[str]:
     if (connection := result["connection"]) is None:
-        yield f"No point was tested for movement, because {result['untested_because']}."
         return
     tests = f"The connection adjustment of the coordinates ({connection['model']})"
     if connection["moved"]:

@@ -26,7 +26,7 @@ from monitor.geodesy.hypotheses import Hypothesis, check_declared, groups_of
 from monitor.geodesy.levels import BMethod, critical_statistic
 from monitor.geodesy.names import listed, matching
 from monitor.geodesy.pairing import pair_up, states_precision
-from monitor.geodesy.testing import OverallTest, PointTests, choose_levels
+from monitor.geodesy.testing import TOO_GOOD, OverallTest, PointTests, choose_levels
 from monitor.geodesy.transformation import Model, check_model
 from monitor.geodesy.verdict import (
     DEFAULT_ALPHA,
@@ -182,6 +182,8 @@ def analyse(
     )
     declared = evaluate(hypotheses, connection.evidence, pair.names, pair.reference.positions)
     warnings = _warnings(connection, verdict, stable)
+    if OverallTest.of(connection.evidence, levels).is_too_good:
+        warnings.append(TOO_GOOD)
     if max_size is not None and verdict.method == "scan":
         warnings.append("--max-size is not used by the scan: add --search exhaustive")
     if sigma is not None and states_precision(reference) and states_precision(current):

@@ -25,8 +25,9 @@ from monitor.geodesy.baselines import (
 )
 from monitor.geodesy.covariance import as_full
 from monitor.geodesy.field import PointField
+from monitor.geodesy.levels import critical_statistic
 from monitor.geodesy.plain import Summary, plain
-from monitor.geodesy.testing import check_sigma
+from monitor.geodesy.testing import DEFAULT_ALPHA0, check_sigma
 
 
 def splitting(positions: Floats, pieces: Indices) -> tuple[Floats, Floats]:
@@ -71,6 +72,11 @@ class BaselineEpoch:
         if self.network.redundancy:
             return self.network.statistic / self.network.redundancy
         return 1.0 if self.is_stated else np.nan
+
+    @property
+    def closes_badly(self) -> bool:
+        statistic, q = self.network.statistic, self.network.redundancy
+        return self.is_stated and q > 0 and statistic > critical_statistic(DEFAULT_ALPHA0, q)
 
     @property
     def parameter_covariance(self) -> Floats:
@@ -142,9 +148,9 @@ class Distfa:
         """The usual tests of the coordinates that the baselines give, in the baselines' axes."""
         for epoch in self.primary, self.current:
             if not epoch.is_stated:
-                raise InputError("the baselines state no precision: add sx, sy, sz, or --sigma")
+                raise InputError("the baselines state no precision; add sx, sy, sz, or --sigma")
             if np.ptp(epoch.network.pieces):
-                raise InputError("the baselines form separate networks: give each its own files")
+                raise InputError("the baselines form separate networks; give each its own files")
         try:
             return analyse(self.primary.field, self.current.field)
         except InputError:  # too few points to fix a rotation, or all on one line
@@ -167,12 +173,18 @@ class Distfa:
         return {"rotation": plain(self.rotation), **summary, "primary": primary, **self._located()}
 
     def _located(self) -> Summary:
+        warnings = [
+            f"the {label} loops close {np.sqrt(epoch.variance_factor):.1f} times worse than the "
+            "stated precision: look for a blunder among the standardised residuals"
+            for label, epoch in {"primary": self.primary, "current": self.current}.items()
+            if epoch.closes_badly
+        ]
         try:
             analysis = self.locate().to_dict()
         except InputError as error:
-            return {"connection": None, "untested_because": str(error)}
-        keys = "model", "overall", "moved", "unexplained"
-        return {"connection": {key: analysis[key] for key in keys}, "untested_because": None}
+            return {"connection": None, "warnings": [*warnings, f"no point is tested: {error}"]}
+        connection = {key: analysis[key] for key in ("model", "overall", "moved", "unexplained")}
+        return {"connection": connection, "warnings": warnings + analysis["warnings"]}
 
 
 def distfa(

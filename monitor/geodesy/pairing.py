@@ -203,7 +203,10 @@ def _check_covariance(covariance: Floats, dimension: int, label: str) -> None:
 
 
 def _checked_cross(given: Floats, reference: PointField, current: PointField) -> Floats:
-    cross = np.asarray(given, dtype=float)
+    try:
+        cross = np.asarray(given, dtype=float)
+    except ValueError:  # its rows differ in length
+        cross = np.zeros(0)
     shape = reference.coordinates.size, current.coordinates.size
     if cross.shape != shape or not np.isfinite(cross).all():
         raise InputError(

@@ -15,14 +15,20 @@ from monitor.geodesy.field import PointField
 from monitor.geodesy.horizon import Horizon
 from monitor.geodesy.hypotheses import Hypothesis, check_declared, groups_of
 from monitor.geodesy.joint import Joint, adjust_jointly
-from monitor.geodesy.levels import BMethod
+from monitor.geodesy.levels import BMethod, critical_statistic
 from monitor.geodesy.names import matching
 from monitor.geodesy.pairing import checked, in_local_frames
 from monitor.geodesy.plain import Summary, plain
 from monitor.geodesy.scan import Scanner
 from monitor.geodesy.series_verdict import Movement, reconciled
 from monitor.geodesy.summary import block_summary, declared_summary, frame_summary, overall_summary
-from monitor.geodesy.testing import OverallTest, PointTests, check_probability, choose_levels
+from monitor.geodesy.testing import (
+    TOO_GOOD,
+    OverallTest,
+    PointTests,
+    check_probability,
+    choose_levels,
+)
 from monitor.geodesy.transformation import Model, check_model
 from monitor.geodesy.verdict import DEFAULT_ALPHA
 
@@ -39,6 +45,7 @@ class Series:
     reference_points: Mask | None
     hypotheses: Sequence[Hypothesis]
     horizon: Horizon | None
+    measured_once: tuple[str, ...]
 
     @property
     def overall(self) -> OverallTest:
@@ -57,6 +64,13 @@ class Series:
             tests.append(_label(epoch) | self._tests(evidence))
             blocks = scanner.search(evidence, self.alpha / len(patterns), self.reference_points)
             found += [Movement(block, pattern, epoch) for block in blocks]
+        moved = reconciled(self.joint, found)
+        broad = [(self.overall.statistic, self.overall.q, self.alpha)] + [
+            (each["f"] * each["q"], each["q"], self.alpha / len(patterns))
+            for own in tests
+            for each in own["declared"]
+            if each["testable"]
+        ]
         adjusted = self.horizon.geocentric(coordinates) if self.horizon else coordinates
         return {
             "model": self.joint.model,
@@ -67,13 +81,14 @@ class Series:
             "lambda0": self.levels.lambda0,
             "frame": frame_summary(self.horizon),
             "overall": overall_summary(self.overall),
-            "moved": [
-                _label(each.epoch) | block_summary(each.block, self.names)
-                for each in reconciled(self.joint, found)
-            ],
+            "moved": [_label(each.epoch) | block_summary(each.block, self.names) for each in moved],
+            "unexplained": not moved
+            and any(v > critical_statistic(alpha, q) for v, q, alpha in broad),
             "velocity": tests[0],
             "steps": tests[1:],
             "adjusted": dict(zip(self.names, plain(adjusted), strict=True)),
+            "only_in_one_epoch": list(self.measured_once),
+            "warnings": [TOO_GOOD] * self.overall.is_too_good,
         }
 
     def _tests(self, evidence: Evidence) -> Summary:
@@ -127,13 +142,13 @@ def analyse_series(
     are those of `analyse`.
     """
     check_model(model)
-    check_probability("alpha_search", alpha_search)
+    check_probability("--alpha-search", alpha_search)
     moments = _checked_times(times, len(fields))
     local, horizons = in_local_frames(
         [checked(field, f"epoch {number}", sigma) for number, field in enumerate(fields, 1)], model
     )
     seen = Counter(name for field in local for name in field.names)
-    excluded = set(matching(exclude, seen, "exclude"))
+    excluded = set(matching(exclude, seen, "--exclude"))
     names = tuple(name for name, count in seen.items() if count > 1 and name not in excluded)
     joint = adjust_jointly(local, names, model)
     if joint.redundancy < 1:
@@ -144,7 +159,8 @@ def analyse_series(
         joint,
         choose_levels(alpha0, alpha_overall, power, joint.redundancy),
         alpha_search,
-        reference_mask(matching(reference_points, seen, "reference_points"), names),
+        reference_mask(matching(reference_points, seen, "--reference-points"), names),
         check_declared(hypotheses, seen),
         horizons[0],
+        tuple(name for name, count in seen.items() if count == 1 and name not in excluded),
     )

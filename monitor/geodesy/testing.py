@@ -8,12 +8,17 @@ import numpy as np
 from monitor.errors import InputError
 from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.arrays import Floats, Indices, times_vectors, traces, transposed
-from monitor.geodesy.levels import BMethod
+from monitor.geodesy.levels import BMethod, critical_statistic
 
 DEFAULT_ALPHA0 = 0.001
 
 ABSORBED = 1e-9
 """A direction that keeps less than this share of its weight cannot be tested."""
+
+TOO_GOOD = (
+    "the epochs agree far better than their stated precision allows: check that they are two "
+    "measurements, and that standard deviations are in metres"
+)
 
 
 def check_probability(option: str, value: float | None) -> None:
@@ -67,6 +72,11 @@ class OverallTest:
     @property
     def rejected(self) -> bool:
         return self.ratio > 1
+
+    @property
+    def is_too_good(self) -> bool:
+        """As when millimetres were given for metres, which would hide any movement."""
+        return self.f < 0.01 and self.statistic < critical_statistic(1 - 1e-4, self.q)
 
 
 @dataclass(frozen=True)

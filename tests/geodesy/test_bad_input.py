@@ -110,6 +110,12 @@ def test_sigma_serves_the_points_without_a_precision_of_their_own():
     assert result.warnings == ()
 
 
+def test_millimetres_given_for_metres_are_noticed():
+    fields = (replace(each, covariance=None) for each in (REFERENCE, CURRENT))
+    (warning,) = monitor.analyse(*fields, sigma=1.0).warnings
+    assert "standard deviations are in metres" in warning
+
+
 def test_options_that_have_no_effect_say_so():
     warnings = monitor.analyse(REFERENCE, CURRENT, sigma=MM, search="scan", max_size=2).warnings
     assert [warning.split()[0] for warning in warnings] == ["--max-size", "--sigma"]

@@ -140,7 +140,7 @@ def test_the_connection_adjustment_locates_what_distfa_describes():
     (block,) = monitor.distfa(*epochs, sigma=2 * MM).to_dict()["connection"]["moved"]
     assert block["points"] == ["4"]
     assert_within(block["shift"], shifts[4], 0.01 * MM)
-    assert "no precision" in monitor.distfa(*epochs).to_dict()["untested_because"]
+    assert "no precision" in monitor.distfa(*epochs).to_dict()["warnings"][0]
 
 
 def test_order_and_direction_of_the_baselines_do_not_matter():
@@ -163,7 +163,7 @@ def test_separate_networks_share_one_rotation():
     after = CORNERS + np.cross(CORNERS, turn)
     result = monitor.distfa(exact(CORNERS, pairs), exact(after, pairs), sigma=MM).to_dict()
     assert_within(result["rotation"], turn, 0.001 * CC)
-    assert "separate networks" in result["untested_because"]
+    assert "separate networks" in result["warnings"][0]
 
 
 @pytest.mark.parametrize(
@@ -179,3 +179,12 @@ def test_separate_networks_share_one_rotation():
 def test_bad_baselines(current, words):
     with pytest.raises(monitor.InputError, match=words):
         monitor.distfa(exact(CORNERS, RING), current)
+
+
+def test_a_blunder_in_a_loop_is_reported_and_has_the_largest_standardised_residual():
+    pairs = list(combinations(range(5), 2))
+    blundered = exact(CORNERS, pairs)
+    blundered[3] = baseline(0, 4, CORNERS[4] + [0, 0, 0.1])
+    result = monitor.distfa(exact(CORNERS, pairs), blundered, sigma=2 * MM).to_dict()
+    assert "the current loops close" in result["warnings"][0]
+    assert np.abs(column(result, "standardised_residual")).argmax() == 3 * 3 + 2
