@@ -33,7 +33,7 @@ def demo(
     """Watch a simulated pit with the real daemon, until a block of its wall slips."""
     from monitor.config.services import MqttSettings
     from monitor.demo.child import ChildDaemon, DemoError
-    from monitor.demo.scenario import Scenario
+    from monitor.demo.scenario import SITE, Scenario
     from monitor.demo.show import Show
     from monitor.publishing.client import Publisher
 
@@ -58,8 +58,10 @@ def demo(
                 screen.print(f"The results are in InfluxDB at {influxdb}.")
             if serve or (serve is None and sys.stdout.isatty()):
                 screen.print(
-                    f"\nThe daemon's page is at {daemon.url}/\nIts configuration is {daemon.config}"
-                    "\nThe pit is measured again every hour. Ctrl-C stops, and cleans up."
+                    f"\nThe daemon's page is at {daemon.url}/sites/{SITE}#token={daemon.token}"
+                    f"\nIts configuration is {daemon.config}"
+                    "\nThe pit is measured again every hour. Ctrl-C stops, and cleans up.",
+                    soft_wrap=True,
                 )
                 show.live()
     except DemoError as error:

@@ -75,6 +75,10 @@ class Crew:
     def shuffled(self) -> bool:
         return (subscriber := self.subscriber) is None or subscriber.shuffled
 
+    @property
+    def flooded(self) -> bool:
+        return (subscriber := self.subscriber) is not None and subscriber.flooded
+
     def staff(self, config: Config, others: dict[str, Post]) -> None:
         posts = others | self._posts(config)
         self.dismiss(

@@ -110,7 +110,10 @@ class Intake:
         return None
 
     def _admit_names(self, site: str, measurements: list[Measurement]) -> None:
-        used = {"point": set(_points(measurements)), "source": {m.source for m in measurements}}
+        points, sources = set(_points(measurements)), {each.source for each in measurements}
+        if points <= self._names[site, "point"] and sources <= self._names[site, "source"]:
+            return
+        used = {"point": points, "source": sources}
         new = {kind: n for kind, names in used.items() if (n := names - self._names[site, kind])}
         for kind, names in new.items():
             if len(self._names[site, kind]) + len(names) > MOST_NAMES[kind]:

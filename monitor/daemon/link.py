@@ -18,6 +18,7 @@ from monitor.formats.limits import MAX_MESSAGE_BYTES
 KEEPALIVE_SECONDS = 20
 _READ_BYTES = 1 << 16
 _LONGEST_HEADER = 1 << 17
+_PUBACK = b"\x40\x02"
 
 
 class RefusedError(ConnectionError):
@@ -59,7 +60,6 @@ class Client(mqtt.Client):
             reconnect_on_failure=False,
         )
         self._unread = bytearray()
-        self._unsent: bytearray | None = None
 
     def exchange(self, wait: float) -> bool:
         """Handles what has come within so many seconds. False once the connection is gone."""
@@ -75,13 +75,12 @@ class Client(mqtt.Client):
         return not self.loop_misc()
 
     def acknowledge(self, ids: Iterable[int]) -> None:
-        self._unsent = bytearray()
-        for number in ids:
-            self.ack(number, 1)
-        packets, self._unsent = self._unsent, None
+        packets = b"".join(_PUBACK + number.to_bytes(2) for number in ids)
         line: Any = self.socket()
         if line and packets:
             line.settimeout(KEEPALIVE_SECONDS)
+            if self.want_write():  # paho's own packet may be half sent
+                self.loop_write()
             line.sendall(packets)
             line.setblocking(False)
 
@@ -93,12 +92,6 @@ class Client(mqtt.Client):
         taken = bytes(self._unread[:bufsize])
         del self._unread[:bufsize]
         return taken
-
-    def _sock_send(self, buf: bytes | bytearray) -> int:
-        if self._unsent is None:
-            return super()._sock_send(buf)
-        self._unsent += buf
-        return len(buf)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import json
 import math
 import sqlite3
 import time
+from collections import deque
 from typing import Any
 
 from paho.mqtt.client import ConnectFlags, MQTTMessage
@@ -33,6 +34,7 @@ _MOST_UNSTORED_BYTES = 8 << 20
 _BACKLOG_RATE = 200
 """More messages a second than this, just after connecting, are the broker's backlog."""
 _LONGEST_BACKLOG_SECONDS = 300.0
+_FLOOD_MESSAGES, _FLOOD_SECONDS = 200, 0.2
 
 
 class Subscriber(Service):
@@ -61,6 +63,12 @@ class Subscriber(Service):
         self._shuffled_until = self.last_turn + 2 * REDELIVERY_SECONDS if embedded else -math.inf
         self._since = self._counted_from = self.last_turn
         self._count = 0
+        self._arrivals = deque([-math.inf], maxlen=_FLOOD_MESSAGES)
+
+    @property
+    def flooded(self) -> bool:
+        """Messages come so fast that an analysis beside them would slow their way to the disk."""
+        return time.monotonic() < self._arrivals[0] + _FLOOD_SECONDS
 
     @property
     def shuffled(self) -> bool:
@@ -164,5 +172,6 @@ class Subscriber(Service):
             topic = ""
         self._intake.take(topic, bytes(message.payload), time.time())
         self._count += 1
+        self._arrivals.append(time.monotonic())
         if message.qos:
             self._unacknowledged.append(message.mid)

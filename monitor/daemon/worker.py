@@ -18,6 +18,7 @@ from monitor.values.times import DAY, HOUR, MINUTE, readable_duration
 
 _GATHER_SECONDS = 0.1
 _LONGEST_IDLE = 5.0
+_LONGEST_GIVING_WAY = 4.0
 _LONGEST_RETRY = 5 * MINUTE
 
 
@@ -29,6 +30,9 @@ class Surroundings(Protocol):
 
     @property
     def shuffled(self) -> bool: ...
+
+    @property
+    def flooded(self) -> bool: ...
 
 
 class SiteWorker(Service):
@@ -88,6 +92,7 @@ class SiteWorker(Service):
         analysis.resume(time.time(), from_the_start=self._failed_resumes == 2)
         self._failed_resumes = 0
         while True:
+            self._give_way()
             started, seen = time.monotonic(), self.recorder.epochs_seen
             self._behind_since = self._behind_since or started
             serve_requests(analysis)
@@ -104,6 +109,12 @@ class SiteWorker(Service):
                 self._behind_since = None
                 self.pause(_GATHER_SECONDS)
                 self.idle(_LONGEST_IDLE)
+
+    def _give_way(self) -> None:
+        """A flood is safer in the journal than at the broker, so for a while it goes first."""
+        until = time.monotonic() + _LONGEST_GIVING_WAY
+        while self._surroundings.flooded and time.monotonic() < until:
+            self.pause(_GATHER_SECONDS)
 
     def _stand_by(self, seconds: float) -> None:
         """Between two tries, alerts are still raised, repeated and acknowledged."""

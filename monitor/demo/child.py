@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import secrets
 import socket
 import subprocess
 import sys
@@ -28,9 +29,10 @@ class ChildDaemon:
         self.broker_url = f"mqtt://127.0.0.1:{broker_port}"
         self.url = f"http://127.0.0.1:{self._port}"
         self.config, self._log = folder / "deformon.toml", folder / "daemon.log"
+        self.token = secrets.token_hex(16)
         self.config.write_text(
             f'[broker]\nlisten = "127.0.0.1:{broker_port}"\n\n'
-            f'[http]\nlisten = "127.0.0.1:{self._port}"\n\n{settings}',
+            f'[http]\nlisten = "127.0.0.1:{self._port}"\ntoken = "{self.token}"\n\n{settings}',
             encoding="utf-8",
         )
         load_config(self.config)

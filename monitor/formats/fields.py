@@ -99,8 +99,9 @@ def _field(solutions: list[Record | PointSet], name: str) -> PointField:
             [a in axes and set(axes) <= set(_axes(r)) for r in records for a in _axes(r)]
         )
         covariance = block_diag(*parts)[np.ix_(used, used)]
-    elif any(getattr(record, f"s{axis}") is not None for record in records for axis in axes):
-        covariance = np.array([_own_block(record) for record in records])
+    elif any(map(_states_precision, records)):
+        unknown = np.full((len(axes), len(axes)), np.nan)  # for the analysis's `sigma` to fill
+        covariance = np.array([_own_block(r) if _states_precision(r) else unknown for r in records])
     positions = np.array([[getattr(record, axis) for axis in axes] for record in kept])
     return PointField(tuple(record.point for record in kept), positions, covariance, kept[0].frame)
 
@@ -109,12 +110,16 @@ def _axes(record: Record) -> str:
     return _AXES[len(coordinates(record))]
 
 
+def _states_precision(record: Record) -> bool:
+    return not (record.sx is record.sy is record.sz is None)
+
+
 def _own_block(record: Record) -> Array:
     for axis in _axes(record):
         if getattr(record, f"s{axis}") is None:
             raise InputError(
                 f"point {quoted(record.point)} has no s{axis}: give standard deviations for every "
-                "coordinate of every point, or for none"
+                "coordinate of a point, or for none"
             )
     rows = ["xyz".index(axis) for axis in _axes(record)]
     return covariance_of(record)[np.ix_(rows, rows)]

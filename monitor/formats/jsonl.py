@@ -146,7 +146,8 @@ def is_geocentric(frame: object) -> bool:
 
 def _record(fields: dict[str, Any], reading: Reading, source: str, time: float) -> Record:
     named = fields.get("point") is not None or not reading.settings.point
-    x, y, z, sx, sy, sz, cxy, cxz, cyz = [number(fields, key) for key in _NUMBERS]
+    numbers = [number(fields, key) if key in fields else None for key in _NUMBERS]
+    x, y, z, sx, sy, sz, cxy, cxz, cyz = numbers
     geodetic = x is None and y is None and "latitude" in fields
     if geodetic:
         x, y = number(fields, "longitude"), number(fields, "latitude")

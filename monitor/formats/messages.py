@@ -39,8 +39,9 @@ def decode_message(
             f"the message has {len(payload):,} bytes, and the limit is {MAX_MESSAGE_BYTES:,}: "
             "split it"
         )
+    settings = site.source(source)
     reading = Reading(
-        site.source(source),
+        settings,
         check_name(source, "source"),
         receiver=source,
         site=site,
@@ -48,7 +49,7 @@ def decode_message(
         received=received,
         memory={} if memory is None else memory.get(source, {}),
     )
-    items = _read(payload, reading, site.source(source), topic)
+    items = _read(payload, reading, settings, topic)
     measurements = [item for item in items if isinstance(item, Measurement)]
     if any(math.isnan(measurement.time) for measurement in measurements):
         raise InputError('the time is missing: add "time", as RFC 3339 text or Unix seconds')

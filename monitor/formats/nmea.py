@@ -64,7 +64,7 @@ def read(document: Document, reading: Reading) -> Iterator[Record]:
             "GGA has no date, and no RMC or ZDA gives one: have the receiver send either, or give "
             "a file's first day with --time"
         )
-    if reading.is_message and reading.skipped[_DAMAGED]:
+    if reading.is_message and _DAMAGED in reading.skipped:
         raise InputError("an NMEA sentence's checksum is wrong or missing")
 
 

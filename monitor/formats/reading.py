@@ -1,7 +1,7 @@
 """What a reader knows besides the bytes."""
 
 import logging
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -51,7 +51,7 @@ class Reading:
     received: float | None = None
     memory: dict[str, Any] = field(default_factory=dict)
     """What earlier parts of the same stream said, such as a header or a date. Fit for JSON."""
-    skipped: Counter[str] = field(default_factory=Counter)
+    skipped: defaultdict[str, int] = field(default_factory=lambda: defaultdict(int))
     """How many entries held no position, by the reason."""
 
     @property

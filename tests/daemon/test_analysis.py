@@ -26,7 +26,7 @@ from tests.system.servers import wait_for
 
 SITE = SiteSettings(name="pit", epoch=HOUR, grace=60, baseline=20)
 EPOCHS = 70
-CALM = SimpleNamespace(caught_up=True, shuffled=False)
+CALM = SimpleNamespace(caught_up=True, shuffled=False, flooded=False)
 
 
 class Mortal(Service):

@@ -88,6 +88,8 @@ def test_a_fields_precision(write):
     assert read_field(write("point,z\nA,1\nB,2\n")).covariance is None
     field = read_field(write("point,x,y,sx,sy,cxy\nA,1,2,2,3,1\n"))
     assert np.array_equal(field.covariance, [[[4, 1], [1, 9]]])
+    partly = read_field(write("point,z,sz\nA,1,2\nB,2,\n"))
+    assert np.array_equal(partly.covariance, [[[4]], [[np.nan]]], equal_nan=True)
 
 
 def test_a_receivers_series_is_one_point_as_precise_as_one_fix(write):
@@ -113,7 +115,7 @@ def test_a_set_of_mixed_dimensions_keeps_the_commonest(write):
     [
         ("point,z\nA,1\nA,2\n", "duplicate point name 'A'"),
         ("point,x,y,z\nA,1,2,3\nB,1,2,3\nC,1,2,\n", r"\['C'\] have other coordinates"),
-        ("point,z,sz\nA,1,0.1\nB,2,\n", "'B' has no sz"),
+        ("point,x,y,sx,sy\nA,1,2,1,1\nB,2,3,1,\n", "'B' has no sy"),
         ("from,to,dx,dy,dz\nA,B,1,2,3\n", "baselines"),
         ("point,z\n", "no points"),
     ],

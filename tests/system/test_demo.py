@@ -20,7 +20,7 @@ class Demo(Process):
 def test_the_demo_names_its_block_serves_fresh_data_and_cleans_up(influxdb, tmp_path):
     with Demo(tmp_path, "--serve", "--seed", "3", "--influxdb", influxdb.url) as demo:
         demo.wait_until(lambda: "Ctrl-C" in demo.log)
-        url = re.search(r"page is at (\S+)/", demo.log)[1]
+        url = re.search(r"page is at (\S+)/sites/pit#token=\w+", demo.log)[1]
         config = Path(re.search(r"configuration is (\S+)", demo.log)[1])
         moved = re.search(r"really moved (.*) by", demo.log)[1].split(", ")
         alerts = json.loads(fetch(f"{url}/api/sites/pit/alerts")[1])
