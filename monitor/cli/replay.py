@@ -2,10 +2,10 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -38,6 +38,9 @@ def replay(
     site: SiteOption = None,
     source: SourceOption = None,
     as_json: JsonOption = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the site's report, as HTML.")
+    ] = None,
     *,
     reading: ReadingOptions,
 ) -> None:
@@ -53,6 +56,11 @@ def replay(
     settings = load_config(config).site(site)
     summary = Summary(settings)
     with ExitStack() as stack:
+        listeners: list[Callable[[Any], None]] = [summary.add]
+        if report:
+            from monitor.reports.replay import replay_report
+
+            listeners.append(stack.enter_context(replay_report(report, settings)))
         if files:
             start, history = None, read_history(files, site=settings, source=source, **reading)
         else:
@@ -60,7 +68,8 @@ def replay(
         stack.enter_context(threadpool_limits(1))  # threads only slow down small matrices
         history = stack.enter_context(counted(history, "records replayed", every=500))
         for event in analyse(settings, to_site_frame(history, settings), start=start):
-            summary.add(event)
+            for listener in listeners:
+                listener(event)
             if as_json:
                 print_json(event.to_dict())
     if not summary.epochs:

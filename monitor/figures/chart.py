@@ -20,6 +20,9 @@ _READINGS = 200
 _GAP = 3.5
 """A line breaks where this many of its usual steps are missing."""
 _SMALLEST_RATIO = 1e-3
+_LABEL_COLUMNS, _LABEL_HEIGHT = 3, 12
+_ROOM_FOR_NOISE = 1.5
+"""Noise that fills the drawing looks like an event."""
 
 
 class Line(NamedTuple):
@@ -39,6 +42,7 @@ class Rule(NamedTuple):
     value: float
     in_view: bool = True
     """Whether the scale stretches to show it."""
+    level: str = ""
 
 
 class Span(NamedTuple):
@@ -100,6 +104,15 @@ class _Frame:
     def y(self, value: float) -> float:
         return round(float(self._down(self._scaled(np.array(value)))), 2)
 
+    def rules(self) -> Iterator[tuple[Rule, float, int]]:
+        """Those in view, each with its height and its label's place. Close labels stand apart."""
+        column, previous = 0, -math.inf
+        for rule in sorted(self._chart.rules, key=lambda rule: -rule.value):
+            if 0 <= (y := self.y(rule.value)) <= 100:
+                column = (column + 1) % _LABEL_COLUMNS if y - previous < _LABEL_HEIGHT else 0
+                yield rule, y, 100 * column // _LABEL_COLUMNS
+                previous = y
+
     def line(self, line: Line) -> str:
         heights = self._down(self._scaled(line.values)).clip(-100, 200)
         moves = []
@@ -157,7 +170,8 @@ class _Frame:
         parts.append(np.array([rule.value for rule in chart.rules if rule.in_view]))
         for edge in chart.band[1:] if chart.band else ():
             known = edge[np.isfinite(edge)]
-            parts.append(np.array([np.median(known), known[-1]]) if len(known) else known)
+            usual = [_ROOM_FOR_NOISE * np.median(known), known[-1]] if len(known) else []
+            parts.append(np.array(usual))
         shown = np.append(self._scaled(np.concatenate(parts)), 0.0)
         low, high = float(shown.min()), float(shown.max())
         margin = 0.1 * (high - low) if not math.isclose(low, high, abs_tol=1e-6) else 1.0

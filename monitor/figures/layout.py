@@ -13,18 +13,16 @@ ZOOMS = (1, 2, 4, 8)
 
 _SHAPES = {"strip": 2.5, "wide": 1.6, "square": 1.0}
 """Width over height; the stylesheet has the same."""
-_USUAL_WIDTH, _SMALL_WIDTH, _MARGIN = 700, 600, 36  # pixels
+_SMALL_WIDTH, _MARGIN = 600, 36  # pixels
 _FITTINGS = 6
-_LETTER, _LINE, _CELL = 7, 14, 7
-_ALL_NAMED = 40
-"""With more points, names wait for the first magnification."""
 
 Place = tuple[float, float]
 
 
 class Hull(NamedTuple):
     path: str
-    middle: float
+    left: float
+    right: float
     top: float
     bottom: float
 
@@ -51,11 +49,11 @@ class Sheet:
         room = np.vstack([reach, np.zeros((len(landmarks), 4))]).clip(_MARGIN) / _SMALL_WIDTH
         across, along = (np.nanmax(known, axis=0) - np.nanmin(known, axis=0)).clip(1.0).tolist()
         self.shape = "strip" if across > 8 * along else "wide" if across > 1.2 * along else "square"
-        self._aspect, self._width = _SHAPES[self.shape], across
+        self.aspect, self._width = _SHAPES[self.shape], across
         for _ in range(_FITTINGS):  # the arrows' room in metres depends on the scale
             low = np.nanmin(known - self._width * room[:, :2], axis=0)
             high = np.nanmax(known + self._width * room[:, 2:], axis=0)
-            self._width = max(across, float(((high - low) * (1, self._aspect)).max()))
+            self._width = max(across, float(((high - low) * (1, self.aspect)).max()))
         self._middle = (low + high) / 2
         self.places = self._per_cent(flat)
 
@@ -67,9 +65,8 @@ class Sheet:
         places = sorted({(x, y) for x, y in self.places[list(rows)].tolist()})
         corners = _half_hull(places)[:-1] + _half_hull(reversed(places))[:-1] or places
         path = "L".join(f"{x} {y}" for x, y in corners)
-        middle = round((places[0][0] + places[-1][0]) / 2, 2)
         heights = [y for _, y in places]
-        return Hull(f"M{path}h.001Z", middle, min(heights), max(heights))
+        return Hull(f"M{path}h.001Z", places[0][0], places[-1][0], min(heights), max(heights))
 
     def scale_bars(self) -> list[ScaleBar]:
         bars = []
@@ -80,24 +77,8 @@ class Sheet:
             bars.append(ScaleBar(zoom, width, f"{scales.plain(length)} {unit}"))
         return bars
 
-    def label_zooms(self, rows: Sequence[int], names: Sequence[str]) -> dict[int, int]:
-        """The magnification from which each name has room. Earlier rows get it first."""
-        found: dict[int, int] = {}
-        for zoom in ZOOMS[len(rows) > _ALL_NAMED :]:
-            size = np.array([1, 1 / self._aspect]) * zoom * _USUAL_WIDTH / 100 / _CELL
-            cells = np.nan_to_num(self.places * size).astype(int).tolist()
-            taken: set[tuple[int, int]] = set()
-            for row in [*found, *(row for row in rows if row not in found)]:
-                x, y = cells[row]
-                across = range(x, x + 2 + len(names[row]) * _LETTER // _CELL)
-                wanted = {(i, j) for i in across for j in range(y, y + 1 + _LINE // _CELL)}
-                if row in found or taken.isdisjoint(wanted):
-                    found.setdefault(row, zoom)
-                    taken |= wanted
-        return found
-
     def _per_cent(self, flat: Floats) -> Floats:
-        share = (flat - self._middle) / self._width * (1, -self._aspect)
+        share = (flat - self._middle) / self._width * (1, -self.aspect)
         return np.asarray(50 + 100 * share).round(2)
 
 

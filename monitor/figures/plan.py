@@ -9,13 +9,15 @@ import numpy as np
 from markupsafe import Markup
 
 from monitor.figures import layout, scales
+from monitor.figures.lettering import Lettering, Spot
 from monitor.figures.rendering import render
 from monitor.values.results import Floats
 
 PointState = Literal[
-    "moving", "lost", "suspect", "missed", "untested", "reference", "still", "retired"
+    "vanished", "moving", "lost", "suspect", "missed", "untested", "reference", "still", "retired"
 ]
 STATES: dict[PointState, str] = {
+    "vanished": "Lost while moving",
     "moving": "Moved",
     "lost": "Lost",
     "suspect": "Suspect",
@@ -26,11 +28,13 @@ STATES: dict[PointState, str] = {
     "retired": "Retired",
 }
 """The gravest first. Each has a shape of its own, besides its colour."""
+MOVED = ("vanished", "moving")
 
 _LONGEST_ARROW = 60.0  # pixels
 _SHORTEST_ARROW = 5.0
 _LONGEST_HALF_AXIS = 28.0
 _CROWDED = 400
+_MOST_LOST_NAMED = 10
 
 
 class Outline(NamedTuple):
@@ -44,8 +48,7 @@ class Mark(NamedTuple):
     state: PointState
     x: float
     y: float
-    label_zoom: int | None
-    """From which magnification on its name has room."""
+    label: Spot | None
     horizontal: str
     vertical: str
     ellipse: tuple[float, float, float] | None
@@ -71,14 +74,19 @@ class Plan:
     def draw(self, link: Callable[[str], str] | None = None) -> Markup:
         full_arrow = self._full_arrow()
         pixels = _LONGEST_ARROW / full_arrow
-        sheet = layout.Sheet(self.position, self._reach(pixels), list(self.instruments.values()))
+        reach = self._reach(pixels)
+        sheet = layout.Sheet(self.position, reach, list(self.instruments.values()))
         placed = np.isfinite(sheet.places.sum(axis=1))
         gravity = {state: rank for rank, state in enumerate(STATES)}
         rows = sorted(np.flatnonzero(placed).tolist(), key=lambda row: gravity[self.states[row]])
-        zooms = sheet.label_zooms(rows, self.names)
-        marks = [self._mark(row, sheet, zooms.get(row), pixels) for row in reversed(rows)]
-        key = scales.round_below(full_arrow)
         outlined = [(one, [row for row in one.rows if placed[row]]) for one in self.outlines]
+        hulls = [(one, sheet.hull(own)) for one, own in outlined if own and sheet.is_map]
+        lettering = Lettering(sheet, reach)
+        captions = lettering.captions([(hull, one.label) for one, hull in hulls])
+        lost = [row for row in rows if self.states[row] in ("vanished", "lost")]
+        labels = lettering.names(rows, self.names, vital=lost[:_MOST_LOST_NAMED])
+        marks = [self._mark(row, sheet, labels.get(row), pixels) for row in reversed(rows)]
+        key = scales.round_below(full_arrow)
         return render(
             "figures/plan.html",
             plan=self,
@@ -86,11 +94,7 @@ class Plan:
             marks=marks,
             link=link,
             crowded=len(marks) > _CROWDED,
-            outlines=[
-                (one, sheet.hull(own), np.nansum(self.shift[own, 1]) > 0)
-                for one, own in outlined
-                if own and sheet.is_map
-            ],
+            outlines=[(*one, caption) for one, caption in zip(hulls, captions, strict=True)],
             instruments=[(name, sheet.place(at)) for name, at in self.instruments.items()],
             legend={state: label for state, label in STATES.items() if state in self.states},
             key_label=f"{scales.plain(1000 * key)} mm",
@@ -102,7 +106,7 @@ class Plan:
     def _full_arrow(self) -> float:
         """The shift of the longest arrow. A bad shot does not shrink those that matter."""
         sizes = np.fmax(np.hypot(*self.shift[:, :2].T), np.abs(self.shift[:, 2]))
-        moving = np.array([state == "moving" for state in self.states], dtype=bool)
+        moving = np.array([state in MOVED for state in self.states], dtype=bool)
         sizes = np.nan_to_num(sizes[moving] if moving.any() else sizes)
         least = 2 * self.noise
         if self.regions is not None:
@@ -115,9 +119,9 @@ class Plan:
         reach = np.column_stack([-east, -np.minimum(north, up), east, np.maximum(north, up)])
         return np.asarray(reach.clip(0, _LONGEST_ARROW) + _SHORTEST_ARROW)
 
-    def _mark(self, row: int, sheet: layout.Sheet, zoom: int | None, pixels: float) -> Mark:
+    def _mark(self, row: int, sheet: layout.Sheet, label: Spot | None, pixels: float) -> Mark:
         east, north, up = (self.shift[row] * pixels).tolist()
-        if self.states[row] not in ("moving", "suspect"):
+        if self.states[row] not in (*MOVED, "suspect"):
             east = east if math.hypot(east, north) > self.noise * pixels else math.nan
             up = up if abs(up) > self.noise * pixels else math.nan
         ellipse = error_bar = None
@@ -127,7 +131,7 @@ class Plan:
             error_bar = math.sqrt(self.regions[row, 2, 2]) * pixels
         x, y = sheet.places[row].tolist()
         return Mark(
-            *(self.names[row], self.states[row], x, y, zoom),
+            *(self.names[row], self.states[row], x, y, label),
             *(_arrow(east, north), _arrow(0.0, up), ellipse, error_bar),
         )
 

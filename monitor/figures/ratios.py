@@ -43,9 +43,10 @@ def ratio_chart(
     return Chart(
         *("Test ratios", "", period, np.array(times)),
         lines=[Line("Whole site", ratios[:, 0]), Line("Best hypothesis", ratios[:, 1], "second")],
-        rules=[Rule("1: more than noise", 1.0)],
+        rules=[Rule("", 1.0)],
         spans=spans,
         logarithmic=True,
-        note="A lone peak is usually a bad shot. Movement stays above the line.",
+        note="Above the line at 1, a test finds more than noise. A lone peak is usually a bad "
+        "shot; movement stays above the line.",
         when_empty="No epoch was tested in this period.",
     )

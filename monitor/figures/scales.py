@@ -55,7 +55,9 @@ def time_ticks(start: float, end: float) -> list[Tick]:
     months = range(first.year * 12 + first.month, last.year * 12 + last.month)
     step = next(step for step in _MONTH_STEPS if len(months) <= step * _MOST_TIME_TICKS)
     moments = [datetime(m // 12, m % 12 + 1, 1, tzinfo=UTC) for m in months if m % step == 0]
-    return [Tick(one.timestamp(), f"{one:%Y}" if step >= 12 else f"{one:%b %Y}") for one in moments]
+    spelling = "%Y" if step >= 12 else "%b %Y"
+    ticks = (Tick(one.timestamp(), one.strftime(spelling)) for one in moments)
+    return [tick for tick in ticks if start <= tick.value <= end]  # a datetime is rounded
 
 
 def _time_label(time: float) -> str:

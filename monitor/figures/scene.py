@@ -14,12 +14,15 @@ from monitor.figures import words
 from monitor.figures.plan import STATES, Outline, Plan, PointState
 from monitor.values.alerts import AlertEvent, Forecast
 from monitor.values.results import EpochResult, Floats, Movement
+from monitor.watch.kinematics import unit
 from monitor.watch.wording import described_shift, millimetres
 
 MOVEMENT = ("deformation", "limit", "acceleration")
 """The kinds of alert which say that points have moved."""
 
 _MOST_NAMED = 3
+_PLAINLY_GOING = 4.0
+"""Standard deviations. A block that slipped and has stopped must not be given a speed."""
 
 
 class Block(NamedTuple):
@@ -29,6 +32,7 @@ class Block(NamedTuple):
     shift: Floats
     """East, north and up."""
     velocity: float | None
+    speeding_up: bool
     forecast: Forecast | None
 
     @property
@@ -53,6 +57,7 @@ class PointRow(NamedTuple):
     displacement: Floats
     length: float
     speed: float
+    speed_sigma: float
     ratio: float
     mdd: float
 
@@ -93,21 +98,23 @@ class Scene:
 
     @cached_property
     def blocks(self) -> list[Block]:
-        """The confirmed movements: first those with a forecast, then the largest."""
+        """The confirmed movements: first those that speed up, then the largest."""
         moved = [one for one in self.epoch.moved if one.confirmed]
-        moved.sort(key=lambda one: (not self.forecast(one.points), -math.hypot(*one.shift)))
+        moved.sort(key=lambda one: (not self._is_speeding_up(one.points), -math.hypot(*one.shift)))
         return [self._block(block_label(index), one) for index, one in enumerate(moved)]
 
     @cached_property
     def states(self) -> list[PointState]:
         epoch, table = self.epoch, self.epoch.table
-        measured = np.isfinite(lengths(table.displacement))
+        measured = table.seen
         tested = np.isfinite(table.ratio) & self.current
         moving = self._alerted(MOVEMENT) | {name for one in self.blocks for name in one.points}
+        lost = self._alerted(["no-data"]) - self._names(measured) - set(self.retired)
         claims: list[tuple[PointState, set[str]]] = [
+            ("vanished", moving & lost),
             ("moving", moving),
             ("retired", set(self.retired)),
-            ("lost", self._alerted(["no-data"]) - self._names(measured)),
+            ("lost", lost),
             ("suspect", {name for one in epoch.moved for name in one.points}),
             ("suspect", self._alerted(["baseline"])),
             ("missed", self._names(~measured)),
@@ -132,12 +139,13 @@ class Scene:
     def table(self) -> list[PointRow]:
         """Every point: first those that have moved or are lost, then by displacement."""
         table = self.epoch.table
-        numbers = lengths(table.displacement), lengths(table.velocity), table.ratio, table.mdd
+        vectors = table.displacement, table.velocity, table.velocity_sigma
+        numbers = *map(lengths, vectors), table.ratio, table.mdd
         columns = table.names, self.states, table.displacement, *(c.tolist() for c in numbers)
-        rank = {"moving": 0, "lost": 1, "suspect": 2}
+        rank = {"vanished": 0, "moving": 1, "lost": 2, "suspect": 3}
         return sorted(
             (PointRow(*row) for row in zip(*columns, strict=True)),
-            key=lambda row: (rank.get(row.state, 3), -row.length if row.length > 0 else 0.0),
+            key=lambda row: (rank.get(row.state, 4), -row.length if row.length > 0 else 0.0),
         )
 
     def plan(self, link: Callable[[Block], str] | None = None) -> Plan:
@@ -160,13 +168,26 @@ class Scene:
     def _block(self, label: str, moved: Movement) -> Block:
         shift = np.full(3, np.nan)
         shift[self.axes] = moved.shift
-        rates = [
-            motion.velocity
-            for motion in self.epoch.motions
-            if {*motion.points} & {*moved.points} and motion.velocity > 2 * motion.velocity_sigma
-        ]
-        place, forecast = self.place(moved.points), self.forecast(moved.points)
-        return Block(label, moved.points, place, shift, max(rates, default=None), forecast)
+        points = moved.points
+        return Block(
+            *(label, points, self.place(points), shift, self._speed(points, shift)),
+            *(self._is_speeding_up(points), self.forecast(points)),
+        )
+
+    def _speed(self, points: Sequence[str], shift: Floats) -> float | None:
+        """Of the block as a whole, or else the median of its points' along its way."""
+        for motion in self.epoch.motions:
+            if {*motion.points} == {*points}:
+                speed, sigma = motion.velocity, motion.velocity_sigma
+                break
+        else:
+            table, rows, way = self.epoch.table, self._rows_of(points), unit(shift)
+            speed = float(np.median(np.nan_to_num(table.velocity[rows]) @ way))
+            sigma = float(np.median(lengths(table.velocity_sigma[rows] * way)))
+        return speed if speed > _PLAINLY_GOING * sigma else None
+
+    def _is_speeding_up(self, points: Iterable[str]) -> bool:
+        return not self._alerted(["acceleration"]).isdisjoint(points)
 
     def _rows_of(self, points: Iterable[str]) -> list[int]:
         return [self.rows[name] for name in points if name in self.rows]

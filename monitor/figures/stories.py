@@ -3,8 +3,10 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from monitor.values.alerts import AlertEvent
+from monitor.values.times import readable_time
 
 KINDS = {
     "deformation": "Movement",
@@ -15,10 +17,16 @@ KINDS = {
     "no-data": "No data",
     "system": "Monitor fault",
 }
+_REMARKS = ("acknowledged", "cleared")
 
 
 def kind_label(kind: str) -> str:
     return KINDS.get(kind, kind)
+
+
+class Step(NamedTuple):
+    time: float
+    text: str
 
 
 @dataclass
@@ -26,15 +34,47 @@ class Story:
     raised: AlertEvent
     latest: AlertEvent
     """The last word on what was wrong."""
-    answers: list[AlertEvent] = field(default_factory=list)
-    cleared: AlertEvent | None = None
+    events: list[AlertEvent] = field(default_factory=list)
 
     @property
     def label(self) -> str:
         return kind_label(self.raised.kind)
 
-    def is_open_at(self, time: float) -> bool:
-        return self.cleared is None or self.cleared.time >= time
+    @property
+    def is_answered(self) -> bool:
+        return any(event.state == "acknowledged" for event in self.events)
+
+    @property
+    def cleared(self) -> float:
+        return next((event.time for event in self.events if event.state == "cleared"), math.inf)
+
+    @property
+    def is_open(self) -> bool:
+        return self.cleared == math.inf
+
+    @property
+    def steps(self) -> list[Step]:
+        """Its raising, each change of level, each answer, and its end."""
+        level = self.raised.level
+        steps = [Step(self.raised.time, f"Raised as {level}.")]
+        for event in self.events:
+            if event.state in _REMARKS:
+                steps.append(Step(event.time, self._remark(event)))
+            elif event.level != level:
+                level = event.level
+                steps.append(Step(event.time, f"Became {level}."))
+        return steps
+
+    def _remark(self, event: AlertEvent) -> str:
+        """An answer or an ending, without the alert's own text, which it repeats."""
+        told = (one.text for one in self.events if one.state not in _REMARKS)
+        remark = min(map(event.text.removesuffix, told), key=len, default=event.text)
+        remark = (
+            remark.strip()
+            .removesuffix("It was:")
+            .replace(f" at {readable_time(event.time)}", "", 1)
+        )
+        return remark.strip()
 
 
 def stories(events: Iterable[AlertEvent], until: float = math.inf) -> list[Story]:
@@ -42,10 +82,7 @@ def stories(events: Iterable[AlertEvent], until: float = math.inf) -> list[Story
     found: dict[str, Story] = {}
     for event in sorted(events, key=lambda event: event.state != "raised"):
         story = found.setdefault(event.id, Story(event, event))
-        if event.state == "acknowledged":
-            story.answers.append(event)
-        elif event.state == "cleared":
-            story.cleared = event
-        elif event.time < until:
+        story.events.append(event)
+        if event.state not in _REMARKS and event.time < until:
             story.latest = event
     return [story for story in found.values() if story.raised.time < until]

@@ -13,14 +13,16 @@ from monitor.figures.track import Track
 from monitor.figures.words import to_the_minute
 from monitor.values.alerts import Forecast
 from monitor.values.results import Floats
+from monitor.watch.kinematics import unit
 
-_MM = 1000.0
+MM = 1000.0
 _SIGMAS = 2.0
 _CLEARLY_MOVING = 3.0
 """Standard deviations of velocity, below which its inverse is only noise."""
 _NEAR = 2.5
 _AXES = ("East", "North", "Up")
-_NOISE = f"Noise of one reading ({_SIGMAS:.0f}σ)"
+_SETTLED = 3.0
+"""A first velocity is noise until its uncertainty is within this many times the usual one."""
 
 Period = tuple[float, float]
 
@@ -53,30 +55,35 @@ def track_charts(
     ]
 
 
-def _rules(levels: Sequence[Level], quantity: str, reached: Floats, sign: int = 1) -> list[Rule]:
+def level_rules(
+    levels: Sequence[Level], quantity: str, reached: Floats, units: str = "mm"
+) -> list[Rule]:
     """The scale shows the mildest level, and those that are passed or near."""
-    own = sorted({(_MM * one.value, one.name) for one in levels if one.quantity == quantity})
+    own = sorted({(MM * one.value, one.name) for one in levels if one.quantity == quantity})
     known = reached[np.isfinite(reached)]
     near = _NEAR * known[-1] if len(known) else 0.0
-    what = ", settlement" if quantity == "settlement" else ""
-    unit = "mm a day" if quantity == "velocity" else "mm"
-    return [
-        Rule(
-            f"{name}{what}: {scales.plain(value)} {unit}", sign * value, rank == 0 or value <= near
-        )
-        for rank, (value, name) in enumerate(own)
-    ]
+    what, sign = (", settlement", -1) if quantity == "settlement" else ("", 1)
+    rules = []
+    for rank, (value, name) in enumerate(own):
+        label = f"{name}{what}: {scales.plain(round(value, 3))} {units}"
+        rules.append(Rule(label, sign * value, rank == 0 or value <= near, name))
+    return rules
+
+
+def noise_band(sigma: Floats, *, signed: bool) -> Band:
+    edge = _SIGMAS * sigma
+    return Band(f"Noise of one reading ({_SIGMAS:.0f}σ)", -edge if signed else 0 * edge, edge)
 
 
 def _displacement(track: Track, period: Period, levels: Sequence[Level]) -> Chart:
-    length, noise = _MM * lengths(track.displacement), _MM * _SIGMAS * lengths(track.sigma)
+    length = MM * lengths(track.displacement)
     lines = [Line("Displacement", length)]
     if len(track.points) > 1:
-        lines = [Line("Mean", length), Line("Furthest point", _MM * track.furthest, "second")]
+        lines = [Line("Mean", length), Line("Furthest point", MM * track.furthest, "second")]
     return Chart(
         *("Displacement", "mm", period, track.time, lines),
-        band=Band(_NOISE, 0 * noise, noise),
-        rules=_rules(levels, "displacement", _MM * track.furthest),
+        band=noise_band(MM * lengths(track.sigma), signed=False),
+        rules=level_rules(levels, "displacement", MM * track.furthest),
         note=f"Drawn from {track.drawn} of its {len(track.points):,} points."
         if track.drawn < len(track.points)
         else "",
@@ -84,18 +91,17 @@ def _displacement(track: Track, period: Period, levels: Sequence[Level]) -> Char
 
 
 def _components(track: Track, period: Period, levels: Sequence[Level]) -> Chart:
-    parts = _MM * track.displacement.T
+    parts = MM * track.displacement.T
     lines = [
         Line(axis, values, axis.lower())
         for axis, values in zip(_AXES, parts, strict=True)
         if np.isfinite(values).any()
     ]
-    noise = _MM * _SIGMAS * np.fmax.reduce(track.sigma, axis=1)
     title = "Height change" if [line.label for line in lines] == ["Up"] else "By direction"
     return Chart(
         *(title, "mm", period, track.time, lines),
-        band=Band(_NOISE, -noise, noise),
-        rules=_rules(levels, "settlement", -parts[2], sign=-1),
+        band=noise_band(MM * np.fmax.reduce(track.sigma, axis=1), signed=True),
+        rules=level_rules(levels, "settlement", -parts[2]),
     )
 
 
@@ -105,9 +111,13 @@ def _speed(track: Track) -> tuple[Floats, Floats]:
     way = np.median(seen[-3:], axis=0) if len(seen) else np.zeros(3)
     if not way.any():
         way = np.isfinite(track.velocity).any(axis=0).astype(float)
-    way = way / (np.linalg.norm(way) or 1.0)
+    way = unit(way)
     along = np.where(np.isnan(lengths(track.velocity)), np.nan, np.nan_to_num(track.velocity) @ way)
-    return _MM * along, _MM * lengths(track.velocity_sigma * way)
+    sigma = lengths(track.velocity_sigma * way)
+    if np.isfinite(sigma).any():
+        telling = sigma <= np.fmax(_SETTLED * np.nanmedian(sigma), abs(along) / _CLEARLY_MOVING)
+        along[: telling.argmax()] = np.nan
+    return MM * along, MM * sigma
 
 
 def _velocity(
@@ -118,7 +128,8 @@ def _velocity(
         band=Band(
             f"Uncertainty ({_SIGMAS:.0f}σ)", speed - _SIGMAS * sigma, speed + _SIGMAS * sigma
         ),
-        rules=_rules(levels, "velocity", speed),
+        rules=level_rules(levels, "velocity", speed, "mm a day"),
+        note="Fitted to the recent readings, so it lags behind ground that speeds up.",
         when_empty="There are too few readings for a velocity.",
     )
 
@@ -132,8 +143,8 @@ def _inverse_velocity(
     if forecast:
         note = (
             f"Failure is forecast for {to_the_minute(forecast.time)}, between "
-            f"{to_the_minute(forecast.earliest)} and "
-            f"{to_the_minute(forecast.latest)}."
+            f"{to_the_minute(forecast.earliest)} and {to_the_minute(forecast.latest)}. "
+            "It can come sooner."
         )
     if forecast and len(known):
         start, end = float(track.time[known[0]]), max(period[1], forecast.time)

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.stats import chi2
 
 from monitor.figures import words
 from monitor.figures.plan import STATES, Outline, Plan, PointState
 from monitor.figures.scene import block_label
 from monitor.geodesy.analysis import Analysis
+from monitor.geodesy.levels import critical_statistic
 from monitor.reports.document import document, write
 from monitor.values.results import Floats
 from monitor.watch.wording import described_shift, millimetres
@@ -72,9 +72,10 @@ def _plan(result: Analysis, summary: dict[str, Any], states: list[PointState]) -
         padded[:, axes] = values
         return padded
 
-    drawn = min(len(axes), 2)  # the plan shows the ellipse of east and north alone
+    # The plan shows the ellipse of east and north alone.
+    widening = critical_statistic(1 - CONFIDENCE, min(len(axes), 2))
     regions = np.full((count, 3, 3), np.nan)
-    regions[:, axes[:, None], axes] = chi2.ppf(CONFIDENCE, drawn) * result.displacement_covariances
+    regions[:, axes[:, None], axes] = widening * result.displacement_covariances
     rows = {name: row for row, name in enumerate(result.names)}
     return Plan(
         names=result.names,

@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from markupsafe import Markup
 
+from monitor.config.limit import level_names
 from monitor.config.site import SiteSettings
 from monitor.errors import InputError
 from monitor.figures import words
+from monitor.figures.pair_charts import pair_charts
 from monitor.figures.ratios import cadence, gaps, ratio_chart
 from monitor.figures.scene import MOVEMENT, Scene
 from monitor.figures.stories import Story, stories
@@ -21,6 +23,7 @@ from monitor.reports.tally import Tally
 from monitor.store import alerts, epochs, journal, series
 from monitor.store.database import Connection
 from monitor.store.series import Tests
+from monitor.watch.orders import described
 
 _MOST_CHARTED = 6
 _MOST_LISTED = 8
@@ -65,10 +68,10 @@ def site_report(
     step = cadence(settings, [one.time for one in tests])
     first = series.first_time(db, site)
     start = max(since, tests[0].time if first is None else first)
-    closed = -math.inf if now is None else now - settings.grace - step
-    end = max(tests[-1].time + step, min(until, closed // step * step + step))
-    told = [one for one in stories(alerts.events(db, site), until) if one.is_open_at(start)]
-    still_open = [one.latest for one in told if one.is_open_at(until)]
+    closed = -math.inf if now is None else (now - settings.grace) // step * step
+    end = max(tests[-1].time + step, min(until, closed))
+    told = [one for one in stories(alerts.events(db, site), until) if one.cleared >= start]
+    still_open = [one.latest for one in told if one.cleared >= until]
     is_current, retired = end - tally.last.time < 3 * step, series.retired(db, site, until)
     scene = Scene(settings, tally.last, still_open, is_current, retired)
     points = tally.points()
@@ -83,6 +86,8 @@ def site_report(
         ratios=ratio_chart(settings, tests, (start, end), end).draw(),
         stories=told,
         movements=[one for one in told if one.raised.kind in MOVEMENT],
+        levels=_levels_reached(settings, told, until),
+        described=described,
         charted=_charted(db, scene, told, (start, end)),
         actions=[
             action
@@ -101,6 +106,15 @@ def site_report(
         warnings=tally.warnings,
         most_listed=_MOST_LISTED,
     )
+
+
+def _levels_reached(settings: SiteSettings, told: Sequence[Story], until: float) -> list[str]:
+    """Mildest first; a level that the configuration no longer has comes last."""
+    events = (event for story in told if story.raised.kind == "limit" for event in story.events)
+    reached = dict.fromkeys(event.level for event in events if event.time < until)
+    return [
+        name for name in dict.fromkeys([*level_names(settings.limits), *reached]) if name in reached
+    ]
 
 
 def _coverage(
@@ -126,5 +140,6 @@ def _charted(db: Connection, scene: Scene, told: Sequence[Story], period: Period
         track = read_track(db, scene.settings.name, points, *period)
         levels, forecast = levels_of(scene.settings, points), scene.forecast(points)
         charts = track_charts(track, period, levels, forecast)
+        charts += pair_charts(db, scene, points, period, period[1])
         charted.append(Charted(title, points, [chart.draw() for chart in charts]))
     return charted

@@ -45,11 +45,12 @@ class Tally:
         if table.names != self._names:
             self._enrol(table.names)
         sums, rows = self._sums, self._rows
-        measured, tested = np.isfinite(table.displacement).any(axis=1), np.isfinite(table.mdd)
+        measured, tested = table.seen, np.isfinite(table.mdd)
         is_first = measured & (sums["measured"][rows] == 0)
         sums["first"][rows[is_first]] = table.displacement[is_first]
         sums["last"][rows[measured]] = table.displacement[measured]
-        sums["known"][rows] += 1
+        # The first epochs of all give no displacements, since they are the zero reading.
+        sums["known"][rows] += epoch.state != "baseline" or measured.any()
         sums["measured"][rows] += measured
         sums["tested"][rows] += tested
         sums["mdd"][rows[tested]] += table.mdd[tested]
@@ -61,7 +62,8 @@ class Tally:
         seen = (sums["measured"] > 0)[:, None]
         first, last = (np.where(seen, sums[end], np.nan) for end in ("first", "last"))
         mdd = np.where(sums["tested"] > 0, sums["mdd"] / sums["tested"].clip(1), np.nan)
-        columns = sums["measured"] / sums["known"], last, lengths(last), lengths(last - first), mdd
+        share = np.where(sums["known"] > 0, sums["measured"] / sums["known"].clip(1), np.nan)
+        columns = share, last, lengths(last), lengths(last - first), mdd
         return dict(
             zip(self._index, map(PointTally._make, zip(*columns, strict=True)), strict=True)
         )

@@ -12,7 +12,7 @@ from starlette.routing import Route
 
 from monitor.errors import InputError
 from monitor.store import requests
-from monitor.values.actions import Action
+from monitor.values.actions import Action, one_line
 from monitor.web.api import backend_of, site_of
 
 _LARGEST_BODY = 16 << 10
@@ -36,13 +36,9 @@ async def _read(request: Request) -> _Answer:
         raise InputError(f'{error}: send JSON with "alert", "who" and "why"') from None
 
 
-def _one_line(text: str) -> str:
-    return " ".join("".join(each if each.isprintable() else " " for each in text).split())
-
-
 async def _acknowledge(request: Request) -> Response:
     site, answer, now = site_of(request), await _read(request), time.time()
-    who, why = _one_line(answer.who), _one_line(answer.why)
+    who, why = one_line(answer.who), one_line(answer.why)
     if not who:
         raise InputError("say who acknowledges the alert")
     action = Action(

@@ -18,6 +18,7 @@ from starlette.responses import HTMLResponse, Response
 from starlette.routing import Route
 
 from monitor.figures import words
+from monitor.figures.pair_charts import pair_charts
 from monitor.figures.ratios import ratio_chart
 from monitor.figures.rendering import render, stylesheet
 from monitor.figures.scene import lengths
@@ -68,6 +69,7 @@ def _site_page(template: str, body: Callable[[Visit], Context]) -> Callable[[Req
                 verdict=verdict,
                 scene=verdict.scene,
                 version=version,
+                page=template.removesuffix(".html"),
                 periods=PERIODS,
                 kind_label=kind_label,
                 has_token=backend_of(request).config.http.token is not None,
@@ -109,6 +111,7 @@ def _history(visit: Visit) -> Context:
     points = selection.points
     track = read_track(visit.db, visit.site, points, period[0], math.inf)
     charts = track_charts(track, period, levels_of(scene.settings, points), scene.forecast(points))
+    charts += pair_charts(visit.db, scene, points, period, math.inf)
     seen = np.flatnonzero(np.isfinite(lengths(track.displacement)))
     chosen = set(points)
     return {

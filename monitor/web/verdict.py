@@ -6,8 +6,7 @@ from typing import Literal
 from monitor.config.site import SiteSettings
 from monitor.figures import words
 from monitor.figures.ratios import cadence
-from monitor.figures.scene import MOVEMENT, Scene
-from monitor.figures.stories import kind_label
+from monitor.figures.scene import MOVEMENT, Block, Scene
 from monitor.store import epochs, series
 from monitor.store.database import Connection
 from monitor.values.alerts import OpenAlert, SiteStatus
@@ -19,6 +18,7 @@ STATES: tuple[State, ...] = ("moving", "blind", "waiting", "baseline", "clear")
 """The gravest first."""
 
 _BLINDING = ("no-data", "system")
+_UNNOTICED = "Movement could go unnoticed"
 _EPOCHS_FOR_CADENCE = 20
 _MOST_LINES = 3
 
@@ -63,9 +63,25 @@ class Verdict:
         return until if until and until > self.now else None
 
     @property
+    def instruction(self) -> str:
+        """What the site's plan says to do at the level that is reached, or else what reached it."""
+        level = self.status.level
+        own = [
+            one for one in self.alerts if (one.latest.kind, one.latest.level) == ("limit", level)
+        ]
+        # Several limits can share a level. An alert quotes the instructions of those reached.
+        orders = dict.fromkeys(
+            limit.instruction
+            for limit in self.settings.limits
+            if limit.instruction and any(limit.instruction in one.latest.text for one in own)
+        )
+        reason = own[0].headline.removeprefix(f"level {level}: ") if own else ""
+        return " ".join(orders) or _sentence(reason)
+
+    @property
     def blindness(self) -> list[str]:
-        told = [_headline(one) for one in self.alerts if one.latest.kind in _BLINDING]
-        return _at_most(self.doubts + told) or ["Movement could go unnoticed"] * self.status.blind
+        told = [self._headline(one) for one in self.alerts if one.latest.kind in _BLINDING]
+        return _at_most(self.doubts + told) or [_UNNOTICED] * self.status.blind
 
     @property
     def lines(self) -> list[str]:
@@ -73,7 +89,8 @@ class Verdict:
         if self.state == "moving":
             return self._movements()
         if self.state == "blind":
-            return self.blindness or ["Movement could go unnoticed"]
+            is_partly = self.scene and self.scene.current and "lost" in self.scene.states
+            return self.blindness + ([_coverage(self.scene)] if self.scene and is_partly else [])
         if self.state == "waiting" or self.scene is None:
             return ["No epoch has been analysed yet", "The site is not being watched."]
         if self.state == "baseline":
@@ -85,23 +102,38 @@ class Verdict:
         return _all_clear(self.scene)
 
     def _movements(self) -> list[str]:
+        """An alert that no block accounts for gets a line too; an urgent one, the first."""
         blocks = self.scene.blocks if self.scene else []
-        lines = []
-        for block in blocks:
-            lines.append(f"{block.subject}: {block.movement}")
-            if block.forecast:
-                left = block.forecast.time - self.now
-                when = f"in {readable_duration(left)}" if left > 0 else "now: its time has passed"
-                lines[-1] += f". Failure forecast {when}"
-        named = {point for block in blocks for point in block.points}
+        first: list[str] = []
+        last: list[str] = []
         for alert in self.alerts:
-            kind, points = alert.latest.kind, alert.latest.points
-            if kind not in _BLINDING and not (kind in MOVEMENT and points and named >= {*points}):
-                place = self.scene.place(points) if self.scene else ""
-                lines.append(", ".join(filter(None, [_headline(alert), place])))
-            elif kind == "limit":
-                lines.append(_headline(alert))
-        return _at_most(lines) or ["An alert is open"]
+            kind, points = alert.latest.kind, set(alert.latest.points)
+            is_shown = kind in MOVEMENT and not points.difference(*(one.points for one in blocks))
+            if kind not in _BLINDING and not (is_shown and blocks):
+                (first if alert.urgent else last).append(self._headline(alert))
+        hurried = [line for one in blocks if one.speeding_up for line in self._outlook(one)]
+        steady = [f"{one.subject}: {one.movement}" for one in blocks if not one.speeding_up]
+        return _at_most(hurried + first + steady + last) or ["An alert is open"]
+
+    def _outlook(self, block: Block) -> tuple[str, str]:
+        outlook = "speeding up"
+        if forecast := block.forecast:
+            left, least = forecast.time - self.now, forecast.earliest - self.now
+            outlook = "failure is forecast, and overdue"
+            if left > 0:
+                sooner = f"in {readable_duration(least)}" if least > 0 else "at any time"
+                outlook = f"failure forecast in {readable_duration(left)}, possibly {sooner}"
+        return f"{block.subject}: {outlook}", f"Moved {block.movement}"
+
+    def _headline(self, alert: OpenAlert) -> str:
+        event = alert.latest
+        if event.kind == "system":
+            return event.text.rstrip(".")
+        if event.kind == "instrument":  # its headline begins with a name, which takes no capital
+            return f"Instrument: {alert.headline}"
+        is_together = event.kind not in _BLINDING or len(event.points) == 1
+        place = self.scene.place(event.points) if self.scene and is_together else ""
+        return ", ".join(filter(None, [_sentence(alert.headline), place]))
 
 
 def judge(backend: Backend, db: Connection, settings: SiteSettings, now: float) -> Verdict:
@@ -129,9 +161,7 @@ def patience(settings: SiteSettings, step: float) -> float:
 
 
 def _all_clear(scene: Scene) -> list[str]:
-    epoch = scene.epoch
-    known = max(len(scene.rows.keys() - scene.retired), epoch.points)
-    seen = f"{epoch.points:,} of {words.count(known, 'point')} measured in the last epoch."
+    epoch, seen = scene.epoch, _coverage(scene)
     if suspects := [point for one in epoch.moved for point in one.points]:
         return ["No confirmed movement", f"Being checked: {words.few(suspects)}.", seen]
     if epoch.overall and epoch.overall.rejected:
@@ -139,9 +169,14 @@ def _all_clear(scene: Scene) -> list[str]:
     return ["No movement found", seen]
 
 
-def _headline(alert: OpenAlert) -> str:
-    points = words.few(alert.latest.points)
-    return f"{kind_label(alert.latest.kind)}: {points or alert.latest.text}"
+def _coverage(scene: Scene) -> str:
+    measured = scene.epoch.points
+    known = max(len(scene.rows.keys() - scene.retired), measured)
+    return f"{measured:,} of {words.count(known, 'point')} measured in the last epoch."
+
+
+def _sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def _at_most(lines: list[str]) -> list[str]:

@@ -106,3 +106,10 @@ def test_inverse_velocity_points_at_the_forecast():
     assert read_off(drawing, aim[-1, 1]) == pytest.approx(0, abs=1e-3)
     assert aim[-1, 0] == pytest.approx(dots[-1, 0] * 10 / 8, abs=0.1) and aim[-1, 0] < 100
     assert "forecast for 1970-01-11 00:00 UTC" in drawing
+
+
+def test_the_labels_of_close_levels_stand_side_by_side():
+    rules = [Rule("amber", 10), Rule("red", 12), Rule("black", 500)]
+    drawing = chart_of([0.0, 600.0], rules=rules).draw()
+    places = {name: x for x, name in re.findall(r'label rule" x="(\d+)%".*?>(\w+)<', drawing)}
+    assert places == {"black": "0", "red": "0", "amber": "33"}

@@ -70,3 +70,15 @@ def test_an_ellipse_lies_along_its_covariance():
 )
 def test_places_in_words(row, groups, place):
     assert words.place(["ABCDE"[row]], SQUARE[[row]], SQUARE, groups) == place
+
+
+def test_the_captions_of_blocks_in_one_place_go_to_different_sides():
+    drawing = plan_of(SQUARE, outlines=[Outline(label, [4]) for label in "ABC"])
+    assert (
+        len(set(re.findall(r'label block \w+" x=".*?" y=".*?" (dx=".*?" dy=".*?")', drawing))) == 3
+    )
+
+
+def test_close_neighbours_are_named_on_different_sides():
+    drawing = plan_of([*SQUARE, [50.5, 50, 0]])
+    assert len(set(re.findall(r'name from-1 \w+" (x=".*?" y=".*?")>P[45]<', drawing))) == 2

@@ -1,12 +1,13 @@
 """The report of a pit whose movement, outage and missed shots are known."""
 
+import json
+
 import pytest
 from playwright.sync_api import expect
 
-from monitor.reports.replay import replay_report
+from monitor.formats.jsonl import to_dict
 from monitor.values.actions import Action
 from monitor.values.times import HOUR, rfc3339
-from monitor.watch.site import replay
 from tests.web.chromium import PHONE, fits_the_width
 from tests.web.stage import Stage, measured, pit_until_now, settings_of
 
@@ -72,7 +73,8 @@ def test_it_tells_movement_answers_availability_and_detectable_sizes(report, pit
     expect(body).to_contain_text("Of 60 epochs, 26 were tested, 24 formed the reference")
     expect(page.locator(".facts")).to_contain_text("83.3 %")  # 50 of 60
     *_, availability, detectable = cells(page, "P002")
-    assert availability == "90.0" and 3 < float(detectable) < 60  # 45 of 50
+    assert availability == "89.3"  # 42 of the 47 that follow the zero reading
+    assert 3 < float(detectable) < 60
 
 
 def test_it_is_one_styled_file_that_prints_and_fits_a_phone(report):
@@ -102,13 +104,12 @@ def test_a_blind_period_is_not_called_clear(report, since, until, words):
     expect(report(since, until).locator(".verdict.doubtful")).to_contain_text(words)
 
 
-def test_a_replay_writes_the_same_report(report, stage, pit, tmp_path):
+def test_a_replay_writes_the_same_report(cli, report, stage, pit, tmp_path):
     page = report(until=HOURS)
     stored = page.locator(".verdict, .dense").all_inner_texts()
-    settings, path = stage.config.site(), tmp_path / "replay.html"
-    with replay_report(path, settings) as add:
-        for event in replay(settings, pit.history):
-            add(event)
+    history, path = tmp_path / "history.jsonl", tmp_path / "replay.html"
+    history.write_text("".join(json.dumps(to_dict(record)) + "\n" for record in pit.history))
+    assert cli("replay", "--config", stage.config_path, history, "--report", path).status == 0
     page.goto(path.as_uri())
     assert page.locator(".verdict, .dense").all_inner_texts() == stored
 

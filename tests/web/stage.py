@@ -87,10 +87,11 @@ class Stage:
         with self._lock:
             for moment, batch in groupby(records, lambda record: record.time):
                 site.receive(batch, None)
-                self._store(site.catch_up(moment + HOUR))
+                self._store(site.advance(moment + HOUR))
 
     def act(self, name, action):
         with self._lock:
+            action = self.sites[name].resolve(action)
             self._store(self.sites[name].act(action))
             with self.database.writing() as db:
                 journal.add_action(db, name, action)
