@@ -11,9 +11,9 @@ from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.arrays import Floats, Indices, Mask
 from monitor.geodesy.levels import BMethod
 from monitor.geodesy.scan import Block
-from monitor.geodesy.scan.joint import JointFit, Part
+from monitor.geodesy.scan.sums import ridge
 from monitor.geodesy.subset_verdict import SubsetVerdict
-from monitor.geodesy.subsets import Subsets
+from monitor.geodesy.subsets import Subsets, cofactors
 
 Kind = Literal["point", "same-shift", "different-shifts"]
 
@@ -115,9 +115,12 @@ def search_exhaustively(
 
 def _estimate(evidence: Evidence, kind: Kind, members: Indices) -> tuple[Floats, Floats]:
     """Eq. 42, with the minimum norm in any direction that the transformation absorbs."""
-    dimension = evidence.weights.shape[1]
-    basis = None
+    ties, reciprocal = cofactors(evidence, members), evidence.reciprocal_residuals[members]
+    weights = evidence.weights[members].diagonal(axis1=1, axis2=2)
     if kind == "different-shifts":
-        basis = np.eye(len(members) * dimension).reshape(len(members), dimension, -1)
-    fit = JointFit(evidence, [Part(members, 1.0, basis=basis)])
-    return fit.estimate(0), fit.covariance(0)
+        normal, reciprocal = ties.reshape(reciprocal.size, -1), reciprocal.ravel()
+        weights = weights.ravel()
+    else:
+        normal, reciprocal, weights = ties.sum(axis=(0, 2)), reciprocal.sum(0), weights.sum(0)
+    covariance = np.linalg.inv(normal + np.diag(ridge(weights)))
+    return covariance @ reciprocal, covariance

@@ -5,7 +5,6 @@ tested at its own share of the error rate, and the plausible ones get the larger
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -15,7 +14,14 @@ from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.arrays import Floats, Indices, Mask, traces
 from monitor.geodesy.levels import critical_statistic
 from monitor.geodesy.scan import shapes
-from monitor.geodesy.scan.joint import Block, JointFit, Part, allowing, significant_blocks
+from monitor.geodesy.scan.joint import (
+    Block,
+    JointFit,
+    Part,
+    allowing,
+    significant_blocks,
+    with_group,
+)
 from monitor.geodesy.scan.sides import right_way_round
 from monitor.geodesy.subsets import Subsets
 
@@ -68,13 +74,8 @@ class SubsetVerdict:
             parts = max(parts, singles, key=self._score)
         parts = right_way_round(self._evidence, parts, self._measured, self._reference)
         blocks = significant_blocks(self._evidence, parts, self._alpha)[1]
-        return sorted(map(self._named, blocks), key=lambda block: -block.ratio)
-
-    def _named(self, block: Block) -> Block:
-        for name, rows in self._groups.items():
-            if np.array_equal(np.unique(rows), block.members):
-                return replace(block, group=name)
-        return block
+        blocks = [with_group(block, self._groups, self._evidence) for block in blocks]
+        return sorted(blocks, key=lambda block: -block.ratio)
 
     def _score(self, parts: Sequence[Part]) -> float:
         if not parts:

@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.arrays import Floats, Indices
+from monitor.geodesy.scan.sums import coordinate_rows
 
 _ABSORBED = 1e-8
 """A pivot below this share of its points' weights is zero."""
@@ -47,23 +48,26 @@ class Subsets:
         return np.concatenate(sums, axis=-1)
 
     def same_shift(self, evidence: Evidence) -> tuple[Floats, Indices]:
-        """A subset's normal matrix is its parent's, plus what its last point adds."""
-        own = np.moveaxis(evidence.point_normals, 0, -1)
-        normals = [own]
+        """A subset's normal matrix is its parent's, plus what its last point adds.
+
+        That is what the point added to the parent's parent, plus its tie to the parent's last.
+        """
+        added = np.moveaxis(evidence.point_normals, 0, -1)
+        normals = [added]
         if self._parents:
-            cofactors = _cofactors(evidence).transpose(1, 3, 0, 2)
-            pairs = (cofactors + cofactors.swapaxes(0, 1)).reshape(*own.shape[:2], -1)
+            ties = cofactors(evidence, np.arange(self.count)).transpose(1, 3, 0, 2)
+            pairs = (ties + ties.swapaxes(0, 1)).reshape(*added.shape[:2], -1)
             for parents, members in zip(self._parents, self.by_size[1:], strict=True):
-                normal = normals[-1].take(parents, axis=-1) + own.take(members[-1], axis=-1)
-                for earlier in members[:-1] * self.count + members[-1]:
-                    normal += pairs.take(earlier, axis=-1)
-                normals.append(normal)
+                before, last = members[-2:]
+                added = added.take(parents + last - before, axis=-1)
+                added += pairs.take(before * self.count + last, axis=-1)
+                normals.append(normals[-1].take(parents, axis=-1) + added)
         reciprocal = self.sums(evidence.reciprocal_residuals.T)
         return _solved(np.concatenate(normals, axis=-1), reciprocal, self.sums(_floors(evidence)))
 
     def different_shifts(self, evidence: Evidence) -> tuple[Floats, Indices]:
-        cofactors, (count, dimension) = _cofactors(evidence), evidence.reciprocal_residuals.shape
-        matrix = cofactors.reshape(count * dimension, -1)
+        count, dimension = evidence.reciprocal_residuals.shape
+        matrix = cofactors(evidence, np.arange(count)).reshape(count * dimension, -1)
         reciprocal, floors = evidence.reciprocal_residuals.ravel(), _floors(evidence).T.ravel()
         if count <= _MOST_FOR_DOUBLING and 2**count < 30 * len(self.sizes):
             values, ranks = _every_subset(matrix, reciprocal, floors, dimension)
@@ -79,15 +83,17 @@ class Subsets:
         return np.concatenate([v for v, _ in solved]), np.concatenate([r for _, r in solved])
 
 
-def _cofactors(evidence: Evidence) -> Floats:
-    """Q_r̂ as (points, axes, points, axes)."""
-    count, dimension, unknowns = evidence.absorbed.shape
-    absorbed = evidence.absorbed.reshape(count * dimension, unknowns)
-    cofactors: Floats = (-absorbed @ absorbed.T).reshape((count, dimension) * 2)
+def cofactors(evidence: Evidence, rows: Indices) -> Floats:
+    """Q_r̂ among these points, as (points, axes, points, axes)."""
+    count, (dimension, unknowns) = len(rows), evidence.absorbed.shape[1:]
+    absorbed = evidence.absorbed[rows].reshape(count * dimension, unknowns)
+    matrix: Floats = (-absorbed @ absorbed.T).reshape((count, dimension) * 2)
     if evidence.full_weights is not None:
-        return cofactors + evidence.full_weights.reshape(cofactors.shape)
-    cofactors[np.arange(count), :, np.arange(count)] += evidence.weights
-    return cofactors
+        chosen = coordinate_rows(rows, dimension)
+        matrix += evidence.full_weights[np.ix_(chosen, chosen)].reshape(matrix.shape)
+    else:
+        matrix[np.arange(count), :, np.arange(count)] += evidence.weights[rows]
+    return matrix
 
 
 def _floors(evidence: Evidence) -> Floats:
@@ -117,14 +123,14 @@ def _solved(normals: Floats, reciprocal: Floats, floors: Floats) -> tuple[Floats
 
 
 def _every_subset(
-    cofactors: Floats, reciprocal: Floats, floors: Floats, dimension: int
+    matrix: Floats, reciprocal: Floats, floors: Floats, dimension: int
 ) -> tuple[Floats, Indices]:
     """Different shifts of all 2ⁿ subsets, indexed by their bits.
 
     Each point in turn is either left out or eliminated. The list doubles as the matrices shrink,
     so a subset costs a few dozen operations, whatever its size.
     """
-    normals, reciprocal = cofactors[..., None], reciprocal[..., None]
+    normals, reciprocal = matrix[..., None], reciprocal[..., None]
     values, ranks = np.zeros(1), np.zeros(1, dtype=np.intp)
     for own in floors.reshape(-1, dimension):
         reduced, pulled, gain, rank = _eliminated(normals, reciprocal, own)

@@ -21,6 +21,7 @@ from monitor.geodesy.exhaustive import (
 from monitor.geodesy.hypotheses import Hypothesis
 from monitor.geodesy.levels import BMethod
 from monitor.geodesy.scan import Block, Scanner
+from monitor.geodesy.scan.anchor import disputed_anchors
 from monitor.geodesy.testing import PointTests, check_probability
 
 Search = Literal["auto", "exhaustive", "scan"]
@@ -100,6 +101,8 @@ def reach_verdict(
         # A block that is larger than every subset tried must still be found.
         is_partial = found.largest_size < len(positions) // 2
         needs_scan = is_partial and (found.capped or options.method == "auto")
+        if reference is not None and not needs_scan:
+            needs_scan = disputed_anchors(evidence, found.moved, reference) is not None
         return Verdict(
             "exhaustive",
             alpha,

@@ -5,9 +5,16 @@ import numpy as np
 from monitor.geodesy.adjustment import Evidence, diagonal_blocks
 from monitor.geodesy.arrays import Floats, Indices, transposed
 from monitor.geodesy.scan.joint import Block
-from monitor.geodesy.scan.sums import coordinate_rows, point_normals, ridge, statistics
+from monitor.geodesy.scan.sums import (
+    RIDGE,
+    coordinate_rows,
+    point_normals,
+    point_tests,
+    ridge,
+    statistics,
+)
 
-_MOST_ROUNDS = 12
+_MOST_ROUNDS = 20
 _LARGEST_SHARE = 0.75
 """Of the candidates. The quietest others keep the datum, even if they have moved too."""
 
@@ -37,7 +44,8 @@ class SetAside:
         both[rows], weights[rows] = 0.0, 0.0
         products = np.tensordot(own, solved, axes=([0, 1], [0, 1]))
         values, vectors = np.linalg.eigh(np.eye(unknowns) - products[1:, 1:])
-        root = vectors / np.sqrt(values.clip(1e-9))
+        self.keeps_datum = bool(values.min(initial=1) > 100 * RIDGE)
+        root = vectors / np.sqrt(values.clip(RIDGE))
         correction = root.T @ products[1:, 0]
         absorbed, reach = np.tensordot(both[..., 1:], root, 1), solved[..., 1:] @ root
         self.shifts: Floats = solved[..., 0] + reach @ correction
@@ -52,19 +60,16 @@ class SetAside:
         )
 
 
-def _point_tests(evidence: Evidence, rows: Indices) -> Floats:
-    return statistics(evidence.reciprocal_residuals[rows].T, point_normals(evidence, rows))
-
-
 def outliers(evidence: Evidence, candidates: Indices, critical: float) -> Indices:
-    """Point snooping, with all that are nearly as bad as the worst taken together."""
+    """Point snooping, with up to an eighth taken at once if nearly as bad as the worst."""
     kept, fewest = candidates, int(np.ceil((1 - _LARGEST_SHARE) * len(candidates)))
     for _ in range(_MOST_ROUNDS):
         if len(kept) <= fewest:
             break
-        values = _point_tests(evidence, kept)
+        values = point_tests(evidence, kept)
         failing = np.count_nonzero(values > max(critical, values.max() / 4))
-        worst = np.argsort(-values, kind="stable")[: min(int(failing), len(kept) - fewest)]
+        most = min(int(failing), 1 + len(kept) // 8, len(kept) - fewest)
+        worst = np.argsort(-values, kind="stable")[:most]
         if not len(worst):
             break
         evidence, kept = SetAside(evidence, kept[worst]).remaining, np.delete(kept, worst)

@@ -1,6 +1,6 @@
 """Several moving parts as parameters of one model: the paper's §5.3."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -119,9 +119,10 @@ class JointFit:
     @cached_property
     def reciprocal_residuals(self) -> Floats:
         evidence = self._evidence
-        explained = np.tensordot(self._weighted, self._estimate, 1)
-        explained -= np.tensordot(evidence.absorbed, self._absorbed.T @ self._estimate, 1)
-        left: Floats = evidence.reciprocal_residuals - explained
+        before = evidence.reciprocal_residuals
+        explained = self._weighted.reshape(before.size, -1) @ self._estimate
+        explained -= evidence.absorbed.reshape(before.size, -1) @ (self._estimate @ self._absorbed)
+        left: Floats = before - explained.reshape(before.shape)
         return left
 
     def remaining(self) -> Evidence:
@@ -192,3 +193,11 @@ def significant_blocks(
 
 def allowing(evidence: Evidence, parts: Sequence[Part]) -> Evidence:
     return JointFit(evidence, parts).remaining() if parts else evidence
+
+
+def with_group(block: Block, groups: Mapping[str, Indices], evidence: Evidence) -> Block:
+    """The block under the name of a declared group whose measured points are just its own."""
+    for name, rows in groups.items():
+        if np.array_equal(np.unique(rows[evidence.weights[rows].any(axis=(1, 2))]), block.members):
+            return replace(block, group=name)
+    return block

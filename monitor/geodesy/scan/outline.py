@@ -15,6 +15,10 @@ from monitor.geodesy.scan.screen import Seed
 from monitor.geodesy.scan.sums import Region, point_normals, statistics
 from monitor.geodesy.scan.weighing import Weighing
 
+FEWEST = 7
+"""A pattern through fewer points would only hide how far each of them moved."""
+PREJUDICE = 6.0
+"""In V, against a pattern: of two readings that fit alike, the plain shift is the more useful."""
 _BESIDE = 0.01
 """The least chance that a point outside the shape belongs, if it is beside a member."""
 _SURE = 0.95
@@ -35,6 +39,11 @@ class Site:
     neighbours: Indices
     declared: Sequence[Seed]
     alpha: float
+    patterns: bool = True
+    """Whether tilts and troughs are looked for."""
+
+    def is_declared(self, members: Indices) -> bool:
+        return any(np.array_equal(seed.members, members) for seed in self.declared)
 
 
 @dataclass(frozen=True)

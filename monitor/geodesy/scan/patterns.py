@@ -1,47 +1,42 @@
 """Movement that varies smoothly from point to point: a block that tilts, and a trough."""
 
 from functools import partial
-from itertools import combinations, product
+from itertools import combinations
 
 import numpy as np
 
-from monitor.geodesy.arrays import Floats, Indices, quadratic_forms
+from monitor.geodesy.arrays import Floats, Indices
 from monitor.geodesy.levels import critical_statistic
 from monitor.geodesy.scan import shapes
 from monitor.geodesy.scan.joint import JointFit, Part
-from monitor.geodesy.scan.outline import Outliner, Reading
+from monitor.geodesy.scan.outline import FEWEST, PREJUDICE, Outliner, Reading
 from monitor.geodesy.scan.screen import Seed
 from monitor.geodesy.scan.sums import Region
+from monitor.geodesy.scan.trough import trough
 
-_FEWEST = 7
-"""A pattern through fewer points would only hide how far each of them moved."""
 _LEVEL = 1e-4
 """The rate at which a block that only shifts may seem to tilt."""
 _HINT = 0.03
-_PREJUDICE = 6.0
-"""In V, against a pattern: of two readings that fit alike, the plain shift is the more useful."""
-_FLANK = 0.3
-_NEGLIGIBLE, _PLAIN = 1.0, 9.0
-"""V of the shift that a trough gives a point: below one it is left out, below the other doubted."""
 
 
 def best_reading(outliner: Outliner, plain: Reading, seed: Seed) -> Reading:
     """The plain shift, unless a tilt or a trough around it explains enough more."""
     core = np.union1d(plain.part.members, seed.members)
     pool = outliner.pool(core)
-    if len(pool) < 2 * _FEWEST or len(core) < 2:
+    if len(pool) < 2 * FEWEST or len(core) < 2:
         return plain
     positions = outliner.site.family.positions
     distances = ((positions[pool] - positions[core].mean(axis=0)) ** 2).sum(axis=1)
     surroundings = pool[np.argsort(distances, kind="stable")[: 8 * len(core) + 30]]
-    if not _uneven(outliner, plain, surroundings[: 2 * len(core) + _FEWEST]):
+    if not _uneven(outliner, plain, surroundings[: 2 * len(core) + FEWEST]):
         return plain
     roughness = outliner.roughness(plain.fit)
     to_beat = plain.fit.statistic - plain.cost * roughness if plain.significant else 0.0
     readings = [plain]
     for rigid in (True, False):
         readings += _tilt(outliner, plain, core, surroundings, rigid, to_beat)
-    readings += _trough(outliner, core, surroundings)
+    if bell := trough(outliner, core, surroundings):
+        readings.append(bell)
     readings = [reading for reading in readings if reading.significant] or [plain]
     roughness = min(outliner.roughness(reading.fit) for reading in readings)
     return max(readings, key=lambda reading: reading.fit.statistic / roughness - reading.cost)
@@ -88,19 +83,19 @@ def _tilt(
     reach = _reach(family.positions[rows])
     centre = family.positions[core].mean(axis=0)
     tilt = partial(_tilt_basis, family.positions, centre, reach, dimension, rigid)
-    sizes = np.unique((len(core) * np.array([1, 1.5, 2.2, 3.3])).astype(int).clip(_FEWEST))
-    sizes = sizes[sizes < 0.8 * len(rows)]
-    if not len(sizes):
-        return []
+    sizes = np.unique((len(core) * np.array([1, 1.5, 2.2, 3.3])).astype(int).clip(FEWEST))
     rows = rows[: 2 * sizes[-1]]
+    sizes = sizes[sizes < 0.8 * len(rows)]
     centres = shapes.spread(rows[: 2 * len(core) + 4], 12 if len(rows) < 300 else 2)
     distances = ((family.positions[centres, None] - family.positions[rows]) ** 2).sum(axis=2)
     ranks = distances.argsort(axis=1).argsort(axis=1)
     masks = (ranks < sizes[:, None, None]).reshape(-1, len(rows))
     shares = shapes.SMOOTH * family.round_share * shapes.size_shares(masks.sum(1), family.count)
     own = np.isin(rows, plain.part.members)
-    if plain.significant and own.sum() >= _FEWEST:
+    if plain.significant and own.sum() >= FEWEST:
         masks, shares = np.vstack([masks, own]), np.append(shares, shapes.SMOOTH * plain.part.share)
+    if not len(masks):
+        return []
     basis = tilt(rows)
     values = Region(outliner.evidence, rows, basis).statistics(masks.astype(float))
     margins = values - outliner.critical(shares, basis.shape[2])
@@ -115,64 +110,6 @@ def _tilt(
     members = reading.part.members
     level = JointFit(outliner.evidence, [Part(members, seed.share)])
     slope = (reading.fit.statistic - level.statistic) / outliner.roughness(reading.fit)
-    if len(members) < _FEWEST or slope < sloping:
+    if len(members) < FEWEST or slope < sloping:
         return []
-    return [Reading(reading.part, reading.fit, reading.cost + _PREJUDICE, reading.significant)]
-
-
-def _bells(plan: Floats, forms: Floats) -> Floats:
-    """Gauss's bell (Peck's trough) for each row of: centre, log width, two of elongation."""
-    x, y, width, along, askew = forms.T[:, :, None]
-    east, north = plan[:, 0] - x, plan[:, 1] - y
-    first, second = east * np.exp(along - width), (north + askew * east) * np.exp(-along - width)
-    bells: Floats = np.exp(-np.minimum(first**2 + second**2, 60) / 2)
-    return bells
-
-
-def _plan(outliner: Outliner, core: Indices) -> Floats:
-    """About the core's centre, along its axes, in units of its radius."""
-    positions = outliner.site.family.positions[:, :2]
-    plan = np.zeros((len(positions), 2))
-    plan[:, : positions.shape[1]] = positions - positions[core].mean(axis=0)
-    variances, axes = np.linalg.eigh(plan[core].T @ plan[core] / len(core))
-    scaled: Floats = plan @ axes / (np.sqrt(variances.sum()) or 1.0)
-    return scaled
-
-
-def _trough(outliner: Outliner, core: Indices, rows: Indices) -> list[Reading]:
-    """Climb to the bell of the largest V, by ever shorter steps."""
-    plan, region = _plan(outliner, core), Region(outliner.evidence, rows)
-    starts = product((0.0,), (0.0,), (-0.7, -0.2, 0.3), (0.0, 0.5, 1.0), (0.0,))
-    forms: Floats = np.array(list(starts))
-    moves = np.vstack([np.zeros(5), np.eye(5), -np.eye(5)])
-    step, values = 0.4, region.statistics(_bells(plan[rows], forms))
-    form = forms[values.argmax()]
-    for _ in range(14):
-        values = region.statistics(_bells(plan[rows], form + step * moves))
-        ahead, behind = values[1:6], values[6:]
-        curvature = np.maximum(2 * values[0] - ahead - behind, np.abs(ahead - behind) / 3 + 1e-9)
-        forms = form + step * np.vstack(
-            [moves[values.argmax()], np.outer([0.5, 1], (ahead - behind) / (2 * curvature))]
-        )
-        trials = region.statistics(_bells(plan[rows], forms))
-        if trials.max() - values[0] < 0.5 and step < 0.3:
-            break
-        form, step = forms[trials.argmax()], max(0.03, step * 0.6)
-    rows = np.flatnonzero(outliner.eligible)
-    profile = _bells(plan[rows], form[None])[0]
-    rows, profile = rows[profile > 1e-3], profile[profile > 1e-3]
-    if np.count_nonzero(profile > _FLANK * profile.max(initial=0)) < _FEWEST:
-        return []
-    basis = profile[:, None, None] * np.eye(outliner.dimension)
-    # Counted as a hundred bells about each point, and two more dimensions for the climb.
-    share = shapes.SMOOTH / outliner.site.family.count / 100
-    depth = JointFit(outliner.evidence, [Part(rows, share, (), "trough", basis)]).estimate(0)
-    shown = quadratic_forms(outliner.evidence.weights[rows], basis @ depth)
-    kept = shown > _NEGLIGIBLE
-    if not _FEWEST <= kept.sum() < 0.9 * outliner.eligible.sum():
-        return []
-    doubtful = tuple(rows[kept & (shown < _PLAIN)].tolist())
-    part = Part(rows[kept], share, doubtful, "trough", basis[kept])
-    fit = JointFit(outliner.evidence, [part])
-    critical = float(outliner.critical(share, outliner.dimension + 2))
-    return [Reading(part, fit, critical + _PREJUDICE, fit.statistic > critical + _PREJUDICE)]
+    return [Reading(reading.part, reading.fit, reading.cost + PREJUDICE, reading.significant)]

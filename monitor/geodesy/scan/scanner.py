@@ -8,10 +8,13 @@ import numpy as np
 from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.arrays import Floats, Indices, Mask
 from monitor.geodesy.scan import shapes
-from monitor.geodesy.scan.joint import Block
+from monitor.geodesy.scan.anchor import accused, disputed_anchors, most_moved, seen_from
+from monitor.geodesy.scan.joint import Block, with_group
 from monitor.geodesy.scan.outline import Site
 from monitor.geodesy.scan.screen import Candidates, Screen, Seed, sample_of
 from monitor.geodesy.scan.search import Search
+
+_MOST_TO_RETRY = 5
 
 
 class Scanner:
@@ -38,13 +41,29 @@ class Scanner:
         if reference is None:
             reference = np.zeros(self._family.count, dtype=bool)
         screen, declared = self._with_declared(reference)
-        normals = screen.normals(evidence)
-        rows = screen.promising(evidence.reciprocal_residuals, normals, alpha)
-        if not len(rows):
-            return []
         site = Site(self._family, self._neighbours, declared, alpha)
-        blocks = Search(site, screen, evidence, normals, reference).blocks(rows)
-        return [self._named(block, evidence) for block in blocks]
+        normals = screen.normals(evidence)
+
+        def new_search(site: Site) -> Search:
+            return Search(site, screen, evidence, normals, reference)
+
+        best = new_search(site).start()
+        if not best.blocks:
+            return []
+        # A pattern that needs patching may be two plain blocks side by side.
+        patterned = any(block.member_shifts is not None for block in best.blocks)
+        if patterned and 1 < len(best.blocks) <= _MOST_TO_RETRY:
+            plain = new_search(replace(site, patterns=False)).start()
+            best = min(best, plain, key=lambda search: search.cost)
+        anchors = disputed_anchors(evidence, best.blocks, reference)
+        if anchors is not None and (fixed := seen_from(evidence, anchors)):
+            draft = Search(site, screen, fixed, screen.normals(fixed), reference).start()
+            anchored = new_search(site).take_over(draft)
+            if accused(anchored.blocks, anchors) < accused(best.blocks, anchors) and (
+                most_moved(evidence, best.blocks) or anchored.cost < best.cost
+            ):
+                best = anchored
+        return [with_group(block, self._groups, evidence) for block in best.blocks]
 
     def _with_declared(self, reference: Mask) -> tuple[Screen, list[Seed]]:
         """Beside the groups: all points, the reference points, and all but them."""
@@ -60,9 +79,3 @@ class Scanner:
             more = [Candidates(seed.members[None], seed.share) for seed in declared]
             self._screens = {key: (Screen([*self._sample, *more]), declared)}
         return self._screens[key]
-
-    def _named(self, block: Block, evidence: Evidence) -> Block:
-        for name, rows in self._groups.items():
-            if np.array_equal(rows[evidence.weights[rows].any(axis=(1, 2))], block.members):
-                return replace(block, group=name)
-        return block

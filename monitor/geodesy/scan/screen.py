@@ -10,11 +10,10 @@ from scipy.spatial import KDTree
 from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.arrays import Floats, Indices
 from monitor.geodesy.scan import shapes
-from monitor.geodesy.scan.sums import by_rows, normals_of, statistics, summed, summed_in_pairs
+from monitor.geodesy.scan.sums import by_rows, normals_of, statistics, summed_in_pairs
 
 _WORTH_A_LOOK = 0.68
 """Of the critical value: the sample's shape may hold only so much of the true block."""
-_DENSE_UP_TO = 160
 _CLOSELY_SAMPLED_UP_TO = 500
 _LARGEST_GATHERED = 120
 _NEIGHBOURS = 6
@@ -47,7 +46,6 @@ class Screen:
         self._matrix = sparse.csr_array(
             (np.ones(len(columns)), columns, starts), shape=(len(self.batch_of), count)
         )
-        self._dense = np.asfortranarray(self._matrix.toarray()) if count <= _DENSE_UP_TO else None
         self._criticals: dict[tuple[float, int], Floats] = {}
 
     def seed(self, row: int) -> Seed:
@@ -64,8 +62,6 @@ class Screen:
         return self._criticals[alpha, dimension]
 
     def sums(self, values: Floats) -> Floats:
-        if self._dense is not None:
-            return summed(self._dense, values)
         sums: Floats = (self._matrix @ values.reshape(self.count, -1)).T
         return np.ascontiguousarray(sums).reshape(*values.shape[1:], len(self.batch_of))
 

@@ -1,47 +1,72 @@
 """One search, once the screen has seen something: find a part, allow for it, and look again."""
 
+from typing import Self
+
 import numpy as np
 
 from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.arrays import Floats, Indices, Mask, traces
 from monitor.geodesy.levels import critical_statistic
 from monitor.geodesy.scan import shapes
+from monitor.geodesy.scan.anchor import accused
 from monitor.geodesy.scan.crowd import SetAside, outliers, single_points
+from monitor.geodesy.scan.islands import islands
 from monitor.geodesy.scan.joint import Block, JointFit, Part, allowing, significant_blocks
-from monitor.geodesy.scan.outline import Outliner, Reading, Site
+from monitor.geodesy.scan.outline import PREJUDICE, Outliner, Reading, Site
 from monitor.geodesy.scan.patterns import best_reading
 from monitor.geodesy.scan.screen import Screen, Seed
 from monitor.geodesy.scan.sides import right_way_round, unnamed
 
-_MOST_FINDS = 24
+_MOST_FINDS = 24.0
 _MOST_RECONSIDERED = 30
 """Past these limits points are named one by one, which bounds the time when everything moves."""
 _PASSES = 3
 _SEEDS_TRIED = 3
 _SEEDS_SEEN = 50
 _TOLD_APART = 1e-3
+_TRUST = 10.0
+"""In V: how much less likely a reference point is to move than any other."""
 
 
 class Search:
     def __init__(
         self, site: Site, screen: Screen, evidence: Evidence, normals: Floats, reference: Mask
     ) -> None:
-        self._site, self._screen, self._evidence = site, screen, evidence
-        self._normals, self._reference = normals, reference
-        self._measured = traces(evidence.weights) > 0
+        self._site, self._screen, self._reference = site, screen, reference
+        self._whole = self._evidence = evidence
+        self._normals, self._measured = normals, traces(evidence.weights) > 0
         self._parts: list[Part] = []
+        self._aside: Indices = np.zeros(0, dtype=np.intp)
         self._finds_left, self._reconsiderations_left = _MOST_FINDS, _MOST_RECONSIDERED
+        self.blocks: list[Block] = []
 
-    def blocks(self, promising: Indices) -> list[Block]:
-        if first := self._next(self._evidence, promising):
-            self._parts = [first]
-            self._settle()
-        blocks = self._prune() if self._finds_left > 0 else self._among_a_crowd()
-        return sorted(blocks, key=lambda block: -block.ratio)
+    def start(self) -> Self:
+        self._settle()
+        self._conclude()
+        return self
+
+    def take_over(self, other: "Search") -> Self:
+        """Start from what a search of other evidence on the same points found."""
+        self._parts = [part for part in other._parts if len(part.members) > 1]
+        alone = [block.members[0] for block in other.blocks if len(block.members) == 1]
+        self._set_aside(np.array(alone, dtype=np.intp))
+        self._settle()
+        self._conclude()
+        return self
+
+    @property
+    def cost(self) -> float:
+        """In V: what the blocks leave unexplained, and what it takes to name them."""
+        left = allowing(self._evidence, self._parts).statistic
+        naming = sum(block.statistic / block.ratio for block in self.blocks)
+        patterns = sum(part.basis is not None for part in self._parts)
+        return left + naming + _TRUST * accused(self.blocks, self._reference) + PREJUDICE * patterns
 
     def _settle(self) -> None:
         for _ in range(_PASSES):
             self._find_more()
+            if not self._parts:
+                return
             before = self._members()
             self._turn()
             if len(self._parts) > 1:
@@ -54,22 +79,33 @@ class Search:
         self._find_more()
         self._turn()
 
-    def _among_a_crowd(self) -> list[Block]:
-        """Set the single points aside in bulk, so that they hide no block, and search again."""
-        whole, count = self._evidence, len(self._measured)
-        level = self._site.alpha * shapes.POINTS / count
-        critical = critical_statistic(level, whole.weights.shape[1])
-        self._parts = [part for part in self._parts if len(part.members) > 1]
-        standing = unnamed(self._parts, self._measured)
-        aside = outliers(allowing(whole, self._parts), standing, critical)
-        if len(aside):
-            self._evidence = SetAside(whole, aside).remaining
-            self._normals, self._measured[aside] = self._screen.normals(self._evidence), False
-        self._finds_left = _MOST_FINDS // 2
-        self._settle()
+    def _conclude(self) -> None:
+        """Out of finds, set the single points aside in bulk, so that they hide no block."""
+        if not (self._parts or len(self._aside)) and self._finds_left > 0:
+            return
+        level = self._site.alpha * shapes.POINTS / len(self._measured)
+        critical = critical_statistic(level, self._whole.weights.shape[1])
+        if crowded := self._finds_left <= 0:
+            self._parts = [part for part in self._parts if len(part.members) > 1]
+            standing = unnamed(self._parts, self._measured)
+            self._set_aside(outliers(allowing(self._evidence, self._parts), standing, critical))
+            self._finds_left = _MOST_FINDS / 2
+            self._settle()
+        self._separate()
         blocks = self._prune()
-        standing = unnamed(self._parts, self._measured)
-        return blocks + single_points(allowing(whole, self._parts), aside, standing, critical)
+        if crowded or len(self._aside):
+            left, standing = (
+                allowing(self._whole, self._parts),
+                unnamed(self._parts, self._measured),
+            )
+            blocks += single_points(left, self._aside, standing, critical)
+        self.blocks = sorted(blocks, key=lambda block: -block.ratio)
+
+    def _set_aside(self, rows: Indices) -> None:
+        if len(rows):
+            self._evidence = SetAside(self._evidence, rows).remaining
+            self._normals = self._screen.normals(self._evidence)
+            self._aside, self._measured[rows] = np.append(self._aside, rows), False
 
     def _members(self) -> set[bytes]:
         return {part.members.tobytes() for part in self._parts}
@@ -122,7 +158,7 @@ class Search:
                 if outliner.is_coincidence(reading):
                     self._finds_left = 0
                     return None
-                self._finds_left -= 1
+                self._finds_left -= max(1 / len(reading.part.members), 0.25)
                 return reading.part
             tried[members], attempts = True, attempts + 1
             if attempts == _SEEDS_TRIED:
@@ -152,6 +188,20 @@ class Search:
             joined = Part(members, min(first.share, second.share), first.doubtful + second.doubtful)
             self._parts = [part for part in parts if part not in (first, second)] + [joined]
 
+    def _separate(self) -> None:
+        """Name a part's islands apart, if each is sure by itself."""
+        for part in self._parts:
+            members = part.members
+            if len(members) == 1 or part.basis is not None or self._site.is_declared(members):
+                continue
+            pieces = islands(self._site.family.positions, members)
+            if len(pieces) == 1:
+                continue
+            parts = [other for other in self._parts if other is not part]
+            parts += [part.without(np.setdiff1d(members, piece)) for piece in pieces]
+            if len(significant_blocks(self._evidence, parts, self._site.alpha)[0]) == len(parts):
+                self._parts = parts
+
     def _reconsider(self) -> None:
         """Outline each block afresh, now that the others no longer bend the datum."""
         for part in sorted(self._parts, key=lambda part: -len(part.members)):
@@ -170,4 +220,5 @@ class Search:
 def _read(outliner: Outliner, seed: Seed) -> Reading:
     if outliner.stands_alone(seed):
         return outliner.as_it_is(seed)
-    return best_reading(outliner, outliner.outline(seed), seed)
+    plain = outliner.outline(seed)
+    return best_reading(outliner, plain, seed) if outliner.site.patterns else plain

@@ -10,9 +10,11 @@ from itertools import combinations
 
 import numpy as np
 
-from monitor.geodesy.arrays import Floats, Indices
+from monitor.geodesy.arrays import Floats, Indices, transposed
 
 POINTS, ROUND, LONG, ARCS, FAULTS, DECLARED, SMOOTH = 0.33, 0.42, 0.12, 0.02, 0.02, 0.06, 0.03
+_IN_PLAN = 0.25
+"""Of the round shapes in 3D: those that are round in plan, whatever their points' heights."""
 
 _BEARINGS = 12
 _ELONGATIONS = (3.0, 9.0)
@@ -70,7 +72,8 @@ class Shapes:
         each_kind = LONG / (2 if benches else 1) / self.count
         self.wall_share = each_kind / max(1, len(walls))
         self.bench_share = each_kind / len(_BENCH_STRETCHES)
-        self.round_share = ROUND / self.count
+        self.plan_share = ROUND / self.count * _IN_PLAN * (dimension == 3)
+        self.round_share = ROUND / self.count - self.plan_share
         self._metric_shares = [self.wall_share] * len(walls) + [self.bench_share] * len(benches)
         forward = bearings(dimension, _BEARINGS)
         if dimension == 3:
@@ -89,10 +92,13 @@ class Shapes:
         centres = spread(central[: min(2 * len(members) + 8, affordable)], min(64, affordable // 3))
         distances = [_squared_distances(places, centres)]
         shares = [np.full(len(centres), self.round_share)]
+        if self.plan_share:
+            distances.append(_squared_distances(places[:, :2], centres))
+            shares.append(np.full(len(centres), self.plan_share))
         if len(self._metrics):
             inner = central[np.isin(central, np.union1d(members, likeliest[:4]))]
             centres = inner[: np.clip(affordable // 2 // len(self._metrics), 1, 10)]
-            distances += [_squared_distances(places @ metric, centres) for metric in self._metrics]
+            distances += list(_squared_distances(places @ self._metrics, centres))
             shares.append(np.repeat(self._metric_shares, len(centres)))
             if len(likeliest) >= 5:
                 arcs = _arc_distances(places[:, :2], likeliest[:_ARC_ANCHORS], affordable // 3)
@@ -106,8 +112,9 @@ class Shapes:
 
 
 def _squared_distances(places: Floats, centres: Indices) -> Floats:
-    squares = np.einsum("ni,ni->n", places, places)
-    distances: Floats = squares - 2 * places[centres] @ places.T + squares[centres, None]
+    """Less a constant for each centre, which changes no ordering. `places` may be a stack."""
+    squares = np.einsum("...ni,...ni->...n", places, places)[..., None, :]
+    distances: Floats = squares - 2 * places[..., centres, :] @ transposed(places)
     return distances
 
 

@@ -101,3 +101,8 @@ def point_normals(evidence: Evidence, rows: Indices) -> Floats:
     return normals_of(
         np.moveaxis(evidence.weights[rows], 0, -1), np.moveaxis(evidence.absorbed[rows], 0, -1)
     )
+
+
+def point_tests(evidence: Evidence, rows: Indices) -> Floats:
+    """V of these points' own tests."""
+    return statistics(evidence.reciprocal_residuals[rows].T, point_normals(evidence, rows))
