@@ -12,6 +12,7 @@ from monitor.geodesy.scan.sums import coordinate_rows
 
 _ABSORBED = 1e-8
 """A pivot below this share of its points' weights is zero."""
+_TINY = 1e-30
 _MOST_FOR_DOUBLING = 20
 _MOST_AT_ONCE = 2_000_000
 
@@ -102,24 +103,27 @@ def _floors(evidence: Evidence) -> Floats:
     return floors
 
 
-def _eliminated(
-    normals: Floats, reciprocal: Floats, floors: Floats
-) -> tuple[Floats, Floats, Floats, Indices]:
-    """Gauss's elimination of one unknown for each floor: what remains, V and the rank."""
-    values, ranks = np.zeros(normals.shape[-1]), np.zeros(normals.shape[-1], dtype=np.intp)
-    for floor in floors:
-        testable = normals[0, 0] > floor
-        pivot = np.where(testable, normals[0, 0], np.inf)
-        values += reciprocal[0] ** 2 / pivot
-        ranks += testable
-        factors = normals[0, 1:] / pivot
-        reciprocal = reciprocal[1:] - factors * reciprocal[0]
-        normals = normals[1:, 1:] - factors[:, None] * normals[0, 1:]
-    return normals, reciprocal, values, ranks
-
-
 def _solved(normals: Floats, reciprocal: Floats, floors: Floats) -> tuple[Floats, Indices]:
-    return _eliminated(normals, reciprocal, floors)[2:]
+    """V and the rank."""
+    rows = np.concatenate([normals, reciprocal[:, None]], axis=1)
+    ranks = _factorise(rows, floors)
+    return np.einsum("im,im->m", rows[:, -1], rows[:, -1]), ranks
+
+
+def _factorise(rows: Floats, floors: Floats) -> Indices:
+    """Turn the first rows of symmetric matrices into those of their Cholesky factors, in place.
+
+    A row whose pivot is below its floor becomes zero. Gives the number of the others.
+    """
+    ranks = np.zeros(rows.shape[-1], dtype=np.intp)
+    for at, floor in enumerate(floors):
+        row = rows[at, at:]
+        if at:
+            row -= np.einsum("km,kjm->jm", rows[:at, at], rows[:at, at:])
+        testable = row[0] > floor
+        row *= testable / np.sqrt(np.maximum(row[0], floor + _TINY))
+        ranks += testable
+    return ranks
 
 
 def _every_subset(
@@ -128,13 +132,17 @@ def _every_subset(
     """Different shifts of all 2ⁿ subsets, indexed by their bits.
 
     Each point in turn is either left out or eliminated. The list doubles as the matrices shrink,
-    so a subset costs a few dozen operations, whatever its size.
+    so a subset costs a few dozen operations, whatever its size. With r̂ as the matrix's border,
+    the corner that remains is −V.
     """
-    normals, reciprocal = matrix[..., None], reciprocal[..., None]
-    values, ranks = np.zeros(1), np.zeros(1, dtype=np.intp)
+    bordered = np.block([[matrix, reciprocal[:, None]], [reciprocal, 0.0]])[..., None]
+    ranks = np.zeros(1, dtype=np.intp)
     for own in floors.reshape(-1, dimension):
-        reduced, pulled, gain, rank = _eliminated(normals, reciprocal, own)
-        normals = np.concatenate([normals[dimension:, dimension:], reduced], axis=-1)
-        reciprocal = np.concatenate([reciprocal[dimension:], pulled], axis=-1)
-        values, ranks = np.append(values, values + gain), np.append(ranks, ranks + rank)
-    return values, ranks
+        ranks = np.concatenate([ranks, ranks + _factorise(bordered[:dimension], own)])
+        factor, rest = bordered[:dimension, dimension:], bordered[dimension:, dimension:]
+        bordered = np.empty((len(rest), len(rest), len(ranks)))
+        without, within = bordered[..., : rest.shape[-1]], bordered[..., rest.shape[-1] :]
+        without[...] = rest
+        np.einsum("kim,kjm->ijm", factor, factor, out=within)
+        np.subtract(rest, within, out=within)
+    return -bordered[0, 0], ranks

@@ -96,7 +96,8 @@ def _gathered(evidence: Evidence, full: Floats, members: Indices) -> Floats:
     half = np.stack(
         [ones @ flat.take(starts + axis * count, axis=0) for axis in range(dimension)], 1
     )
-    return np.moveaxis(half + half.swapaxes(1, 2) + evidence.weights[members].sum(axis=1), 0, -1)
+    sums: Floats = half + half.swapaxes(1, 2) + evidence.weights[members].sum(axis=1)
+    return np.moveaxis(sums, 0, -1)
 
 
 def sample_of(family: shapes.Shapes) -> tuple[Indices, list[Candidates]]:
