@@ -83,7 +83,8 @@ class Blindness(Struct):
         np.copyto(earlier_gap, gap, where=seen)
         np.copyto(gap, missed + 1, where=seen)
         missed += absent
-        alone += absent * (absent.sum() - len(self.lost) <= max(2, _MANY * len(names)))
+        others = (absent & ~moving).sum() - len(self.lost)
+        alone += absent * (others <= max(2, _MANY * len(names)))
         last_time[seen], missed[seen], alone[seen] = time, 0, 0
         if self.lost:
             back = {names[row] for row in np.flatnonzero(seen).tolist()}
@@ -91,7 +92,8 @@ class Blindness(Struct):
         rounds, in_fog = _LOST, min(max(_LOST, round(DAY / cadence)), _LONGEST_FOG)
         if settings.alarms.lost_after:
             rounds = in_fog = math.ceil(settings.alarms.lost_after / cadence)
-        gone = (alone >= rounds) | (missed >= in_fog) | (moving & (missed >= _LOST_WHILE_MOVING))
+        gone = (alone >= rounds) | (missed >= in_fog)
+        gone |= moving & ((alone >= _LOST_WHILE_MOVING) | (missed >= rounds))
         if (gone := gone & absent).any():
             usual = np.nan_to_num(np.fmin(gap, earlier_gap)) - 1
             for row in np.flatnonzero(gone & (missed > SILENT_EPOCHS * usual)).tolist():

@@ -11,6 +11,7 @@ from monitor.watch.network import Shifts
 
 _SEVERAL = 3
 _FEW_FINDS = 4
+_PLAIN = 2.0
 _UNMISTAKABLE = 4.0
 _PLAINLY_MOVED = 20.0
 _SAME_PATTERN = 0.6
@@ -49,12 +50,18 @@ class Confirmation(Struct):
         self.streak = np.where(present, np.where(goes_on, self.streak + 1, found), self.streak)
         self.onset = np.where(present & ~goes_on, time, self.onset)
         self.direction[present] = direction[present]
+        # Bad shots do not repeat themselves at several points, whichever way each went.
+        twice = [one for one in finds if one.window == 1 and self._lasted(one) >= 2]
+        widespread = sum(one.block.ratio > _PLAIN * wildness for one in twice) > 1
         return [
             find
             for find in finds
-            if np.quantile(self.streak[find.block.members], 0.6, method="higher") >= confirm
+            if self._lasted(find) >= (min(2, confirm) if widespread else confirm)
             or _unmistakable(find, now, wildness)
         ]
+
+    def _lasted(self, find: Find) -> float:
+        return float(np.quantile(self.streak[find.block.members], 0.6, method="higher"))
 
     def lasting_pattern(
         self, time: float, evidence: Evidence, ratio: float, confirm: int, any_pattern: bool
@@ -105,7 +112,7 @@ def wildness(verdict: Verdict) -> float:
     """The overall F of what the strongest few finds leave: large in a round of bad shots."""
     scattered = sorted(find.block.statistic for find in verdict.finds)[:-_FEW_FINDS]
     redundancy = verdict.evidence.redundancy + len(scattered) * verdict.evidence.weights.shape[1]
-    return (verdict.evidence.statistic + sum(scattered)) / max(1, redundancy)
+    return max(1.0, (verdict.evidence.statistic + sum(scattered)) / max(1, redundancy))
 
 
 def _borne_out(find: Find, now: Shifts) -> bool:
@@ -121,7 +128,7 @@ def _borne_out(find: Find, now: Shifts) -> bool:
 def _unmistakable(find: Find, now: Shifts, wildness: float) -> bool:
     """Several points each plainly moved, and all the same way."""
     block = find.block
-    if find.window > 1 or block.ratio < _UNMISTAKABLE * max(1.0, wildness):
+    if find.window > 1 or block.ratio < _UNMISTAKABLE * wildness:
         return False
     shifts, covariances = now.each(block.members)
     moved = significance(shifts, covariances)

@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats
+from monitor.values.measurements import DEFAULT_SOURCE
 from monitor.values.results import Movement, PointTable, RankedHypothesis, Transformation
 from monitor.values.times import readable_time, rfc3339
 from monitor.watch.conditions import Condition
@@ -82,7 +83,8 @@ def moved_instruments(settings: SiteSettings, roster: Roster, network: Network) 
         since = instrument.parameters.since
         if since is None:
             continue
-        name = instrument.name or "the receivers"
+        name = {"": "the receivers", DEFAULT_SOURCE: "the instrument"}.get(instrument.name)
+        name = name or instrument.name
         vouched = any(point in settings.reference_points for _, point in instrument.keys)
         change = _described_departure(instrument, placement.turn, network)
         cause = (
@@ -114,8 +116,8 @@ def _described_departure(instrument: Instrument, turn: Floats, network: Network)
         for n, v in zip(instrument.parameter_names(), departure, strict=False)
         if n in ("rx", "ry", "rz")
     ]
-    if angles:
-        words += f", with a turn of {math.hypot(*angles) * 200_000 / math.pi:.1f} mgon"
+    if turn_mgon := round(math.hypot(*angles) * 200_000 / math.pi, 1):
+        words += f", with a turn of {turn_mgon} mgon"
     return words
 
 

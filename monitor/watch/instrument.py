@@ -19,7 +19,7 @@ from monitor.watch.parameters import ParameterWatch
 from monitor.watch.persistence import Persistence, assumed_persistence
 from monitor.watch.solutions import Axes, Solutions
 
-_ATMOSPHERE = {"air_scale": 20e-6, "refraction": 1.0}
+_ATMOSPHERE = {"air_scale": 20e-6, "refraction": 0.5}
 """The prior sigmas of the two parameters: wider than any weather."""
 
 

@@ -14,6 +14,8 @@ from monitor.watch.sitting import Sitting
 from monitor.watch.trend import fit_trend
 
 _LONGEST_INTERVAL = 96
+_MOSTLY = 0.7
+_ENOUGH_STILL = 12
 _MATRIX_EPOCHS = 48
 _SMALLEST_MATRIX_FACTOR = 0.04
 
@@ -70,7 +72,7 @@ def _learn_noise(instrument: Instrument, matrix: Floats | None) -> Floats:
     times = instrument.history.times()
     series = without_spikes(instrument.history.series(accepted_only=True))
     shots = np.isfinite(series[:, :, 0]).sum(axis=0)
-    if not design.testable(shots >= 2):
+    if not design.testable(shots >= 2) or _is_mostly_moving(instrument, shots):
         return series
     stated = channels.stated if np.isfinite(channels.stated).all() else None
     positions = np.nan_to_num(channels.anchor)
@@ -87,6 +89,13 @@ def _learn_noise(instrument: Instrument, matrix: Floats | None) -> Floats:
             _matrix_factor(matrix, times, series, design) or instrument.matrix_factor
         )
     return noise.cleaned
+
+
+def _is_mostly_moving(instrument: Instrument, accepted: Floats) -> bool:
+    """Then the few points that pass for still may only be moving less, which is no noise."""
+    seen = np.isfinite(instrument.history.series()[:, :, 0]).sum(axis=0)
+    still = accepted > _MOSTLY * seen
+    return bool(still.sum() < _ENOUGH_STILL and accepted.sum() < _MOSTLY * seen.sum())
 
 
 def _matrix_factor(matrix: Floats, times: Floats, series: Floats, design: Design) -> float | None:

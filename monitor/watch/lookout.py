@@ -116,7 +116,7 @@ class Lookout:
         if self.points:
             self._check_limits(epoch, table, result.points)
             result, going = self._follow_motion(result, table, blocks)
-            moving |= going
+            moving = (moving & memory.series.plainly_away()) | going
         memory.blindness.call_sources(epoch.time, delivered, settings, self.cadence)
         memory.blindness.call_points(
             epoch.time, self.points, seen, moving, self._analysis.retired, settings, self.cadence

@@ -93,12 +93,13 @@ def deformation(
     movements: Sequence[Movement],
     network: Network,
 ) -> Condition:
+    spelt_out = [movements[0], *(one for one in movements[1:] if one.ratio >= 1)][:_MOST_TOLD]
     parts = [
         f"{listed(one.points)} moved {described_shift(np.array(one.shift), network.axes)} "
         f"(test ratio {one.ratio:.1f})"
-        for one in movements[:_MOST_TOLD]
+        for one in spelt_out
     ]
-    told = {name for one in movements[:_MOST_TOLD] for name in one.points}
+    told = {name for one in spelt_out for name in one.points}
     if rest := [name for name in points if name not in told]:
         parts.append(f"also {listed(rest)}")
     largest = described_shift(np.array(movements[0].shift), network.axes)

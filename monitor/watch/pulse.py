@@ -26,7 +26,7 @@ class Pulse(Struct):
     """Since when measurements arrive old, without catching up."""
     lag: float = 0.0
     overdue: bool = False
-    """The site is silent or late, whether or not people have been told yet."""
+    """The site is silent or its data are old, whether or not people have been told yet."""
 
     def hear(self, newest: float, now: float, patience: float) -> None:
         self.heard = now
@@ -52,6 +52,10 @@ class Pulse(Struct):
             return False
         self.heard = min(self.heard, now)  # the clock was set back
         return now - self.heard > self.patience(settings)
+
+    def is_stale(self, settings: SiteSettings, now: float) -> bool:
+        """Old measurements say nothing of the present, however lately they arrived."""
+        return self.newest is not None and now - self.newest > self.patience(settings)
 
     def conditions(self, settings: SiteSettings, now: float) -> list[Condition]:
         if self.heard is None or self.newest is None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec import Struct
 
-from monitor.geodesy.arrays import Floats, Indices
+from monitor.geodesy.arrays import Floats, Indices, Mask
 
 ROWS = 24
 FACTOR = 4
@@ -75,6 +75,11 @@ class Series(Struct):
         self.held[1:] += offsets
         for scale in self.scales:
             scale.rows[2] += offsets * (scale.rows[0] > 0)
+
+    def plainly_away(self) -> Mask:
+        """The points whose last shot alone showed them away from their zero readings."""
+        squares = np.nan_to_num(self.held[1] ** 2 / self.scales[0].variance)
+        return np.asarray(squares.reshape(-1, 3).sum(axis=1) > _SPIKE**2)
 
     def history(self, points: Indices) -> Floats:
         """All scales joined, each time at its finest, as (3, rows, points, axes)."""

@@ -253,7 +253,7 @@ class Site:
         book, pulse, settings = self._live.book, self._live.pulse, self._settings
         self._awake_since = min(now, self._awake_since or now)
         conditions = pulse.conditions(settings, now)
-        pulse.overdue = bool(conditions)
+        pulse.overdue = bool(conditions) or pulse.is_stale(settings, now)
         if conditions and now - self._awake_since < min(pulse.patience(settings), MINUTE):
             return []  # what a broker has kept for us during a stop is yet to come
         changes = book.observe(_CLOCK, now, conditions)

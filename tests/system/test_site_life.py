@@ -62,7 +62,7 @@ def test_a_site_is_run_from_the_command_line(daemon, mosquitto, webhook):
         assert story(told, slip["points"][0]) == ["raised", "acknowledged", "cleared"]
     assert not story(alerts, replaced)  # a replay knows of the new prism in time
     assert not any(replaced in sent["message"] for sent in webhook.messages)
-    assert lines(running.command("status", "--site", "pit", "--json"))[0]["state"] == "clear"
+    assert lines(running.command("status", "--site", "pit", "--json"))[0]["alerts"] == []
 
     running.stop()
     assert "pit: BLIND\n  Not watched: the daemon is not running." in done(running, "status")

@@ -82,3 +82,17 @@ def test_too_few_points_to_test(live):
     live.go(2, without=live.pit.names[2:])
     assert live.site.status().state == "blind"
     assert "too few points" in events(live.go(2, without=live.pit.names[2:]))[0].text
+
+
+def test_old_data_that_have_just_arrived_are_not_clear(live):
+    live.send(live.next_round(), after=10 * HOUR)
+    assert live.site.status().state == "blind"
+
+
+def test_fog_over_a_moving_block_is_not_taken_for_its_failure_at_once(live):
+    block = live.pit.block(4)
+    live.pit.step(block, (0, 0, -0.03), at=0)
+    live.go(3)
+    hidden = block + [name for name in live.pit.names if name not in block][:8]
+    assert not events(live.go(6, without=hidden), "no-data")
+    assert events(live.go(4, without=hidden), "no-data")[0].level == "critical"
