@@ -2,20 +2,20 @@
 
 import time
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from monitor.config.site import SiteSettings
 from monitor.daemon.service import log
 from monitor.daemon.topics import Route, Topics
 from monitor.errors import InputError
-from monitor.formats.frames import to_site_frame
+from monitor.formats.frames import declares_frames, to_site_frame
 from monitor.formats.limits import MAX_MESSAGE_BYTES
 from monitor.formats.messages import decode_message
 from monitor.outputs.metrics import Metrics
 from monitor.store import journal
 from monitor.store.database import Database
-from monitor.values.measurements import Baseline, Measurement, PointSet, Record
+from monitor.values.measurements import Measurement, PointSet, Record
 from monitor.values.times import MINUTE
 
 MOST_NAMES = {"point": 10_000, "source": 1_000}
@@ -44,6 +44,7 @@ class Intake:
                 for kind in MOST_NAMES
             }
         self._memories: dict[str, dict[str, Any]] = {site.name: {} for site in sites}
+        self._framed = {site.name for site in sites if declares_frames(site)}
         self._logged: Counter[float] = Counter()
         self._start_group()
 
@@ -99,7 +100,8 @@ class Intake:
                 payload, site=site, source=source, topic=topic, received=now, memory=memory
             )
             # What cannot be brought into the site's frame would stop the analysis at every try.
-            deque(to_site_frame(measurements, site), maxlen=0)
+            if site.name in self._framed:
+                deque(to_site_frame(measurements, site), maxlen=0)
             self._admit_names(site.name, measurements)
         except InputError as error:
             return _storable(str(error))
@@ -110,7 +112,7 @@ class Intake:
         return None
 
     def _admit_names(self, site: str, measurements: list[Measurement]) -> None:
-        points, sources = set(_points(measurements)), {each.source for each in measurements}
+        points, sources = _names_in(measurements)
         if points <= self._names[site, "point"] and sources <= self._names[site, "source"]:
             return
         used = {"point": points, "source": sources}
@@ -140,15 +142,17 @@ def _storable(reason: str) -> str:
     return reason[:1000].encode(errors="backslashreplace").decode()
 
 
-def _points(measurements: Iterable[Measurement]) -> Iterator[str]:
+def _names_in(measurements: Iterable[Measurement]) -> tuple[set[str], set[str]]:
+    points, sources = set(), set()
     for each in measurements:
-        match each:
-            case Record():
-                yield each.point
-            case PointSet():
-                yield from (record.point for record in each.records)
-            case Baseline():
-                yield from (each.start, each.end)
+        sources.add(each.source)
+        if isinstance(each, Record):
+            points.add(each.point)
+        elif isinstance(each, PointSet):
+            points.update(record.point for record in each.records)
+        else:
+            points.update((each.start, each.end))
+    return points, sources
 
 
 def _records_in(measurements: Iterable[Measurement]) -> int:

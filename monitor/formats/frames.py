@@ -23,9 +23,13 @@ Step = Callable[[Record], tuple[Record, Array]]
 _DIRECTIONS = {"east": (1, 0, 0), "north": (0, 1, 0), "west": (-1, 0, 0), "south": (0, -1, 0)}
 
 
+def declares_frames(site: SiteSettings) -> bool:
+    return bool(site.crs) or any(s.model_fields_set & FRAME_KEYS for s in site.sources.values())
+
+
 def to_site_frame(measurements: Iterable[Event], site: SiteSettings) -> Iterator[Event]:
     """The journal keeps values as they were sent; this is how they enter the analysis."""
-    if not site.crs and not any(s.model_fields_set & FRAME_KEYS for s in site.sources.values()):
+    if not declares_frames(site):
         yield from measurements
         return
     converters: dict[str, Callable[[Measurement], Measurement]] = {}

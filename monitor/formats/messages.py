@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import msgspec
+from msgspec.structs import astuple
+
 from monitor.config.site import SiteSettings
 from monitor.config.source import SourceSettings
 from monitor.errors import InputError
 from monitor.formats import gateways, jsontext
-from monitor.formats.checks import check_name
+from monitor.formats.checks import check_name, check_record
 from monitor.formats.detect import JSON, format_of
 from monitor.formats.document import Document
 from monitor.formats.limits import (
@@ -17,8 +20,28 @@ from monitor.formats.limits import (
     MAX_MESSAGE_OBJECTS,
     MAX_MESSAGE_VALUES,
 )
-from monitor.formats.reading import Item, Reading
-from monitor.values.measurements import Measurement
+from monitor.formats.reading import Item, Reading, time_reader
+from monitor.values.measurements import Measurement, Record
+
+
+class _Plain(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """The commonest message by far: one record, with nothing in it to interpret."""
+
+    time: str | float
+    point: str
+    source: str | None = None
+    x: float | None = None
+    y: float | None = None
+    z: float | None = None
+    sx: float | None = None
+    sy: float | None = None
+    sz: float | None = None
+    cxy: float | None = None
+    cxz: float | None = None
+    cyz: float | None = None
+
+
+_decode_plain = msgspec.json.Decoder(_Plain).decode
 
 
 def decode_message(
@@ -40,9 +63,12 @@ def decode_message(
             "split it"
         )
     settings = site.source(source)
+    name = check_name(source, "source")
+    if record := _plain_record(payload, settings, name, received):
+        return [record]
     reading = Reading(
         settings,
-        check_name(source, "source"),
+        name,
         receiver=source,
         site=site,
         is_message=True,
@@ -56,6 +82,22 @@ def decode_message(
     if memory is not None and reading.memory:
         memory[source] = reading.memory
     return measurements
+
+
+def _plain_record(
+    payload: bytes, settings: SourceSettings, source: str, received: float | None
+) -> Record | None:
+    """What `_read` would give, in a third of the time. None leaves the message to `_read`."""
+    if settings.fields or settings.records or not payload.isascii():
+        return None
+    try:
+        time, point, claimed, *numbers = astuple(_decode_plain(payload))
+    except msgspec.DecodeError:
+        return None
+    if claimed not in (None, source):
+        return None
+    time = time_reader(settings).read(time, near=received)
+    return check_record(Record(time, check_name(point), source, *numbers))
 
 
 def _read(

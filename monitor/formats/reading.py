@@ -24,6 +24,10 @@ log = logging.getLogger(__name__)
 _time_reader = lru_cache(maxsize=256)(TimeReader)
 
 
+def time_reader(settings: ReadingSettings) -> TimeReader:
+    return _time_reader(settings.timezone, settings.date_order, settings.time_format)
+
+
 class Held(Struct, frozen=True):
     """A measurement that the daemon stored but did not apply, as `export` marks it."""
 
@@ -64,8 +68,7 @@ class Reading:
         return self.site.source(source).model_copy(update=self.overrides)
 
     def times(self, source: str) -> TimeReader:
-        settings = self.settings_of(source) if source != self.source else self.settings
-        return _time_reader(settings.timezone, settings.date_order, settings.time_format)
+        return time_reader(self.settings_of(source))
 
     def claimed_source(self, name: str) -> str:
         if self.is_message and check_name(name, "source") != self.source:

@@ -1,6 +1,7 @@
 import json
 import tracemalloc
 
+import msgspec
 import numpy as np
 import pytest
 
@@ -190,3 +191,17 @@ def test_other_topics_are_not_the_sites():
     assert source_of("deformon/pit/solutions/rts1", SITE) == "rts1"
     for topic in ("deformon/dam/solutions/rts1", "deformon/pit/solutions/a/b", "gw/P7/battery"):
         assert source_of(topic, SITE) is None
+
+
+@pytest.mark.parametrize("time", ["2026-03-01T10:00:00+01:00", "1.3.2026 10:00", 1772359200, 1.5])
+@pytest.mark.parametrize(
+    "fields", [{"z": 1, "sx": 0.5}, {"x": -0.0, "y": 2.5, "z": None, "source": "rts1"}]
+)
+def test_a_lone_record_equals_the_same_in_an_array_so_that_repeats_are_known(time, fields):
+    site = SiteSettings(name="pit", epoch=3600, sources={"rts1": {"timezone": "Europe/Prague"}})
+    record = {"time": time, "point": " 007 "} | fields
+    lone, listed = (
+        msgspec.msgpack.encode(decode_message(json.dumps(v).encode(), site=site, source="rts1"))
+        for v in (record, [record])
+    )
+    assert lone == listed
