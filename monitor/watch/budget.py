@@ -32,12 +32,13 @@ class Budget:
     def windows(self) -> tuple[int, ...]:
         return WINDOWS[:1] if self.literal else WINDOWS
 
-    def alpha(self, window: int = 1) -> float:
+    def alpha(self) -> float:
         """For one look: the overall test and the search at each window get an equal share.
 
-        Successive means of a long window are nearly the same look, so each may spend more.
+        Successive means of a long window are much the same look, yet each is paid for in full,
+        since their noise is less well known and lasting is no proof for them.
         """
-        looks = YEAR / self.cadence / max(1.0, window / 4)
+        looks = YEAR / self.cadence
         share = self.settings.false_alarms_per_year / (len(WINDOWS) + 1)
         return min(_HIGHEST_ALPHA, share / looks)
 

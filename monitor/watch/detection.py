@@ -85,7 +85,7 @@ class Detector:
         return Verdict(overall, finds, suspect, fits, evidence, declared)
 
     def search(self, means: Sequence[Observation], points: Mask, window: int) -> list[Find]:
-        return self._finds(self._fit(means, points)[1], window, self.budget.alpha(window))
+        return self._finds(self._fit(means, points)[1], window, self.budget.alpha())
 
     def search_once(self, observations: Sequence[Observation]) -> list[Find]:
         """For a slow change that is looked for only once in a site's life."""
