@@ -53,23 +53,28 @@ class Subsets:
 
         That is what the point added to the parent's parent, plus its tie to the parent's last.
         """
-        added = np.moveaxis(evidence.point_normals, 0, -1)
-        normals = [added]
+        count, dimension = evidence.reciprocal_residuals.shape
+        # Each row of a normal matrix carries its element of Cᵀr̂ and its floor along.
+        beside = np.stack([evidence.reciprocal_residuals, _floors(evidence)], axis=2)
+        added = np.moveaxis(np.concatenate([evidence.point_normals, beside], axis=2), 0, -1)
+        rows = np.empty((dimension, dimension + 2, len(self.sizes)))
+        rows[..., :count] = smaller = added
         if self._parents:
-            ties = cofactors(evidence, np.arange(self.count)).transpose(1, 3, 0, 2)
-            pairs = (ties + ties.swapaxes(0, 1)).reshape(*added.shape[:2], -1)
-            for parents, members in zip(self._parents, self.by_size[1:], strict=True):
+            ties = cofactors(evidence, np.arange(count)).transpose(1, 3, 0, 2)
+            pairs = (ties + ties.swapaxes(0, 1)).reshape(dimension, dimension, -1)
+            larger = zip(self._parents, self.by_size[1:], self._starts[1:], strict=True)
+            for parents, members, start in larger:
                 before, last = members[-2:]
                 added = added.take(parents + last - before, axis=-1)
-                added += pairs.take(before * self.count + last, axis=-1)
-                normals.append(normals[-1].take(parents, axis=-1) + added)
-        reciprocal = self.sums(evidence.reciprocal_residuals.T)
-        return _solved(np.concatenate(normals, axis=-1), reciprocal, self.sums(_floors(evidence)))
+                added[:, :dimension] += pairs.take(before * count + last, axis=-1)
+                own = rows[..., start : start + len(parents)]
+                smaller = np.add(smaller.take(parents, axis=-1), added, out=own)
+        return _solved(rows[:, :-1], rows[:, -1])
 
     def different_shifts(self, evidence: Evidence) -> tuple[Floats, Indices]:
         count, dimension = evidence.reciprocal_residuals.shape
         matrix = cofactors(evidence, np.arange(count)).reshape(count * dimension, -1)
-        reciprocal, floors = evidence.reciprocal_residuals.ravel(), _floors(evidence).T.ravel()
+        reciprocal, floors = evidence.reciprocal_residuals.ravel(), _floors(evidence).ravel()
         if count <= _MOST_FOR_DOUBLING and 2**count < 30 * len(self.sizes):
             values, ranks = _every_subset(matrix, reciprocal, floors, dimension)
             codes = self.sums(1 << np.arange(count)).astype(np.intp)
@@ -80,7 +85,8 @@ class Subsets:
                 len(members) * dimension, -1
             )
             for some in np.array_split(rows, 1 + len(rows) * rows.size // _MOST_AT_ONCE, axis=1):
-                solved.append(_solved(matrix[some[:, None], some], reciprocal[some], floors[some]))
+                normals = np.hstack([matrix[some[:, None], some], reciprocal[some][:, None]])
+                solved.append(_solved(normals, floors[some]))
         return np.concatenate([v for v, _ in solved]), np.concatenate([r for _, r in solved])
 
 
@@ -98,14 +104,13 @@ def cofactors(evidence: Evidence, rows: Indices) -> Floats:
 
 
 def _floors(evidence: Evidence) -> Floats:
-    diagonals = np.einsum("nii->in", evidence.weights)
-    floors: Floats = _ABSORBED * (diagonals + 1e-3 * diagonals.sum(axis=0))
+    diagonals = np.einsum("nii->ni", evidence.weights)
+    floors: Floats = _ABSORBED * (diagonals + 1e-3 * diagonals.sum(axis=1, keepdims=True))
     return floors
 
 
-def _solved(normals: Floats, reciprocal: Floats, floors: Floats) -> tuple[Floats, Indices]:
-    """V and the rank."""
-    rows = np.concatenate([normals, reciprocal[:, None]], axis=1)
+def _solved(rows: Floats, floors: Floats) -> tuple[Floats, Indices]:
+    """V and the rank, from normal matrices with Cᵀr̂ as a last column, which are used up."""
     ranks = _factorise(rows, floors)
     return np.einsum("im,im->m", rows[:, -1], rows[:, -1]), ranks
 
@@ -137,10 +142,14 @@ def _every_subset(
     """
     bordered = np.block([[matrix, reciprocal[:, None]], [reciprocal, 0.0]])[..., None]
     ranks = np.zeros(1, dtype=np.intp)
-    for own in floors.reshape(-1, dimension):
+    count = len(reciprocal) // dimension
+    sizes = [((count - done) * dimension + 1) ** 2 << done for done in range(1, count + 1)]
+    # Two halves of one array take turns: fresh memory for each step would cost more than its sums.
+    memory = np.empty((2, max(sizes)))
+    for step, own in enumerate(floors.reshape(-1, dimension)):
         ranks = np.concatenate([ranks, ranks + _factorise(bordered[:dimension], own)])
         factor, rest = bordered[:dimension, dimension:], bordered[dimension:, dimension:]
-        bordered = np.empty((len(rest), len(rest), len(ranks)))
+        bordered = memory[step % 2, : sizes[step]].reshape(len(rest), len(rest), -1)
         without, within = bordered[..., : rest.shape[-1]], bordered[..., rest.shape[-1] :]
         without[...] = rest
         np.einsum("kim,kjm->ijm", factor, factor, out=within)

@@ -28,7 +28,8 @@ Search = Literal["auto", "exhaustive", "scan"]
 
 DEFAULT_ALPHA = 0.01
 
-_MOST_FOR_AUTO = 70_000
+_MOST_FOR_AUTO = 320_000
+"""Hypotheses: all those of 18 points."""
 _BEST = 10
 _MOST_LINEARISATIONS = 3
 

@@ -23,6 +23,8 @@ _MOST_RECONSIDERED = 30
 _PASSES = 3
 _SEEDS_TRIED = 3
 _SEEDS_SEEN = 50
+_ALL_NEAR = 20
+"""Among so few points, those that shift alike are one block wherever they lie, as in the paper."""
 _TOLD_APART = 1e-3
 _TRUST = 10.0
 """In V: how much less likely a reference point is to move than any other."""
@@ -174,7 +176,7 @@ class Search:
             touching = {
                 (min(number, other), max(number, other))
                 for number in plain
-                for other in plain & set(owners[self._site.neighbours[parts[number].members]].flat)
+                for other in plain & set(owners[self._within_reach(parts[number])].flat)
                 if other != number
             }
             if not touching:
@@ -188,8 +190,14 @@ class Search:
             joined = Part(members, min(first.share, second.share), first.doubtful + second.doubtful)
             self._parts = [part for part in parts if part not in (first, second)] + [joined]
 
+    def _within_reach(self, part: Part) -> Indices:
+        count = len(self._measured)
+        return np.arange(count) if count <= _ALL_NEAR else self._site.neighbours[part.members]
+
     def _separate(self) -> None:
         """Name a part's islands apart, if each is sure by itself."""
+        if len(self._measured) <= _ALL_NEAR:
+            return
         for part in self._parts:
             members = part.members
             if len(members) == 1 or part.basis is not None or self._site.is_declared(members):
