@@ -11,7 +11,8 @@ from monitor.geodesy.scan import shapes
 from monitor.geodesy.scan.anchor import accused, disputed_anchors, most_moved, seen_from
 from monitor.geodesy.scan.joint import Block, with_group
 from monitor.geodesy.scan.outline import Site
-from monitor.geodesy.scan.screen import Candidates, Screen, Seed, sample_of
+from monitor.geodesy.scan.sample import Candidates, sample_of
+from monitor.geodesy.scan.screen import Screen, Seed
 from monitor.geodesy.scan.search import Search
 
 _MOST_TO_RETRY = 5

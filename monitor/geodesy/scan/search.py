@@ -131,9 +131,8 @@ class Search:
         while self._finds_left > 0:
             if added:
                 fit = JointFit(evidence, added)
-                columns = self._screen.sums(fit.new_columns)
                 evidence = fit.remaining()
-                normals = normals - np.einsum("ipm,jpm->ijm", columns, columns)
+                normals = normals - self._screen.absorbed(fit.new_columns)
             rows = self._screen.promising(evidence.reciprocal_residuals, normals, self._site.alpha)
             part = self._next(evidence, rows)
             if part is None:

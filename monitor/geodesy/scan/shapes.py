@@ -90,15 +90,15 @@ class Shapes:
         affordable = max(60, _MOST_DISTANCES // len(pool))
         central = np.argsort((places**2).sum(axis=1), kind="stable")
         centres = spread(central[: min(2 * len(members) + 8, affordable)], min(64, affordable // 3))
-        distances = [_squared_distances(places, centres)]
+        distances = [squared_distances(places, centres)]
         shares = [np.full(len(centres), self.round_share)]
         if self.plan_share:
-            distances.append(_squared_distances(places[:, :2], centres))
+            distances.append(squared_distances(places[:, :2], centres))
             shares.append(np.full(len(centres), self.plan_share))
         if len(self._metrics):
             inner = central[np.isin(central, np.union1d(members, likeliest[:4]))]
             centres = inner[: np.clip(affordable // 2 // len(self._metrics), 1, 10)]
-            distances += list(_squared_distances(places @ self._metrics, centres))
+            distances += list(squared_distances(places @ self._metrics, centres))
             shares.append(np.repeat(self._metric_shares, len(centres)))
             if len(likeliest) >= 5:
                 arcs = _arc_distances(places[:, :2], likeliest[:_ARC_ANCHORS], affordable // 3)
@@ -111,10 +111,11 @@ class Shapes:
         return Orderings(orders, np.concatenate(shares))
 
 
-def _squared_distances(places: Floats, centres: Indices) -> Floats:
+def squared_distances(places: Floats, centres: Indices) -> Floats:
     """Less a constant for each centre, which changes no ordering. `places` may be a stack."""
     squares = np.einsum("...ni,...ni->...n", places, places)[..., None, :]
-    distances: Floats = squares - 2 * places[..., centres, :] @ transposed(places)
+    distances: Floats = -2 * places[..., centres, :] @ transposed(places)
+    distances += squares
     return distances
 
 
