@@ -10,8 +10,8 @@ from monitor.store import epochs
 from monitor.store.database import Connection
 from monitor.values.results import Floats
 
-MOST_MEMBERS = 24
-"""A larger block is drawn from this many of its points, so that a year of it stays quick."""
+_FEWEST_MEMBERS, _MOST_MEMBERS, _MOST_READINGS = 4, 24, 60_000
+"""A block is drawn from as many of its points as keep a year of it quick."""
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,12 @@ def read_track(
     db: Connection, site: str, points: Sequence[str], since: float, until: float
 ) -> Track:
     """The first and the last of `points` are always among those drawn."""
-    picks = np.unique(np.linspace(0, len(points) - 1, MOST_MEMBERS).round().astype(int))
-    histories = [epochs.point_history(db, site, points[pick], since, until) for pick in picks]
+    histories = [epochs.point_history(db, site, points[0], since, until)]
+    members = np.clip(
+        _MOST_READINGS // (len(histories[0].time) or 1), _FEWEST_MEMBERS, _MOST_MEMBERS
+    )
+    picks = np.unique(np.linspace(0, len(points) - 1, members).round().astype(int))
+    histories += [epochs.point_history(db, site, points[pick], since, until) for pick in picks[1:]]
     time = np.unique(np.concatenate([history.time for history in histories]))
 
     def stacked(column: str) -> Floats:

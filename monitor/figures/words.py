@@ -55,7 +55,10 @@ def few(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
-def hypothesis(kind: str, points: Sequence[str]) -> str:
+def hypothesis(kind: str, points: Sequence[str], name: str = "") -> str:
+    """Only one that the user has declared has a name."""
+    if name:
+        return f"Does “{name}” hold?"
     if kind in _HYPOTHESES:
         return _HYPOTHESES[kind].format(few(points))
     return f"{few(points) or 'The network'}: {kind.replace('-', ' ')}"

@@ -63,7 +63,10 @@ def site_report(
     for epoch in epochs.results(db, site, since, until):
         tally.add(epoch)
     if tally.last is None:
-        raise InputError(f"site {site} has no epoch in that period: widen --since and --until")
+        stored = [series.first_time(db, site), *series.newest_times(db, site, 1)]
+        span = " to ".join(words.to_the_minute(time) for time in stored if time is not None)
+        remedy = f"choose one within {span}" if span else "it has none at all yet"
+        raise InputError(f"site {site} has no epoch in that period: {remedy}")
     tests = series.tests(db, site, since, until)
     step = cadence(settings, [one.time for one in tests])
     first = series.first_time(db, site)

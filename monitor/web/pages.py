@@ -34,6 +34,7 @@ from monitor.web.visit import PERIODS, Visit, root_of, site_path, visiting
 _REDRAW = 5 * MINUTE
 """Even without news, so that the charts' time moves on."""
 _FIRST_POINTS = 10
+_MOST_ROWS = 250
 _MOST_STORIES = 200
 
 Context = dict[str, Any]
@@ -100,7 +101,7 @@ def _site(visit: Visit) -> Context:
     return {
         "plan": plan.draw(visit.point_link),
         "ratios": ratios.draw(readings=True),
-        "ranked": [(words.hypothesis(one.kind, one.points), one.ratio) for one in epoch.hypotheses],
+        "ranked": [(words.hypothesis(h.kind, h.points, h.name), h.ratio) for h in epoch.hypotheses],
         "detectable": (np.median(detectable), detectable.max()) if len(detectable) else None,
         "rows": scene.table()[:_FIRST_POINTS],
     }
@@ -128,7 +129,8 @@ def _history(visit: Visit) -> Context:
 def _points(visit: Visit) -> Context:
     wanted = visit.request.query_params.get("q", "").strip()
     rows = [row for row in visit.scene.table() if wanted.casefold() in row.name.casefold()]
-    return {"rows": rows, "wanted": wanted}
+    is_whole = "all" in visit.request.query_params
+    return {"rows": rows if is_whole else rows[:_MOST_ROWS], "total": len(rows), "wanted": wanted}
 
 
 def _alerts(visit: Visit) -> Context:

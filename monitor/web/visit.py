@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 from urllib.parse import quote, urlencode
 
+import numpy as np
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
@@ -96,7 +97,8 @@ class Visit:
         if kind is None:
             raise InputError(f"give one of {', '.join(_SELECTORS)}, as in ?point=P001")
         title, named = self._named(kind, asked[kind])
-        points = [row.name for row in self.scene.table() if row.name in named]
+        rows = [row for row in self.scene.table() if row.name in named]
+        points = [row.name for row in sorted(rows, key=lambda row: -np.nan_to_num(row.length))]
         if not points:
             raise HTTPException(404, f"{self.site} has no results for the {kind} {asked[kind]!r}")
         return Selection(title, points, {kind: asked[kind]})

@@ -13,9 +13,9 @@ NAMES = ("<b>A</b>", *"BCDEFGHIJ")
 
 @pytest.fixture
 def report(page, tmp_path):
-    def open_report(shift, **options):
+    def open_report(shift, noise=0.0, **options):
         before = np.random.default_rng(1).uniform(0, 200, (len(NAMES), len(shift)))
-        after = before.copy()
+        after = before + np.random.default_rng(2).normal(0, noise, before.shape)
         after[0] += shift
         fields = (monitor.PointField(NAMES, each) for each in (before, after))
         path = tmp_path / "report.html"
@@ -51,8 +51,20 @@ def test_ellipses_have_their_size_at_the_arrows_scale(report):
     assert 0.05 * radius / arrow == pytest.approx(SIGMA * math.sqrt(-4 * math.log(0.05)), rel=0.02)
 
 
+def test_a_misfit_that_no_block_explains_is_not_called_still(page, tmp_path):
+    random, names = np.random.default_rng(1), tuple(map(str, range(200)))
+    before = random.uniform(0, 200, (len(names), 2))
+    after = before + random.normal(0, 1.15 * math.sqrt(2) * SIGMA, before.shape)
+    result = monitor.analyse(
+        *(monitor.PointField(names, each) for each in (before, after)), sigma=SIGMA
+    )
+    write_analysis_report(tmp_path / "report.html", result, ("a", "b"))
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator(".verdict.doubtful h2")).to_contain_text("The epochs disagree")
+
+
 def test_a_still_network_is_clear(report):
-    page = report([0.0, 0.0], reference_points=list("BCDE"), exclude=["J"])
+    page = report([0.0, 0.0], SIGMA, reference_points=list("BCDE"), exclude=["J"])
     expect(page.locator(".verdict.clear")).to_have_text("No movement was found")
     expect(page.locator(".point.reference")).to_have_count(4)
     expect(page.locator("body")).to_contain_text("Excluded, and so not tested: J.")

@@ -125,6 +125,23 @@ def test_the_plan_is_true_to_its_scales_at_any_magnification(page, stage, pit):
     assert np.array(arrow) / per_metre == pytest.approx([SHIFT[0], -SHIFT[1]], abs=0.012)
 
 
+def test_magnifying_keeps_the_moved_block_in_view(page, stage):
+    page.goto(f"{stage.url}/sites/pit")
+    for _ in range(3):
+        page.get_by_label("Zoom in").click()
+    assert centre(page.locator(".hull.edge")) == pytest.approx(
+        centre(page.locator(".viewport")), abs=20
+    )
+
+
+def test_a_long_list_of_points_is_cut_until_all_are_asked_for(page, stage, monkeypatch):
+    monkeypatch.setattr("monitor.web.pages._MOST_ROWS", 8)
+    page.goto(f"{stage.url}/sites/pit/points")
+    expect(page.locator(".points tbody tr")).to_have_count(8)
+    page.get_by_role("link", name="Show all").click()
+    expect(page.locator(".points tbody tr")).to_have_count(30)
+
+
 def test_old_data_show_no_point_as_still(page, stage):
     page.goto(f"{stage.url}/sites/calm")
     assert page.locator(".point.still").count() > 10

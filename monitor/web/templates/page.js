@@ -76,9 +76,13 @@ addEventListener("pageshow", (event) => event.persisted && tick());
 
 // ---- The plan: magnifying and panning
 
+// Near an edge the view cannot centre on its aim, which is kept until the reader pans.
+let aim = null;
+
 function currentView() {
   const port = find(".viewport");
   if (!port) return null;
+  if (aim?.left === port.scrollLeft && aim.top === port.scrollTop) return aim;
   const zoom = Number(port.parentElement.dataset.zoom);
   const x = (port.scrollLeft + port.clientWidth / 2) / port.scrollWidth;
   const y = (port.scrollTop + port.clientHeight / 2) / port.scrollHeight;
@@ -92,14 +96,16 @@ function setView({ zoom, x, y }) {
   port.parentElement.dataset.zoom = zoom;
   port.style.setProperty("--zoom", zoom);
   port.scrollTo(x * port.scrollWidth - port.clientWidth / 2, y * port.scrollHeight - port.clientHeight / 2);
+  aim = { zoom, x, y, left: port.scrollLeft, top: port.scrollTop };
 }
 
 function zoomBy(factor) {
   const view = currentView();
-  const moving = find(".sheet text.block") ?? find(".sheet .point.moving");
+  const moving = find(".sheet .hull") ?? find(".sheet .mark.moving");
   if (view.zoom === 1 && moving) {
-    view.x = parseFloat(moving.getAttribute("x")) / 100;
-    view.y = parseFloat(moving.getAttribute("y")) / 100;
+    const [own, whole] = [moving, find(".viewport")].map((each) => each.getBoundingClientRect());
+    view.x = (own.x + own.width / 2 - whole.x) / whole.width;
+    view.y = (own.y + own.height / 2 - whole.y) / whole.height;
   }
   setView({ ...view, zoom: view.zoom * factor });
 }
