@@ -60,6 +60,12 @@ def test_sysusers_makes_the_units_user(tmp_path):
     assert "\nUser=deformon\n" in (FOLDER / UNITS[0]).read_text()
 
 
+def test_the_installed_command_knows_the_services_configuration(tmp_path):
+    (tmp_path / "deformon.toml").write_text(site("quarry"))
+    places = {PROGRAM: f"{sys.executable} -m monitor", "/etc/deformon": str(tmp_path)}
+    assert "quarry" in run("sh", "-c", moved(FOLDER / "deformon", places), "-", "check").stdout
+
+
 def test_the_units_commands_work_together(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)  # a socket's path must be short
     for name in ("secret_rts1", "password"):
