@@ -131,7 +131,7 @@ def _verdict(result: Summary) -> Iterator[str]:
     yield f"Weakest points: {', '.join(weakest)}."
     yield (
         f"That is for two epochs of {result['points']} points under the model {result['model']}, "
-        f"with a power of {percent(result['levels']['power'])} at α₀ = "
+        f"with a power of {percent(result['levels']['power'])} at a level of "
         f"{percent(result['levels']['alpha0'])}."
     )
     yield from frame_in_words(result["frame"])

@@ -113,7 +113,7 @@ class Analysis:
     def test(self, hypothesis: Hypothesis) -> HypothesisTest:
         """Tests one more hypothesis, without adjusting again."""
         pair = self.connection.pair
-        check_declared([hypothesis], {*pair.reference.names, *pair.current.names})
+        check_declared([hypothesis], pair.known)
         return evaluate(
             [hypothesis], self.connection.evidence, self.names, pair.reference.positions
         )[0]
@@ -169,13 +169,12 @@ def analyse(
     pair = pair_up(
         reference, current, model, exclude=exclude, sigma=sigma, cross_covariance=cross_covariance
     )
-    known = {*pair.reference.names, *pair.current.names}
-    hypotheses = check_declared(hypotheses, known)
+    hypotheses = check_declared(hypotheses, pair.known)
     extensions = Extensions(tuple(parameters), tuple(constraints), subsets or {})
     connection = connect(pair, model, extensions)
     levels = choose_levels(alpha0, alpha_overall, power, connection.evidence.redundancy)
     point_tests = PointTests(connection.evidence, levels)
-    stable = matching(reference_points, known, "--reference-points")
+    stable = matching(reference_points, pair.known, "--reference-points")
     mask = reference_mask(stable, pair.names)
     verdict = reach_verdict(
         connection, point_tests, options, mask, groups_of(hypotheses, pair.names)

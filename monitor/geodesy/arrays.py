@@ -29,3 +29,19 @@ def transposed(matrices: Floats) -> Floats:
 def traces(matrices: Floats) -> Floats:
     sums: Floats = np.einsum("...ii->...", matrices)
     return sums
+
+
+def definite_inverses(matrices: Floats) -> Floats | None:
+    """Of a stack, or None unless all are positive definite.
+
+    Gauss-Jordan over the whole stack at once, since LAPACK spends its time on the calls.
+    """
+    work = np.moveaxis(matrices, 0, -1).copy()
+    for axis in range(len(work)):
+        pivot, column = work[axis, axis].copy(), work[:, axis].copy()
+        if not (pivot > 0).all():
+            return None
+        work[:, axis], work[axis, axis], column[axis] = 0.0, 1.0, 0.0
+        work[axis] /= pivot
+        work -= column[:, None] * work[axis]
+    return np.ascontiguousarray(np.moveaxis(work, -1, 0))

@@ -90,7 +90,7 @@ class Connection:
 
     @cached_property
     def adjustment(self) -> Adjustment:
-        return self._adjust(self.differences)
+        return self._adjust(0.0)
 
     @property
     def evidence(self) -> Evidence:
@@ -132,12 +132,12 @@ class Connection:
         converged = CONVERGED + 1e-14 * np.abs(columns).max(initial=0)
         # A shift stays with the epoch whose point lies further out, or it would lever each step.
         inward = geometry.leads_inward(self.pair.reference.positions, known_shifts)
-        connection, as_measured = self, times_vectors(np.linalg.pinv(self.maps), known_shifts)
+        connection, as_measured = self, times_vectors(np.linalg.inv(self.maps), known_shifts)
         for _ in range(_MOST_STEPS):
             shifts = np.where(inward, known_shifts, times_vectors(connection.maps, as_measured))
-            step = connection._adjust(connection.differences - shifts).parameters
-            step = step[: columns.shape[2]]
-            if np.abs(columns @ step).max() < converged:
+            fit = connection._adjust(shifts) if shifts.any() else connection.adjustment
+            step = fit.parameters[: columns.shape[2]]
+            if np.abs(np.tensordot(columns, step, 1)).max() < converged:
                 return connection
             steps = step.reshape(len(self.parts), size)
             if np.abs(steps[:, self.pair.dimension :]).max(initial=0) > _RUNAWAY:
@@ -167,8 +167,8 @@ class Connection:
             ]
         )
 
-    def _adjust(self, differences: Floats) -> Adjustment:
-        weighting = self.weighting
+    def _adjust(self, known_shifts: Floats | float) -> Adjustment:
+        differences, weighting = self.differences - known_shifts, self.weighting
         return self.design.adjust(
             differences, weighting.weights, weighting.defect, self._misclosures
         )
@@ -194,7 +194,6 @@ def connect(pair: Pair, model: Model, extensions: Extensions) -> Connection:
         target_centre = target[rows].mean(axis=0)
         source_centre = target_centre if model == "none" else source[rows].mean(axis=0)
         centred = source[rows] - source_centre, target[rows] - target_centre
-        geometry.check_handedness(model, *centred)
         start, gross = geometry.robust_start(model, *centred)
         gross_errors[rows[gross]] = start(centred[0][gross]) - centred[1][gross]
         parts.append(Part(name, rows, source_centre, target_centre, start))
@@ -222,8 +221,7 @@ def _subsets(pair: Pair, extensions: Extensions) -> dict[str, Indices]:
     owner: dict[str, str] = {}
     for subset, members in extensions.subsets.items():
         names = as_names(members)
-        known = {*pair.reference.names, *pair.current.names}
-        check_known(names, known, f"the subset {subset!r}")
+        check_known(names, pair.known, f"the subset {subset!r}")
         if not subset or not owner.keys().isdisjoint(names):
             raise InputError(f"the subset {subset!r} needs a name, and points of its own")
         owner |= dict.fromkeys(names, subset)
@@ -247,8 +245,7 @@ def _design(
     further = []
     for parameter in extensions.parameters:
         if not callable(parameter.effect):
-            known = {*pair.reference.names, *pair.current.names}
-            check_known(parameter.effect, known, f"the parameter {parameter.name!r}")
+            check_known(parameter.effect, pair.known, f"the parameter {parameter.name!r}")
         further.append(parameter.column(pair.names, pair.reference.positions)[:, :, None])
     own = len(names) - len(further)
     priors = np.array([0.0] * own + [each.prior_weight for each in extensions.parameters])

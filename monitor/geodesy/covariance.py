@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from monitor.geodesy.adjustment import diagonal_blocks
-from monitor.geodesy.arrays import Floats, Indices, transposed
+from monitor.geodesy.arrays import Floats, Indices, definite_inverses, traces, transposed
 
 ROUNDING = 1e-3
 """How far below zero printing may push an eigenvalue of a correlation matrix."""
@@ -55,6 +55,9 @@ def mapped_rows(matrix: Floats, maps: Floats) -> Floats:
 
 def propagated(covariance: Floats, maps: Floats) -> Floats:
     """B Q Bᵀ, as a new array: the covariance once each point has gone through its linear map."""
+    if covariance.ndim == 3 and maps.ndim == 2:
+        flat = covariance.reshape(len(covariance), -1) @ np.kron(maps, maps).T
+        return flat.reshape(covariance.shape)
     if covariance.ndim == 3:
         return maps @ covariance @ transposed(maps)
     if maps.ndim == 3:
@@ -71,7 +74,7 @@ def propagated(covariance: Floats, maps: Floats) -> Floats:
 
 def is_symmetric(covariance: Floats) -> bool:
     if covariance.ndim == 3:
-        scale = np.abs(covariance).max(axis=(1, 2), keepdims=True)
+        scale = np.abs(traces(covariance))[:, None, None]
         return bool((np.abs(covariance - transposed(covariance)) <= ROUNDING * scale).all())
     # Q v = Qᵀ v for a vector without structure, which spares a slow transposition.
     probe = np.sin(np.arange(1.0, len(covariance) + 1) ** 2)
@@ -88,11 +91,7 @@ def is_semidefinite(covariance: Floats) -> bool:
     np.einsum("...ii->...i", padded)[...] += slack
     if covariance.ndim == 2:
         return bool(lapack.dpotrf(padded.T, lower=True, overwrite_a=True, clean=False)[1] == 0)
-    try:
-        np.linalg.cholesky(padded)
-    except np.linalg.LinAlgError:
-        return False
-    return True
+    return definite_inverses(padded) is not None
 
 
 def inverse_in_place(matrix: Floats) -> Floats | None:

@@ -110,7 +110,9 @@ class Design:
         offset = self.offset(targets)
         columns = np.concatenate([self.reduced, defect], axis=2)
         priors = np.concatenate([self.reduced_priors, np.zeros(defect.shape[2])])
-        result = adjust(differences - self.columns @ offset, weights, columns, priors)
+        if offset.any():
+            differences = differences - self.columns @ offset
+        result = adjust(differences, weights, columns, priors)
         own = len(self.reduced_priors)
         evidence = replace(
             result.evidence,

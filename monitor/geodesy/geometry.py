@@ -56,33 +56,16 @@ def check_shape(model: Model, positions: Floats, sigma: float, whose: str) -> No
         )
 
 
-def check_handedness(model: Model, source: Floats, target: Floats) -> None:
-    """Swapped axes would otherwise be reported as the movement of every point."""
-    if model == "affine" or source.shape[1] == 1 or len(source) < 4:
-        return
-    direct = _misfits(approximate_transformation(model, source, target), source, target).max()
-    if direct < _GROSS * _size(target):
-        return
-    mirrored = source[:, [1, 0, 2][: source.shape[1]]]
-    start = approximate_transformation(model, mirrored, target)
-    if _misfits(start, mirrored, target).max() < 0.05 * direct:
-        raise InputError(
-            "one epoch is a mirror image of the other, as when x and y are swapped: x must be "
-            "east and y north in both (`deformon convert --axes north-east` turns a file)"
-        )
-
-
 def robust_start(model: Model, source: Floats, target: Floats) -> tuple[Transformation, Mask]:
     """A direct solution, and the points so far off it, by a slip of the pen, that it omits them."""
     count, dimension = source.shape
     gross = np.zeros(count, dtype=bool)
     start = plain = approximate_transformation(model, source, target)
-    unknowns = len(parameter_names(model, dimension))
-    if unknowns <= dimension:
+    limit, worst = _GROSS * _size(target), _misfits(plain, source, target).max()
+    if worst <= limit:
         return plain, gross
-    limit = _GROSS * _size(target)
-    misfits = _misfits(start, source, target)
-    if misfits.max() <= limit:
+    _check_handedness(model, source, target, worst)
+    if (unknowns := len(parameter_names(model, dimension))) <= dimension:
         return plain, gross
     # A wild point pulls the fit towards itself, so the first to go are found without one.
     ranges = [np.linalg.norm(each - np.median(each, axis=0), axis=1) for each in (source, target)]
@@ -96,6 +79,19 @@ def robust_start(model: Model, source: Floats, target: Floats) -> tuple[Transfor
     if np.count_nonzero(suspicion <= limit) < kept:
         return plain, gross
     return start, suspicion > limit
+
+
+def _check_handedness(model: Model, source: Floats, target: Floats, worst: float) -> None:
+    """Swapped axes would otherwise be reported as the movement of every point."""
+    if model == "affine" or source.shape[1] == 1 or len(source) < 4:
+        return
+    mirrored = source[:, [1, 0, 2][: source.shape[1]]]
+    start = approximate_transformation(model, mirrored, target)
+    if _misfits(start, mirrored, target).max() < 0.05 * worst:
+        raise InputError(
+            "one epoch is a mirror image of the other, as when x and y are swapped: x must be "
+            "east and y north in both (`deformon convert --axes north-east` turns a file)"
+        )
 
 
 def leads_inward(positions: Floats, shifts: Floats) -> Mask:

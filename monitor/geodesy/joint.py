@@ -146,7 +146,6 @@ def _start(
             source_centre = positions[known].mean(axis=0)
             ends = positions[known] - source_centre, approximate[rows[known]] - centre
             geometry.check_shape(model, ends[1], geometry.typical_sigma(field), whose)
-            geometry.check_handedness(model, *ends)
             part = Part("", rows, source_centre, centre, geometry.robust_start(model, *ends)[0])
         approximate[rows[~known]] = part.carry(positions[~known]) + centre
         epochs.append(_Epoch(part, positions, of_points(field.covariance, own, dimension)))

@@ -17,6 +17,11 @@ def noncentrality(alpha: float, q: int, power: float) -> float:
     return float(special.chndtrinc(critical_statistic(alpha, q), q, 1 - power))
 
 
+@lru_cache(maxsize=1024)
+def _reached_statistic(noncentrality: float, power: float, q: int) -> float:
+    return float(special.chndtrix(1 - power, q, noncentrality))
+
+
 @dataclass(frozen=True)
 class BMethod:
     lambda0: float
@@ -28,7 +33,7 @@ class BMethod:
         return cls(noncentrality(alpha, q, power), power)
 
     def critical_f(self, q: int) -> float:
-        return float(special.chndtrix(1 - self.power, q, self.lambda0)) / q
+        return _reached_statistic(self.lambda0, self.power, q) / q
 
     def alpha(self, q: int) -> float:
         return float(special.chdtrc(q, q * self.critical_f(q)))

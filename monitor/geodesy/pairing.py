@@ -58,6 +58,11 @@ class Pair:
     horizon: Horizon | None
     excluded: tuple[str, ...]
 
+    @cached_property
+    def known(self) -> set[str]:
+        """The points of either epoch."""
+        return {*self.reference.names, *self.current.names}
+
     @property
     def dimension(self) -> int:
         return int(self.reference.coordinates.shape[1])
@@ -96,17 +101,21 @@ def pair_up(
         for horizon in horizons:  # first the rows, then the columns
             axes = horizon.axes if horizon else np.eye(fields[0].dimension)
             cross_covariance = mapped_rows(cross_covariance, axes).T
-    excluded = matching(exclude, {*fields[0].names, *fields[1].names}, "--exclude")
-    in_current = set(fields[1].names).difference(excluded)
-    names = tuple(name for name in fields[0].names if name in in_current)
-    first, second = (epoch_of(field, names) for field in fields)
+    names, others = fields[0].names, fields[1].names
+    excluded = () if exclude is None else matching(exclude, {*names, *others}, "--exclude")
+    if excluded or names != others:
+        in_current = set(others).difference(excluded)
+        names = tuple(name for name in names if name in in_current)
+    first, second = (_epoch_of(field, names) for field in fields)
     return Pair(names, first, second, cross_covariance, horizons[0], excluded)
 
 
-def epoch_of(field: PointField, common: Sequence[str]) -> Epoch:
+def _epoch_of(field: PointField, common: tuple[str, ...]) -> Epoch:
     assert field.covariance is not None
-    row = {name: index for index, name in enumerate(field.names)}
-    rows = np.array([row[name] for name in common], dtype=np.intp)
+    rows = np.arange(len(common))
+    if common != field.names:
+        row = {name: index for index, name in enumerate(field.names)}
+        rows = np.array([row[name] for name in common], dtype=np.intp)
     return Epoch(field.names, field.coordinates, field.covariance, rows)
 
 
@@ -171,7 +180,7 @@ def states_precision(field: PointField) -> bool:
 
 
 def _unstated(covariance: Floats) -> Mask:
-    if covariance.ndim != 3:
+    if covariance.ndim != 3 or not np.isnan(covariance[:, 0, 0]).any():
         return np.zeros(0, dtype=bool)
     return np.asarray(np.isnan(covariance).all(axis=(1, 2)))
 

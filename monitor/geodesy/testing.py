@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.geodesy.adjustment import Evidence
-from monitor.geodesy.arrays import Floats, Indices, times_vectors, traces, transposed
+from monitor.geodesy.arrays import Floats, Indices, definite_inverses, times_vectors, traces, transposed
 from monitor.geodesy.levels import BMethod, critical_statistic
 
 DEFAULT_ALPHA0 = 0.001
@@ -97,11 +97,23 @@ class PointTests:
         return np.divide(1, values, out=np.full(values.shape, np.inf), where=testable), vectors
 
     @cached_property
+    def _inverses(self) -> Floats | None:
+        """If every direction is testable, as usual, the tests need no principal axes."""
+        if (inverses := definite_inverses(self.evidence.point_normals)) is None:
+            return None
+        is_testable = traces(inverses) * traces(self.evidence.weights) < 1 / ABSORBED
+        return inverses if is_testable.all() else None
+
+    @cached_property
     def q(self) -> Indices:
+        if self._inverses is not None:
+            return np.full(len(self._inverses), self._inverses.shape[1])
         return np.asarray(np.isfinite(self._principal[0]).sum(axis=1))
 
     @cached_property
     def covariances(self) -> Floats:
+        if self._inverses is not None:
+            return self._inverses
         variances, vectors = self._principal
         return vectors * np.nan_to_num(variances, posinf=0.0)[:, None] @ transposed(vectors)
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from monitor.errors import InputError
-from monitor.geodesy.arrays import Floats
+from monitor.geodesy.arrays import Floats, definite_inverses
 from monitor.geodesy.covariance import ROUNDING, as_full, inverse_in_place
 
 _ROUNDED_ZERO = 1e-5
@@ -85,12 +85,10 @@ def orthonormal(columns: Floats) -> Floats:
 
 
 def _block_weights(blocks: Floats) -> Floats | None:
-    try:
-        weights: Floats = np.linalg.inv(blocks)
-    except np.linalg.LinAlgError:
+    if (weights := definite_inverses(blocks)) is None:
         return None
     inflation = np.einsum("nii,nii->ni", weights, blocks)
-    return weights if ((inflation > 0.5) & (inflation < 1 / _NOTHING)).all() else None
+    return weights if (inflation < 1 / _NOTHING).all() else None
 
 
 def _plus_outer(matrix: Floats, columns: Floats) -> Floats:
