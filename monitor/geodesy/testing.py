@@ -7,7 +7,14 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.geodesy.adjustment import Evidence
-from monitor.geodesy.arrays import Floats, Indices, definite_inverses, times_vectors, traces, transposed
+from monitor.geodesy.arrays import (
+    Floats,
+    Indices,
+    definite_inverses,
+    times_vectors,
+    traces,
+    transposed,
+)
 from monitor.geodesy.levels import BMethod, critical_statistic
 
 DEFAULT_ALPHA0 = 0.001
