@@ -5,13 +5,13 @@ import json
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
-from rich import box
-from rich.console import Console
-from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
+
+if TYPE_CHECKING:  # the daemon draws nothing, and is spared rich's memory
+    from rich.console import Console
+    from rich.table import Table
 
 T = TypeVar("T")
 
@@ -82,16 +82,21 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     return with_options
 
 
-def console(*, stderr: bool = False) -> Console:
+def console(*, stderr: bool = False) -> "Console":
     """A console on which users' text stays text. Style it with `rich.text.Text`."""
+    from rich.console import Console
+
     screen = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
     if not screen.is_terminal:
         screen.width = 200  # a file or a pipe has no edge to wrap at
     return screen
 
 
-def table(*headings: str, title: str | None = None, text_columns: int = 1) -> Table:
+def table(*headings: str, title: str | None = None, text_columns: int = 1) -> "Table":
     """A plain table: first the columns of text, and then those of numbers."""
+    from rich import box
+    from rich.table import Table
+
     result = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
     for index, heading in enumerate(headings):
         justify_left = index < text_columns
@@ -107,6 +112,8 @@ def print_json(value: Any) -> None:
 @contextmanager
 def counted(items: Iterable[T], noun: str, *, every: int = 1) -> Iterator[Iterator[T]]:
     """Passes items through, and counts them on standard error if that is a terminal."""
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
     screen = console(stderr=True)
     if not screen.is_terminal:
         yield iter(items)

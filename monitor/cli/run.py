@@ -5,6 +5,9 @@ from monitor.cli.common import ConfigOption
 
 def run(config: ConfigOption) -> None:
     """Watch the sites until stopped. SIGHUP reloads the configuration."""
+    from monitor.daemon.footprint import keep_small
+
+    keep_small()
     from monitor.daemon.process import serve
 
     serve(config)

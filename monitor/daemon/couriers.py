@@ -19,7 +19,7 @@ from monitor.values.alerts import Notice
 _LONGEST_IDLE = 2.0
 _FIRST_RETRY, _LONGEST_RETRY = 0.5, 15.0
 _PARCELS_AT_ONCE = 200
-_LINES_AT_ONCE = 5000
+_LINES_AT_ONCE = 2000
 
 
 class Courier(Service):

@@ -1,7 +1,5 @@
 """The daemon as a process: its signals, and what it tells systemd."""
 
-import ctypes
-import platform
 import queue
 import signal
 import sys
@@ -17,7 +15,6 @@ from monitor.daemon.service import log
 from monitor.errors import InputError
 
 _SWITCH_SECONDS = 0.001
-_M_ARENA_MAX = -8
 
 
 def serve(path: Path) -> None:
@@ -28,9 +25,8 @@ def serve(path: Path) -> None:
     logs.start_logging()
     # The intake gives up the interpreter at every write, and should not wait long to get it back.
     sys.setswitchinterval(_SWITCH_SECONDS)
-    _share_the_heap()
     # Sites run side by side already, and their matrices are small.
-    with Daemon(config) as daemon, threadpool_limits(1):
+    with threadpool_limits(1), Daemon(config) as daemon:
         systemd.notify("READY=1")
         while True:
             if not daemon.fatal_problems():
@@ -45,12 +41,6 @@ def serve(path: Path) -> None:
             _reload(daemon, path)
         systemd.notify("STOPPING=1")
     log.info("stopped")
-
-
-def _share_the_heap() -> None:
-    """glibc gives threads heaps of their own, each of which stays as large as it ever was."""
-    if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _reload(daemon: Daemon, path: Path) -> None:

@@ -88,7 +88,11 @@ class Process:
                 raise RuntimeError(f"{type(self).__name__} ended:\n{self.log}")
             return ready()
 
-        wait_for(check, what=f"{type(self).__name__} to start")
+        try:
+            wait_for(check, what=f"{type(self).__name__} to start")
+        except TimeoutError as error:
+            error.add_note(f"Its log ends:\n{self.log[-3000:]}")
+            raise
 
     @property
     def log(self):

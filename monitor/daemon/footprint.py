@@ -1,0 +1,36 @@
+"""Keeps the daemon's memory small. It takes effect only before SciPy is imported."""
+
+import ctypes
+import platform
+import sys
+from importlib.util import LazyLoader, find_spec, module_from_spec
+
+import numpy as np
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_LARGE_BYTES = 256 << 10
+
+
+def keep_small() -> None:
+    _give_memory_back()
+    # SciPy's `from numpy import *` would load these, and 6 MB with them, for nothing.
+    for name in ("f2py", "testing"):
+        _load_on_first_use(name)
+
+
+def _give_memory_back() -> None:
+    """glibc gives threads heaps of their own, each of which stays as large as it ever was."""
+    if platform.libc_ver()[0] == "glibc":
+        tune = ctypes.CDLL(None).mallopt
+        tune(_M_ARENA_MAX, 1)
+        tune(_M_MMAP_THRESHOLD, _LARGE_BYTES)
+        tune(_M_TRIM_THRESHOLD, 4 * _LARGE_BYTES)
+
+
+def _load_on_first_use(part: str) -> None:
+    name = f"numpy.{part}"
+    if name not in sys.modules and (spec := find_spec(name)) and spec.loader:
+        spec.loader = LazyLoader(spec.loader)
+        sys.modules[name] = module = module_from_spec(spec)
+        spec.loader.exec_module(module)
+        setattr(np, part, module)
