@@ -14,6 +14,7 @@ _IN_PLACE = 12.0
 _RATHER_IN_PLACE = 20.0
 """How much better, in V, "in place" must fit than "still shifted"."""
 _PLAINLY_AWAY = 20.0
+_FAR_AHEAD = 100.0
 _NEIGHBOURS = 5
 
 
@@ -34,15 +35,17 @@ class MovingBlock(Struct):
         self.members, self.calm = self.members[chosen], self.calm[chosen]
 
 
-def borders_on(block: MovingBlock, other: MovingBlock, positions: Floats) -> bool:
+def goes_with(block: MovingBlock, other: MovingBlock) -> bool:
     if block.shift.shape != other.shift.shape:
         return False
     sizes = np.linalg.norm(block.shift) * np.linalg.norm(other.shift)
-    if block.shift @ other.shift < 0.6 * sizes:
-        return False
+    return bool(block.shift @ other.shift >= 0.6 * sizes)
+
+
+def borders_on(block: MovingBlock, others: Indices, positions: Floats) -> bool:
     known = np.nan_to_num(positions)
     distances = np.linalg.norm(known[block.members[:50], None] - known, axis=2)
-    return bool(np.isin(distances.argsort(axis=1)[:, : _NEIGHBOURS + 1], other.members).any())
+    return bool(np.isin(distances.argsort(axis=1)[:, : _NEIGHBOURS + 1], others).any())
 
 
 def returned(block: MovingBlock, shifts: Mapping[int, Shifts], patience: int) -> Mask:
@@ -60,12 +63,19 @@ def returned(block: MovingBlock, shifts: Mapping[int, Shifts], patience: int) ->
     windows = [one for length, one in shifts.items() if length <= block.age]
     together = any(is_back(*one.of(members)) for one in windows)
     alone = np.any([is_back(*one.each(members)) for one in windows], axis=0)
+    alone |= _left_behind(members, windows[-1])
     quiet = significance(*shifts[1].each(members)) < _PLAINLY_AWAY
     block.block_calm = block.block_calm + 1 if together else 0
     block.calm = np.where(present, (block.calm + 1) * (quiet & (alone | together)), block.calm)
     if block.block_calm >= patience:
         return block.calm >= 1
     return np.asarray(alone & (block.calm >= patience))
+
+
+def _left_behind(members: Indices, shifts: Shifts) -> Mask:
+    """Members that only lay in the block: they are in place, and most others are plainly not."""
+    away = significance(*shifts.each(members))
+    return (away < _IN_PLACE / 2) & shifts.present[members] & (np.median(away) > _FAR_AHEAD)
 
 
 def is_at_rest(block: MovingBlock, shifts: Mapping[int, Shifts]) -> bool:

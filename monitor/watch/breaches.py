@@ -98,12 +98,15 @@ def _condition(site: str, since: float, reaches: Sequence[Reach]) -> Condition:
             told.add((reach.subject, reach.gauge.quantity))
             by_gauge.setdefault(reach.gauge.key, []).append(reach)
     level, points = worst.gauge.limit.level, tuple(sorted({n for r in reaches for n in r.subject}))
-    text = f"Level {level} at {site} since {readable_time(since)}: "
-    text += "; ".join(_described(own) for own in by_gauge.values()) + "."
-    if lost := sorted({name for reach in reaches if reach.lost for name in reach.subject}):
-        text += f" No longer seen: {listed(lost)}."
+    top = [_described(own) for own in by_gauge.values() if own[0].gauge.limit.level == level]
+    milder = [_described(own) for own in by_gauge.values()][len(top) :]
     limits = [reach.gauge.limit for reach in gravest]
-    instructions = dict.fromkeys(limit.instruction for limit in limits if limit.level == level)
+    sentences = [f"Level {level} at {site} since {readable_time(since)}: {'; '.join(top)}."]
+    sentences += dict.fromkeys(limit.instruction for limit in limits if limit.level == level)
+    if lost := sorted({name for reach in reaches if reach.lost for name in reach.subject}):
+        sentences.append(f"No longer seen: {listed(lost)}.")
+    if milder:
+        sentences.append(f"Also {'; '.join(milder)}.")
     at_level = sorted({n for r in reaches if r.gauge.rank == worst.gauge.rank for n in r.subject})
     return Condition(
         key=f"limit {rfc3339(since)}",
@@ -112,7 +115,7 @@ def _condition(site: str, since: float, reaches: Sequence[Reach]) -> Condition:
         points=points,
         headline=f"level {level}: {_named(worst)} of {_amount(worst.gauge, worst.value)} "
         f"at {counted(at_level)}",
-        text=" ".join([text, *filter(None, instructions)]),
+        text=" ".join(filter(None, sentences)),
         rank=worst.gauge.rank,
         urgent=any(reach.gauge.top for reach in reaches),
         recipients=tuple(dict.fromkeys(name for limit in limits for name in limit.recipients)),

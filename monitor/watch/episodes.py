@@ -8,13 +8,15 @@ from msgspec import Struct, structs
 from monitor.geodesy.arrays import Indices, Mask
 from monitor.values.results import Movement
 from monitor.values.times import readable_time, rfc3339
-from monitor.watch.blocks import MovingBlock, borders_on, is_at_rest, returned
+from monitor.watch.blocks import MovingBlock, borders_on, goes_with, is_at_rest, returned
 from monitor.watch.conditions import Condition
 from monitor.watch.detection import Find
 from monitor.watch.movements import deformation, movements_of
 from monitor.watch.network import Network, Shifts
 
 _GROWN = 1.5
+_SPREADING = 24
+"""For so many epochs, whatever moves next door is the same event, whichever way it goes."""
 
 
 class Episode(Struct):
@@ -61,15 +63,17 @@ class Episodes(Struct):
         calm = np.zeros(len(members))
         block = MovingBlock(members, found.shift, critical, find.window, found.doubtful, calm)
         for other in reversed(self.blocks()):
-            if borders_on(block, other, network.positions):
+            if goes_with(block, other) and borders_on(block, other.members, network.positions):
                 other.members = np.concatenate([other.members, members])
                 other.calm = np.concatenate([other.calm, calm])
                 return added
-        if self.open and self.open[-1].age <= confirm:
-            self.open[-1].blocks.append(block)
-        else:
-            since = f"{'about ' if find.window > 1 else ''}{readable_time(onset)}"
-            self.open.append(Episode(f"deformation {rfc3339(time)}", since, [block]))
+        for episode in reversed(self.open):
+            near = borders_on(block, episode.members(), network.positions)
+            if episode.age <= confirm + near * _SPREADING:
+                episode.blocks.append(block)
+                return added
+        since = f"{'about ' if find.window > 1 else ''}{readable_time(onset)}"
+        self.open.append(Episode(f"deformation {rfc3339(time)}", since, [block]))
         return added
 
     def follow(self, shifts: Mapping[int, Shifts], patience: int) -> Mask:

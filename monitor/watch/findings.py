@@ -72,7 +72,7 @@ def transformations(sittings: Sequence[Sitting], network: Network) -> tuple[Tran
         station = (
             tuple(placement.to_site(instrument.origin).tolist()) if instrument.has_station else None
         )
-        values = dict(zip(names, sitting.parameters().tolist(), strict=True))
+        values = dict(zip(names, sitting.parameters.tolist(), strict=True))
         found.append(Transformation(instrument.name or RECEIVERS, values, station))
     return tuple(found)
 

@@ -152,9 +152,7 @@ class Limits:
             if gauge.quantity == "velocity" and (velocities.moving | trigger.reached).any():
                 reading = Reading.of(velocities.vector, velocities.sigma)
                 speed, noise = gauge.measure(reading.vectors), gauge.noise(reading)
-                over = (
-                    seen & gauge.covered & velocities.moving & (speed - noise > gauge.threshold)
-                )
+                over = seen & gauge.covered & velocities.moving & (speed - noise > gauge.threshold)
                 trigger.value[over] = speed[over]
                 slow = speed + noise < 0.8 * gauge.threshold
                 _settle(trigger, seen, slow, slow)

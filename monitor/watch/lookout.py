@@ -130,9 +130,9 @@ class Lookout:
     def anticipate(self, part: Epoch, quiet: float) -> tuple[list[Condition], bool]:
         """The limits that an open epoch has reached, and whether waiting could show more."""
         trial, wary = self._try_shots(part, quiet) if self.points else (None, False)
-        return trial.tell(
-            part.time, self._analysis.blocks(), self.epochs + 1
-        ) if trial else [], wary
+        if trial is None:
+            return [], wary
+        return trial.tell(part.time, self._analysis.blocks(), self.epochs + 1), wary
 
     def if_all_were_lost(self) -> list[Condition]:
         trial = self._limits.trial()
@@ -246,7 +246,8 @@ class Lookout:
             velocities.vector[gone] = velocities.sigma[gone] = np.nan
             velocities.moving[gone] = False
         seen = table.seen
-        members = [np.flatnonzero(self._mask(block)) for block in blocks]
+        parts = [movement.points for movement in result.moved if movement.confirmed]
+        members = [np.flatnonzero(self._mask(points)) for points in (*parts, *blocks)]
         if blocks or memory.surges.open or velocities.moving.any():
             name, cadence, names = self._settings.name, self.cadence, self.points
             memory.surges.follow(
@@ -257,6 +258,6 @@ class Lookout:
         concern = self._mask(name for one in memory.limits.breaches.open for name in one.points)
         for surge in memory.surges.open:
             concern[surge.members] = True
-        motions = map(kinematics.motion, blocks, members)
+        motions = map(kinematics.motion, parts, members)
         table = replace(table, velocity=velocities.vector, velocity_sigma=velocities.sigma)
         return replace(result, table=table, motions=tuple(filter(None, motions))), concern

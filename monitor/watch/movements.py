@@ -14,6 +14,7 @@ from monitor.watch.wording import counted, described_shift, listed
 
 _CLEARLY_SEEN = 150.0
 _ON_ITS_OWN = 30.0
+_AWAY = 12.0
 _MOST_TOLD = 6
 
 
@@ -55,7 +56,7 @@ def movements_of(
                 doubtful=tuple(network.names[row] for row in block.doubtful if row in members),
             )
         )
-    return movements
+    return [one for one in movements if one.ratio * block.critical > _AWAY] or movements
 
 
 def _coherent_parts(members: Indices, seen: Shifts) -> list[Indices]:

@@ -1,6 +1,7 @@
 """One instrument during one epoch: connected, offered to the tests, and then remembered."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -155,8 +156,9 @@ class Sitting:
             )
         return displacements
 
+    @cached_property
     def parameters(self) -> Floats:
-        """How this epoch's coordinates differ from the reference's, by `parameter_names`."""
+        """Once remembered: how the epoch differs from the reference, by `parameter_names`."""
         assert self.fit is not None
         instrument = self.instrument
         model = instrument.transformation.inverse().parameters(instrument.model)
@@ -196,9 +198,7 @@ class Sitting:
         )
         if own := len(instrument.parameter_names()):
             covariance, columns = fit.covariance[:own, :own], design.columns[:, :, :own]
-            instrument.parameters.observe(
-                self.time, self.parameters(), covariance, columns, settings
-            )
+            instrument.parameters.observe(self.time, self.parameters, covariance, columns, settings)
 
     def _remember_for_windows(self, fit: Adjustment) -> None:
         """A lone wild shot stays out of the windows, and no shot weighs more than four sigmas."""

@@ -5,6 +5,7 @@ import pytest
 from msgspec.structs import replace
 
 from monitor.simulation.pit import DATA_SHEET_ONLY, Pit
+from monitor.values.measurements import Record
 from tests.watch.live import Live, events, notices
 from tests.watch.runs import HOUR, action, at, pit_settings, records_of, rounds, run, site
 
@@ -45,7 +46,7 @@ def test_one_event_climbs_the_levels_as_one_alert(pit):
     assert index_of(raised) == pytest.approx(50, abs=4)
     assert index_of(escalated) == pytest.approx(70, abs=4)
     assert raised.text.endswith("Inspect the bench.")
-    assert escalated.text.endswith("Clear it.")
+    assert "Clear it." in escalated.text
     assert alerts[-1].points == tuple(block)
 
 
@@ -217,3 +218,12 @@ def test_a_great_jump_and_then_a_silent_site_is_the_top_level(live):
     live.send(shifted(live.next_round(), point, -0.3))
     outputs = live.wait(2 * HOUR) + live.wait(2 * HOUR)
     assert [(e.level, e.points) for e in events(outputs, "limit")] == [("red", tuple(point))]
+
+
+def test_a_receivers_wrong_fix_reaches_no_level_and_real_movement_does():
+    random, live = np.random.default_rng(2), Live(site(baseline=6, limits=TARP), None)
+    for minute in range(10 * 60):
+        east = 0.4 * (7 * 60 <= minute < 7 * 60 + 15) + 0.1 * (minute >= 9 * 60 + 10)
+        shots = random.normal((east, 0, 0), 0.004, (3, 3)).tolist()
+        live.send([Record(live.now + 20 * n, "G1", "g", *s) for n, s in enumerate(shots)], after=60)
+    assert [(e.level, index_of(e)) for e in events(live.outputs, "limit")] == [("red", 9)]

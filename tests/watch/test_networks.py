@@ -190,3 +190,23 @@ def test_a_knocked_pillar_is_one_alert_about_the_instrument():
     assert (alert.kind, alert.points) == ("instrument", ())
     assert "rts2" in alert.text
     assert "31.8 mgon" in alert.text or "31.9 mgon" in alert.text or "31.7 mgon" in alert.text
+
+
+def test_a_converging_tunnel_is_one_alert_with_a_motion_for_each_side():
+    random, section = np.random.default_rng(1), {"L": (-4, 1), "C": (0, 6), "R": (4, 1)}
+    names = [f"{ring}{side}" for ring in range(12) for side in section]
+    positions = np.array(
+        [(15.0 * ring, *place) for ring in range(12) for place in section.values()]
+    )
+    inwards = np.zeros_like(positions)
+    inwards[15:21] = [(0, 1, 0), (0, 0, -1), (0, -1, 0)] * 2
+    records = []
+    for index in range(STEP + 60):
+        now = positions + inwards * 0.006 * max(0, index - STEP) / 24
+        records += records_of(index, names, now + random.normal(0, SIGMA / 2, positions.shape))
+    result = run(site(), records)
+    assert len(result.of("deformation")) == 1
+    assert result.named() == set(names[15:21])
+    assert [one.velocity for one in result.epochs[-1].motions] == pytest.approx(
+        [0.006] * 3, rel=0.3
+    )
