@@ -86,6 +86,8 @@ def is_semidefinite(covariance: Floats) -> bool:
     """Whether no eigenvalue lies further below zero than rounding explains."""
     variances = np.einsum("...ii->...i", covariance)
     floor = 1e-6 * variances.max(initial=0.0) or 1e-30
+    if covariance.ndim == 2:  # a base point's zeros are rounded like the numbers around them
+        floor = max(floor, 0.01 * np.median(variances))
     slack = ROUNDING * (variances.clip(0) + floor)
     padded = covariance.copy()
     np.einsum("...ii->...i", padded)[...] += slack

@@ -105,6 +105,12 @@ def test_a_singular_matrix_that_was_printed_with_six_digits(model):
     assert any("defect of 3" in each for each in result.warnings) is (model == "translation")
 
 
+def test_base_points_whose_variances_are_rounded_below_zero():
+    fields = [networks.in_datum(each, "congruence", range(3)) for each in epochs(1, 2)]
+    rounded = [replace(each, covariance=each.covariance - 1e-12 * np.eye(16)) for each in fields]
+    assert_same(fields, rounded, "congruence", 1e-4)
+
+
 def test_a_point_that_both_epochs_hold_fixed():
     """Without a transformation, the other points are tested as they stand."""
     fields = networks.pair(2, COUNT, 2, "blocks")
