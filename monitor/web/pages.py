@@ -28,7 +28,7 @@ from monitor.figures.track_charts import levels_of, track_charts
 from monitor.store import alerts, series
 from monitor.values.times import MINUTE
 from monitor.web.api import backend_of
-from monitor.web.verdict import STATES, judge, patience
+from monitor.web.verdict import judge, patience
 from monitor.web.visit import PERIODS, Visit, root_of, site_path, visiting
 
 _REDRAW = 5 * MINUTE
@@ -44,7 +44,7 @@ def _sites(request: Request) -> Response:
     backend, now = backend_of(request), time.time()
     with backend.database.reading() as db:
         verdicts = [judge(backend, db, site, now) for site in backend.config.sites]
-    verdicts.sort(key=lambda verdict: STATES.index(verdict.state))
+    verdicts.sort(key=lambda verdict: verdict.gravity)
     page = render(
         "web/sites.html",
         root=root_of(request),

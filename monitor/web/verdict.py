@@ -14,7 +14,7 @@ from monitor.values.times import MINUTE, readable_duration
 from monitor.web.backend import Backend
 
 State = Literal["moving", "blind", "waiting", "baseline", "clear"]
-STATES: tuple[State, ...] = ("moving", "blind", "waiting", "baseline", "clear")
+_STATES: tuple[State, ...] = ("moving", "blind", "waiting", "baseline", "clear")
 """The gravest first."""
 
 _BLINDING = ("no-data", "system")
@@ -38,6 +38,12 @@ class Verdict:
     def state(self) -> State:
         is_blind = self.doubts or self.status.blind
         return "blind" if is_blind and self.status.state != "moving" else self.status.state
+
+    @property
+    def gravity(self) -> tuple[int, bool, bool]:
+        """Sorts the site that most needs a look first."""
+        is_urgent = any(one.urgent for one in self.status.alerts)
+        return _STATES.index(self.state), not is_urgent, not self.unanswered
 
     @property
     def age(self) -> str:
@@ -131,7 +137,10 @@ class Verdict:
             return event.text.rstrip(".")
         if event.kind == "instrument":  # its headline begins with a name, which takes no capital
             return f"Instrument: {alert.headline}"
-        is_together = event.kind not in _BLINDING or len(event.points) == 1
+        # Lost points may be scattered, and one lost while moving is placed by its block.
+        is_together = event.kind not in _BLINDING or (
+            len(event.points) == 1 and event.level != "critical"
+        )
         place = self.scene.place(event.points) if self.scene and is_together else ""
         return ", ".join(filter(None, [_sentence(alert.headline), place]))
 
