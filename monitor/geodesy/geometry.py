@@ -13,8 +13,8 @@ from monitor.geodesy.transformation import (
     parameter_names,
 )
 
-_GROSS = 0.05
-"""A misfit of this share of the network's size is beyond what one linearisation can take."""
+_SUSPECT, _GROSS = 0.05, 0.2
+"""Misfits, as shares of the network's size. A gross one is beyond what one linearisation takes."""
 _SHAPES = ("all in one place", "collinear", "coplanar")
 
 
@@ -61,11 +61,11 @@ def robust_start(model: Model, source: Floats, target: Floats) -> tuple[Transfor
     count, dimension = source.shape
     gross = np.zeros(count, dtype=bool)
     start = plain = approximate_transformation(model, source, target)
-    limit, worst = _GROSS * _size(target), _misfits(plain, source, target).max()
-    if worst <= limit:
-        return plain, gross
-    _check_handedness(model, source, target, worst)
-    if (unknowns := len(parameter_names(model, dimension))) <= dimension:
+    size, worst = _size(target), _misfits(plain, source, target).max()
+    if worst > _SUSPECT * size:
+        _check_handedness(model, source, target, worst)
+    limit, unknowns = _GROSS * size, len(parameter_names(model, dimension))
+    if worst <= limit or unknowns <= dimension:
         return plain, gross
     # A wild point pulls the fit towards itself, so the first to go are found without one.
     ranges = [np.linalg.norm(each - np.median(each, axis=0), axis=1) for each in (source, target)]
