@@ -12,7 +12,7 @@ from monitor.config.site import SiteSettings
 from monitor.errors import InputError
 from monitor.starter.survey import Instrument, Survey
 from monitor.values.measurements import Measurement
-from monitor.values.times import DAY, HOUR, MINUTE, WEEK, readable_time
+from monitor.values.times import DAY, HOUR, MINUTE, WEEK, YEAR, readable_time
 from monitor.watch.epochs import EpochBuffer
 
 _ENOUGH_TO_LEARN = 12
@@ -79,7 +79,10 @@ def draft(survey: Survey, name: str, starts: list[float], reading: dict[str, Any
         text += _key("epoch", "round", reason)
     text += _key("baseline", baseline, f"The first epochs, which form the reference. {why}")
     text += _model(survey)
-    text += _key("expect", "still", 'Write "steady" where constant creep is normal.')
+    if survey.shows_plates_creeping:
+        text += _key("expect", "steady", 'Plates creep. Write "still" if no creep is normal here.')
+    else:
+        text += _key("expect", "still", 'Write "steady" where constant creep is normal.')
     text += _key("false_alarms_per_year", 1, "The levels of all tests follow from this.")
     text += _key("confirm", 3, "A shift must last this many epochs, unless it is beyond doubt.")
     firm = [point for each in instruments.values() for point in each.firm_points()]
@@ -100,6 +103,8 @@ def _baseline(survey: Survey, starts: list[float]) -> tuple[int, str]:
         raise InputError("there are no measurements to draft a configuration from")
     pace = float(np.median(np.diff(starts))) if len(starts) > 1 else DAY
     ideal = max(30, min(336, round(2 * WEEK / pace)))
+    if survey.shows_plates_creeping and pace >= DAY:
+        return min(round(YEAR / pace), len(starts) // 2 + 1), "A year evens out the seasons."
     wanted = max(1, min(ideal, len(starts) // 3))
     jump = min(instrument.first_jump() for instrument in survey.instruments.values())
     quiet = int(np.searchsorted(starts, jump, side="right")) - 1

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.values.measurements import Baseline, Measurement, PointSet, Record
-from monitor.values.times import DAY, HOUR, MINUTE, WEEK
+from monitor.values.times import DAY, HOUR, MINUTE, WEEK, YEAR
 
 Array = NDArray[np.float64]
 
@@ -24,6 +24,7 @@ _EPOCHS = (
 )
 _CHANGE_TO_SIGMA = 1.4826 / math.sqrt(2)
 """From the median change between two solutions to the standard deviation of one."""
+_REGIONAL = 20_000.0
 _JUMP = 6.0
 """In standard deviations of a change from one solution to the next."""
 
@@ -148,6 +149,17 @@ class Survey:
                     self.instruments[measurement.source].add(record, in_set=True)
             else:
                 self.instruments[measurement.source].add(measurement, in_set=False)
+
+    @property
+    def shows_plates_creeping(self) -> bool:
+        """Stations so far apart, and watched for so long, that the plates' own creep shows."""
+        places = [
+            _vector(next(iter(track.values())))[:2]
+            for instrument in self.instruments.values()
+            for track in instrument.tracks.values()
+        ]
+        is_regional = len(places) > 0 and np.ptp(places, axis=0).max() > _REGIONAL
+        return bool(is_regional and self.last - self.first > 2 * YEAR)
 
     def epoch(self) -> float | None:
         """An epoch that holds a visit of the slowest instrument, or None for irregular rounds."""

@@ -90,3 +90,15 @@ def test_a_station_is_drafted_only_where_the_noise_puts_it(cli, tmp_path, offset
     cli("init", tmp_path / "a.csv", "-o", tmp_path / "a.toml")
     station = load_config(tmp_path / "a.toml").site().source("default").station
     assert station == (None if offset else (0, 0, 0))
+
+
+def test_years_of_distant_stations_are_expected_to_creep(cli, tmp_path):
+    rows = [
+        f"{MARCH + day * 86400},S{n},{n * 30_000 + n * day * 1e-5},{n**2 * 1000}\n"
+        for day in range(800)
+        for n in range(3)
+    ]
+    (tmp_path / "a.csv").write_text("time,point,x,y\n" + "".join(rows))
+    cli("init", tmp_path / "a.csv", "-o", tmp_path / "a.toml")
+    site = load_config(tmp_path / "a.toml").site()
+    assert (site.epoch, site.expect, site.baseline) == (86400, "steady", 365)
