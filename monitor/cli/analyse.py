@@ -33,7 +33,7 @@ class SearchChoice(StrEnum):
 def analyse(
     reference: Annotated[Path, typer.Argument(metavar="REFERENCE", show_default=False)],
     current: Annotated[Path, typer.Argument(metavar="CURRENT", show_default=False)],
-    later: Annotated[list[Path] | None, typer.Argument(metavar="[LATER]...")] = None,
+    later: Annotated[list[Path] | None, typer.Argument(metavar="LATER")] = None,
     model: ModelOption = ModelChoice.congruence,
     alpha0: Alpha0Option = None,
     alpha_overall: AlphaOverallOption = None,
