@@ -70,6 +70,7 @@ class Plan:
     regions: Floats | None = None
     """For each point, the 3×3 matrix of an ellipse around it, at the scale of the arrows."""
     region_label: str = ""
+    labels: dict[PointState, str] = field(default_factory=STATES.copy)
 
     def draw(self, link: Callable[[str], str] | None = None) -> Markup:
         full_arrow = self._full_arrow()
@@ -96,7 +97,7 @@ class Plan:
             crowded=len(marks) > _CROWDED,
             outlines=[(*one, caption) for one, caption in zip(hulls, captions, strict=True)],
             instruments=[(name, sheet.place(at)) for name, at in self.instruments.items()],
-            legend={state: label for state, label in STATES.items() if state in self.states},
+            legend={state: self.labels[state] for state in STATES if state in self.states},
             key_label=f"{scales.plain(1000 * key)} mm",
             key_arrow=_arrow(key * pixels, 0.0),
             key_width=key * pixels,
@@ -117,6 +118,9 @@ class Plan:
     def _reach(self, pixels: float) -> Floats:
         east, north, up = np.nan_to_num(self.shift * pixels).T
         reach = np.column_stack([-east, -np.minimum(north, up), east, np.maximum(north, up)])
+        if self.regions is not None:
+            half = pixels * np.sqrt(np.nan_to_num(np.einsum("nii->ni", self.regions)).clip(0))
+            reach = np.maximum(reach, half[:, [0, 1, 0, 1]])
         return np.asarray(reach.clip(0, _LONGEST_ARROW) + _SHORTEST_ARROW)
 
     def _mark(self, row: int, sheet: layout.Sheet, label: Spot | None, pixels: float) -> Mark:

@@ -21,9 +21,11 @@ def cadence(settings: SiteSettings, times: Sequence[float]) -> float:
 
 
 def gaps(settings: SiteSettings, times: Sequence[float], end: float) -> list[tuple[float, float]]:
-    """The stretches without an epoch, from the first one until `end`."""
+    """The stretches without an epoch, from the first one until `end`, but for normal silences."""
     step = cadence(settings, times)
-    longest = step * (1.999 if settings.epoch else _ROUND_GAP)
+    longest = max(
+        step * (1.999 if settings.epoch else _ROUND_GAP), settings.alarms.silent_after or 0
+    )
     return [(a + step, b) for a, b in pairwise([*times, end]) if b - a > longest]
 
 

@@ -41,29 +41,29 @@ class Block(NamedTuple):
 
     @property
     def subject(self) -> str:
-        is_many = self.place and len(self.points) > _MOST_NAMED
-        who = words.count(len(self.points), "point") if is_many else words.few(self.points)
+        who = words.few(self.points)
+        if self.place and len(self.points) > _MOST_NAMED:
+            who = words.count(len(self.points), "point")
+        elif who[:1].isdigit():  # a name such as 12 would read as a count
+            who = f"Point{'s' * (len(self.points) > 1)} {who}"
         return f"{who} {self.place}".rstrip()
 
     @property
     def movement(self) -> str:
         text = described_shift(np.nan_to_num(self.shift), (0, 1, 2))
-        return text if self.velocity is None else f"{text}, at {millimetres(self.velocity)} a day"
+        return text if self.velocity is None else f"{text}, at {words.pace(self.velocity)}"
 
 
 class PointRow(NamedTuple):
     name: str
     state: PointState
+    state_label: str
     displacement: Floats
     length: float
     speed: float
     speed_sigma: float
     ratio: float
     mdd: float
-
-    @property
-    def state_label(self) -> str:
-        return STATES[self.state]
 
 
 def block_label(index: int) -> str:
@@ -141,7 +141,14 @@ class Scene:
         table = self.epoch.table
         vectors = table.displacement, table.velocity, table.velocity_sigma
         numbers = *map(lengths, vectors), table.ratio, table.mdd
-        columns = table.names, self.states, table.displacement, *(c.tolist() for c in numbers)
+        labels = [self._labels[state] for state in self.states]
+        columns = (
+            table.names,
+            self.states,
+            labels,
+            table.displacement,
+            *(c.tolist() for c in numbers),
+        )
         rank = {"vanished": 0, "moving": 1, "lost": 2, "suspect": 3}
         return sorted(
             (PointRow(*row) for row in zip(*columns, strict=True)),
@@ -158,8 +165,14 @@ class Scene:
             outlines.append(Outline(label, rows, link(block) if link else None))
         sigmas = table.sigma[np.isfinite(table.sigma)]
         noise = 4 * float(np.median(sigmas)) if len(sigmas) else 0.0
-        stations = self._stations()
-        return Plan(table.names, self.states, table.position, shift, noise, outlines, stations)
+        return Plan(
+            *(table.names, self.states, table.position, shift, noise, outlines, self._stations()),
+            labels=self._labels,
+        )
+
+    @cached_property
+    def _labels(self) -> dict[PointState, str]:
+        return {**STATES, "still": "Steady"} if self.settings.expect == "steady" else STATES
 
     def _stations(self) -> dict[str, Sequence[float]]:
         """Where the analysis has placed them: a source's own frame need not be the site's."""

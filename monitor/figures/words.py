@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from monitor.values.results import Floats
-from monitor.values.times import MINUTE, readable_time
+from monitor.values.times import DAY, MINUTE, YEAR, readable_time
+from monitor.watch.wording import millimetres
 
 UNKNOWN = "–"
 
@@ -14,9 +15,12 @@ _COMPASS = (
     *("north", "north-east", "east", "south-east"),
     *("south", "south-west", "west", "north-west"),
 )
+_CREEP = 0.0002
+"""Metres a day, below which a speed is given for a year."""
 _MIDDLE = 0.2
 """Within this share of the site's half width, a place has no direction."""
-_NAMES_IN_A_PHRASE = 4
+_NAMES_IN_A_HYPOTHESIS = 12
+"""Rival hypotheses often differ in a single point."""
 _HYPOTHESES = {
     "point": "Did {} move alone?",
     "same-shift": "Did {} move as one block?",
@@ -39,19 +43,24 @@ def number(value: float | None, decimals: int | None = None, signed: bool = Fals
     return f"{value:{'+' if signed else ''}z,.{decimals}f}".replace("-", "−")
 
 
-def in_millimetres(metres: float | None, signed: bool = False) -> str:
-    return UNKNOWN if metres is None else number(1000 * metres, 1, signed)
+def in_millimetres(metres: float | None, signed: bool = False, decimals: int = 1) -> str:
+    return UNKNOWN if metres is None else number(1000 * metres, decimals, signed)
+
+
+def pace(metres_a_day: float) -> str:
+    if metres_a_day < _CREEP:
+        return f"{millimetres(metres_a_day * YEAR / DAY)} a year"
+    return f"{millimetres(metres_a_day)} a day"
 
 
 def to_the_minute(time: float) -> str:
     return readable_time(time // MINUTE * MINUTE)
 
 
-def few(names: Sequence[str]) -> str:
+def few(names: Sequence[str], most: int = 4) -> str:
     """Such as `A, B and C`, or `A, B, C and 5 more`."""
-    if len(names) > _NAMES_IN_A_PHRASE:
-        shown = _NAMES_IN_A_PHRASE - 1
-        names = [*names[:shown], f"{len(names) - shown:,} more"]
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
@@ -60,7 +69,7 @@ def hypothesis(kind: str, points: Sequence[str], name: str = "") -> str:
     if name:
         return f"Does “{name}” hold?"
     if kind in _HYPOTHESES:
-        return _HYPOTHESES[kind].format(few(points))
+        return _HYPOTHESES[kind].format(few(points, _NAMES_IN_A_HYPOTHESIS))
     return f"{few(points) or 'The network'}: {kind.replace('-', ' ')}"
 
 

@@ -75,7 +75,8 @@ def site_report(
     end = max(tests[-1].time + step, min(until, closed))
     told = [one for one in stories(alerts.events(db, site), until) if one.cleared >= start]
     still_open = [one.latest for one in told if one.cleared >= until]
-    is_current, retired = end - tally.last.time < 3 * step, series.retired(db, site, until)
+    is_current = end - tally.last.time < max(3 * step, settings.alarms.silent_after or 0)
+    retired = series.retired(db, site, until)
     scene = Scene(settings, tally.last, still_open, is_current, retired)
     points = tally.points()
     detectable = {name: one.mdd for name, one in points.items() if math.isfinite(one.mdd)}
@@ -101,7 +102,7 @@ def site_report(
         points=points,
         rows=scene.table(),
         least_seen=sorted(
-            (name for name in points if name not in retired),
+            (name for name in points if name not in retired and points[name].availability < 1),
             key=lambda name: points[name].availability,
         )[:_MOST_LISTED],
         weakest=sorted(detectable, key=detectable.__getitem__, reverse=True)[:_MOST_LISTED],

@@ -6,8 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from monitor.config.site import SiteSettings
 from monitor.figures import scales
 from monitor.figures.chart import Band, Chart, Line, Rule
+from monitor.figures.ratios import gaps
 from monitor.figures.track import Track, _steady_mean
 from monitor.figures.track_charts import track_charts
 from monitor.values.alerts import Forecast
@@ -106,6 +108,13 @@ def test_inverse_velocity_points_at_the_forecast():
     assert read_off(drawing, aim[-1, 1]) == pytest.approx(0, abs=1e-3)
     assert aim[-1, 0] == pytest.approx(dots[-1, 0] * 10 / 8, abs=0.1) and aim[-1, 0] < 100
     assert "forecast for 1970-01-11 00:00 UTC" in drawing
+
+
+def test_a_silence_that_the_site_calls_normal_is_no_gap():
+    times, site = [0, 4 * HOUR, 12 * HOUR], {"name": "pit", "epoch": "1h"}
+    patient = SiteSettings.model_validate(site | {"alarms": {"silent_after": "5h"}})
+    assert len(gaps(SiteSettings.model_validate(site), times, 13 * HOUR)) == 2
+    assert gaps(patient, times, 13 * HOUR) == [(5 * HOUR, 12 * HOUR)]
 
 
 def test_the_labels_of_close_levels_stand_side_by_side():

@@ -72,6 +72,10 @@ def test_places_in_words(row, groups, place):
     assert words.place(["ABCDE"[row]], SQUARE[[row]], SQUARE, groups) == place
 
 
+def test_creep_is_given_for_a_year():
+    assert (words.pace(0.003), words.pace(0.0001)) == ("3.0 mm a day", "36.5 mm a year")
+
+
 def test_the_captions_of_blocks_in_one_place_go_to_different_sides():
     drawing = plan_of(SQUARE, outlines=[Outline(label, [4]) for label in "ABC"])
     assert (
