@@ -1,5 +1,6 @@
 """The sections for what surrounds the analysis: brokers, InfluxDB, HTTP, storage, people."""
 
+import ssl
 from pathlib import Path
 from typing import Annotated, Self
 from urllib.parse import urlsplit
@@ -8,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from monitor.config.base import Duration, Section
 from monitor.config.fields import Address, Listen, RelativePath, Secret, TopicLevel
+from monitor.errors import ConfigError
 
 _MQTT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
@@ -19,6 +21,13 @@ def _server_url(url: str, schemes: tuple[str, str]) -> str:
     if parts.scheme not in schemes or not parts.hostname or parts.port == 0:
         raise ValueError(f"write {schemes[0]}://HOST:PORT, or {schemes[1]}://HOST:PORT for TLS")
     return url.rstrip("/")
+
+
+def certificate_error(owner: str, error: OSError) -> ConfigError:
+    return ConfigError(
+        f"cannot use the certificates for {owner} ({error.strerror or error}): each file must "
+        "exist, be readable and be in PEM form, and the key must have no passphrase"
+    )
 
 
 class _Certificate(Section):
@@ -72,6 +81,17 @@ class MqttSettings(_Login, _Certificate):
     def address(self) -> Address:
         parts = urlsplit(self.url)
         return Address(parts.hostname or "", parts.port or _MQTT_PORTS[parts.scheme])
+
+    def tls_context(self) -> ssl.SSLContext | None:
+        if not self.tls:
+            return None
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+            if self.cert_file:
+                context.load_cert_chain(self.cert_file, self.key_file, password="")
+        except OSError as error:
+            raise certificate_error(self.url, error) from None
+        return context
 
 
 class BrokerUser(Section):

@@ -13,9 +13,9 @@ import threading
 from pathlib import Path
 
 from monitor.config.fields import Address
-from monitor.config.services import BrokerSettings
+from monitor.config.services import BrokerSettings, certificate_error
 from monitor.daemon.broker_settings import DAEMON_USER, nats_configuration
-from monitor.daemon.link import Endpoint, certificate_error
+from monitor.daemon.link import Endpoint
 from monitor.daemon.service import Service, Trouble, log
 from monitor.errors import ConfigError
 from monitor.store import lock
@@ -50,7 +50,7 @@ def embedded_endpoint(settings: BrokerSettings) -> Endpoint:
             )
             tls = ssl.create_default_context(cafile=settings.cert_file)
         except OSError as error:
-            raise certificate_error("broker", error) from None
+            raise certificate_error("[broker]", error) from None
         # We trust the very certificate that we gave it, whichever host that names.
         tls.check_hostname = False
         tls.verify_flags = ssl.VERIFY_X509_PARTIAL_CHAIN

@@ -5,8 +5,7 @@ import socket
 import uvicorn
 from starlette.types import ASGIApp
 
-from monitor.config.services import HttpSettings
-from monitor.daemon.link import certificate_error
+from monitor.config.services import HttpSettings, certificate_error
 from monitor.daemon.service import Service, log
 from monitor.errors import ConfigError
 
@@ -28,7 +27,7 @@ def server_options(settings: HttpSettings, application: ASGIApp) -> uvicorn.Conf
     try:
         options.load()
     except OSError as error:
-        raise certificate_error("http", error) from None
+        raise certificate_error("[http]", error) from None
     return options
 
 

@@ -12,11 +12,11 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from monitor.config.fields import Address
 from monitor.config.services import MqttSettings
-from monitor.errors import ConfigError
 from monitor.formats.limits import MAX_MESSAGE_BYTES
 
 KEEPALIVE_SECONDS = 20
 _READ_BYTES = 1 << 16
+_BYTES_AT_ONCE = 1 << 18
 _LONGEST_HEADER = 1 << 17
 _PUBACK = b"\x40\x02"
 
@@ -60,15 +60,18 @@ class Client(mqtt.Client):
             reconnect_on_failure=False,
         )
         self._unread = bytearray()
+        self._allowance = 0
+        """What the present exchange may still take from the socket."""
 
     def exchange(self, wait: float) -> bool:
-        """Handles what has come within so many seconds. False once the connection is gone."""
+        """Handles a bounded share of what comes in so many seconds. False once it is cut off."""
         if (line := self.socket()) is None:
             return False
         poll = select.poll()
         poll.register(line.fileno(), select.POLLIN)
         if poll.poll(wait * 1000):
-            while not self.loop_read() and self._unread:
+            self._allowance = _BYTES_AT_ONCE
+            while not self.loop_read() and (self._allowance > 0 or self._unread):
                 pass
         if self.want_write():
             self.loop_write()
@@ -88,10 +91,17 @@ class Client(mqtt.Client):
         # paho would hold all of a message of 256 MB. Its beginning is enough to refuse it.
         del self._in_packet["packet"][MAX_MESSAGE_BYTES + _LONGEST_HEADER :]
         if not self._unread:
-            self._unread += super()._sock_recv(_READ_BYTES)
+            self._refill()
         taken = bytes(self._unread[:bufsize])
         del self._unread[:bufsize]
         return taken
+
+    def _refill(self) -> None:
+        allowance, self._allowance = self._allowance, 0
+        if allowance <= 0:
+            raise BlockingIOError
+        self._unread += super()._sock_recv(_READ_BYTES)  # with TLS, one message at a time
+        self._allowance = allowance - len(self._unread)
 
 
 @dataclass(frozen=True)
@@ -132,20 +142,6 @@ class Endpoint:
 
 
 def external_endpoint(settings: MqttSettings) -> Endpoint:
-    tls = None
-    if settings.tls:
-        try:
-            tls = ssl.create_default_context(cafile=settings.ca_file)
-            if settings.cert_file:
-                tls.load_cert_chain(settings.cert_file, settings.key_file, password="")
-        except OSError as error:
-            raise certificate_error("mqtt", error) from None
+    tls = settings.tls_context()
     password = settings.password.reveal() if settings.password else None
     return Endpoint(settings.address, settings.username, password, tls)
-
-
-def certificate_error(section: str, error: OSError) -> ConfigError:
-    return ConfigError(
-        f"cannot use the certificates of [{section}] ({error.strerror or error}): each file must "
-        "exist, be readable and be in PEM form, and the key must have no passphrase"
-    )

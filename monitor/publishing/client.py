@@ -94,8 +94,8 @@ class Publisher:
         if broker.username:
             password = broker.password.reveal() if broker.password else None
             client.username_pw_set(broker.username, password)
-        if broker.tls:
-            client.tls_set_context(_tls(broker))
+        if tls := broker.tls_context():
+            client.tls_set_context(tls)
         while not self._dial():
             time.sleep(1)
         client.loop_start()
@@ -167,13 +167,3 @@ class Publisher:
                 self._refusal = str(answer)
             self._acknowledged += 1
             self._changed.notify()
-
-
-def _tls(broker: MqttSettings) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=broker.ca_file)
-        if broker.cert_file:
-            context.load_cert_chain(broker.cert_file, broker.key_file)
-    except OSError as error:
-        raise ConfigError(f"cannot load the certificates ({error}): give PEM files") from None
-    return context
