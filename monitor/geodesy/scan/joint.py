@@ -99,7 +99,7 @@ class JointFit:
 
     def _project(self, values: Floats) -> Floats:
         """Cᵀ times (points, axes, columns)."""
-        return np.vstack(
+        return np.concatenate(
             [
                 basis.reshape(-1, basis.shape[2]).T
                 @ values[part.members].reshape(basis.shape[0] * basis.shape[1], -1)

@@ -9,6 +9,7 @@ from scipy import special
 
 from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.arrays import Floats, Indices, Mask, traces
+from monitor.geodesy.levels import critical_statistic
 from monitor.geodesy.scan import shapes
 from monitor.geodesy.scan.joint import JointFit, Part, Tilt
 from monitor.geodesy.scan.screen import Seed
@@ -64,6 +65,7 @@ class Outliner:
     def __init__(self, site: Site, evidence: Evidence, eligible: Mask) -> None:
         self.site, self.evidence, self.eligible = site, evidence, eligible
         self.dimension = evidence.reciprocal_residuals.shape[1]
+        self._roughness: dict[JointFit, float] = {}
 
     def critical(self, share: Floats | float, q: int) -> Floats:
         return np.asarray(special.chdtri(q, self.site.alpha * share))
@@ -87,9 +89,12 @@ class Outliner:
 
     def roughness(self, fit: JointFit) -> float:
         """The variance factor of the typical point: above one while other blocks bend the datum."""
-        rows, normals = self._sample
-        typical = np.median(statistics(fit.reciprocal_residuals[rows].T, normals))
-        return max(1.0, float(typical / special.chdtri(self.dimension, 0.4)))
+        if fit not in self._roughness:
+            rows, normals = self._sample
+            values = np.sort(statistics(fit.reciprocal_residuals[rows].T, normals))
+            typical = float(values[(len(values) - 1) // 2] + values[len(values) // 2]) / 2
+            self._roughness[fit] = max(1.0, typical / critical_statistic(0.4, self.dimension))
+        return self._roughness[fit]
 
     def odds(self, fit: JointFit, pool: Indices, inside: Mask, basis: Floats | None) -> Floats:
         """Log odds that each point moves with the part, against standing or going its own way."""
@@ -146,10 +151,11 @@ class Outliner:
         margin = fit.statistic - float(self.critical(seed.share, q))
         beside, exceptions, laid_for, seen = _BESIDE, 0, seed.members[:0], {seed.members.tobytes()}
         for step in range(_MOST_STEPS):
-            if stale := len(np.setxor1d(part.members, laid_for)) > len(laid_for) / 4:
+            inside = _mask(part.members, self.site.family.count)
+            changed = len(part.members) + len(laid_for) - 2 * inside[laid_for].sum()
+            if stale := changed > len(laid_for) / 4:
                 laid_for, pool = part.members, self.pool(part.members)
                 basis = tilt(pool) if tilt else None
-            inside = _mask(part.members, self.site.family.count)
             odds = self.odds(fit, pool, inside[pool], basis)
             if stale:
                 likeliest = np.argsort(-odds - 3 * inside[pool], kind="stable")[: (odds > 1).sum()]

@@ -90,7 +90,7 @@ class Screen:
         weights = np.empty((*evidence.weights.shape[1:], len(self._batch_of)))
         large = np.flatnonzero(np.diff(self._starts) > _LARGEST_GATHERED)
         profiles = np.zeros((len(large), len(self._order)))
-        for profile, row in zip(profiles, large, strict=True):
+        for profile, row in zip(profiles, large.tolist(), strict=True):
             profile[self.seed(row).members] = 1.0
         weights[..., large] = summed_in_pairs(profiles, full)
         for number, batch in enumerate(self._batches):

@@ -127,22 +127,20 @@ class Search:
         return blocks
 
     def _find_more(self) -> None:
-        evidence, normals, added = self._evidence, self._normals, self._parts
+        evidence, normals = self._evidence, self._normals
+        fit = JointFit(evidence, self._parts) if self._parts else None
         while self._finds_left > 0:
-            if added:
-                fit = JointFit(evidence, added)
+            if fit:
                 evidence = fit.remaining()
                 normals = normals - self._screen.absorbed(fit.new_columns)
             rows = self._screen.promising(evidence.reciprocal_residuals, normals, self._site.alpha)
-            part = self._next(evidence, rows)
-            if part is None:
+            if not len(rows) or (reading := self._next(evidence, rows)) is None:
                 return
-            self._parts, added = [*(old.without(part.members) for old in self._parts), part], [part]
+            part, fit = reading.part, reading.fit
+            self._parts = [*(old.without(part.members) for old in self._parts), part]
 
-    def _next(self, evidence: Evidence, rows: Indices) -> Part | None:
+    def _next(self, evidence: Evidence, rows: Indices) -> Reading | None:
         """A part among the points that stand so far, or one that splits from an earlier part."""
-        if not len(rows):
-            return None
         owners, tried, attempts = self._owners(), ~self._measured, 0
         for row in rows[:_SEEDS_SEEN]:
             seed = self._screen.seed(int(row))
@@ -160,7 +158,7 @@ class Search:
                     self._finds_left = 0
                     return None
                 self._finds_left -= max(1 / len(reading.part.members), 0.25)
-                return reading.part
+                return reading
             tried[members], attempts = True, attempts + 1
             if attempts == _SEEDS_TRIED:
                 break

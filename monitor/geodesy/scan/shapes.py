@@ -96,7 +96,9 @@ class Shapes:
             distances.append(squared_distances(places[:, :2], centres))
             shares.append(np.full(len(centres), self.plan_share))
         if len(self._metrics):
-            inner = central[np.isin(central, np.union1d(members, likeliest[:4]))]
+            likely = np.zeros(len(pool), dtype=bool)
+            likely[members] = likely[likeliest[:4]] = True
+            inner = central[likely[central]]
             centres = inner[: np.clip(affordable // 2 // len(self._metrics), 1, 10)]
             distances += list(squared_distances(places @ self._metrics, centres))
             shares.append(np.repeat(self._metric_shares, len(centres)))
