@@ -51,7 +51,7 @@ def largest_ratio(analysis: Analysis) -> Indices:
 
 def finds(pair: Pair) -> dict[str, Iterable[int]]:
     first, second = pair.fields()
-    scan = usual = monitor.analyse(first, second)
+    scan = usual = monitor.analyse(first, second, reference_points=pair.reference_points)
     found: dict[str, Iterable[int]] = {}
     if usual.verdict.method == "exhaustive":
         found["Exhaustive"] = moved(usual)

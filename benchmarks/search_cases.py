@@ -1,10 +1,11 @@
 """Simulated pairs of epochs for the search's benchmarks and tests."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy import linalg
 
 from monitor.geodesy.adjustment import Evidence, adjust
 from monitor.geodesy.arrays import Floats, Indices, Mask
@@ -26,6 +27,11 @@ class Pair:
     covariances: Floats
     """Of one epoch."""
     shifts: Floats
+    reference: Indices | None = None
+
+    @property
+    def reference_points(self) -> list[str] | None:
+        return None if self.reference is None else [str(row) for row in self.reference]
 
     @property
     def moved(self) -> Mask:
@@ -68,7 +74,7 @@ class Pair:
         )
 
 
-def pit(seed: int, count: int = 200, benched: bool = False) -> Pair:
+def pit(seed: int, count: int = 200, benched: bool = False, rugged: bool = False) -> Pair:
     """Prisms at 150 to 600 m from a total station of 1 mm and 0.3 mgon; 0.5 mm idealisation."""
     random = np.random.default_rng(seed)
     azimuth, reach = random.uniform(-1.6, 1.6, count), random.uniform(150, 600, count)
@@ -77,6 +83,8 @@ def pit(seed: int, count: int = 200, benched: bool = False) -> Pair:
         reach = np.linspace(150, 600, BENCHES)[random.integers(BENCHES, size=count)]
         height = -110 + 0.2 * reach + random.uniform(-0.5, 0.5, count)
         reach = reach + random.uniform(-3, 3, count)
+    if rugged:
+        height = random.uniform(-150, 20, count)
     sights = np.column_stack([reach * np.sin(azimuth), reach * np.cos(azimuth), height])
     covariances = sight_covariances(sights, 1 * MM, 0.0, 0.3 * MGON, 0.5 * MM)
     return Pair(random, sights, covariances, np.zeros_like(sights))
@@ -148,6 +156,44 @@ def scattered(pair: Pair, size: int, shift: float, alike: bool) -> Pair:
     return pair
 
 
+def correlated(pair: Pair) -> tuple[PointField, PointField]:
+    """Adds errors of 1 mm that neighbours share, fading over 100 m."""
+    distances = np.linalg.norm(pair.positions[:, None] - pair.positions, axis=2)
+    shared = MM**2 * (np.exp(-distances / 100) + 1e-9 * np.eye(len(distances)))
+    matrix = linalg.block_diag(*pair.covariances) + np.kron(shared, np.eye(pair.shifts.shape[1]))
+    root = np.linalg.cholesky(shared)
+    first, second = (
+        replace(
+            epoch,
+            coordinates=epoch.coordinates + root @ pair.random.standard_normal(pair.shifts.shape),
+            covariance=matrix,
+        )
+        for epoch in pair.fields()
+    )
+    return first, second
+
+
+def around_references(pair: Pair, number: int, how: str) -> Pair:
+    """All points move but the `number` reference points, which are strewn among them."""
+    pair.reference = np.sort(pair.random.choice(len(pair.shifts), number, replace=False))
+    rows = np.delete(np.arange(len(pair.shifts)), pair.reference)
+    plan = pair.positions[rows, :2] - pair.positions[rows, :2].mean(axis=0)
+    match how:
+        case "alike":
+            pair.shifts[rows] = 20 * MM * pair.direction()
+        case "apart":
+            pair.shifts[rows] = [40 * MM * pair.direction() for _ in rows]
+        case "bowl":
+            pair.shifts[rows, -1] = -(20 + 60 * np.exp(-(plan**2).sum(axis=1) / 350**2)) * MM
+    return pair
+
+
+def in_plan(pair: Pair, size: int = 15, shift: float = 6.0) -> Pair:
+    """Neighbours on the plan, whatever their heights."""
+    pair.shifts[pair.nearest(size, metric=np.diag([1.0, 1.0, 0.0]))] = shift * MM * pair.direction()
+    return pair
+
+
 def _blocks_in(site: Callable[[int], Pair], *movements: tuple[int, float]) -> Callable[[int], Pair]:
     return lambda seed: blocks(site(seed), *movements)
 
@@ -162,6 +208,7 @@ CASES: dict[str, Callable[[int], Pair]] = {
     "15 and 10 neighbours, 10 mm each": _blocks_in(pit, (15, 10), (10, 10)),
     "15 by 50 mm and 10 by 10 mm": _blocks_in(pit, (15, 50), (10, 10)),
     "60 neighbours, 10 mm": _blocks_in(pit, (60, 10)),
+    "15 neighbours in plan at any height, 6 mm": lambda seed: in_plan(pit(seed, rugged=True)),
     "a bench of 15, 10 mm": lambda seed: bench(pit(seed, benched=True)),
     "a curved strip of 15, 10 mm": lambda seed: bench(pit(seed), width=15),
     "a wall of 15, 10 mm": lambda seed: wall(pit(seed)),
@@ -170,6 +217,8 @@ CASES: dict[str, Callable[[int], Pair]] = {
     "a trough, 30 mm deep": lambda seed: trough(pit(seed)),
     "8 scattered, 15 mm, each its own way": lambda seed: scattered(pit(seed), 8, 15, False),
     "15 scattered, 10 mm, all one way": lambda seed: scattered(pit(seed), 15, 10, True),
+    "all but 10 reference points, 20 mm": lambda seed: around_references(pit(seed), 10, "alike"),
+    "all but 10 reference points, a bowl": lambda seed: around_references(pit(seed), 10, "bowl"),
     "2D: 15 neighbours, 6 mm": _blocks_in(field, (15, 6)),
     "2D: a wall of 15, 10 mm": lambda seed: wall(field(seed)),
     "1D: 15 neighbours, 6 mm": _blocks_in(partial(field, dimension=1), (15, 6)),

@@ -10,16 +10,21 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.search_cases import Pair, blocks, pit
+import monitor
+from benchmarks.search_cases import Pair, blocks, correlated, pit
+from benchmarks.search_rare import rare_rate
 from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.exhaustive import search_exhaustively
+from monitor.geodesy.field import PointField
 from monitor.geodesy.levels import BMethod
 from monitor.geodesy.scan import Block, Scanner
 from monitor.geodesy.scan.sums import Region
+from monitor.geodesy.verdict import DEFAULT_ALPHA
 
 _LAYOUTS = 10
 
 Searcher = Callable[[Evidence, float], list[Block]]
+Epochs = Callable[[Pair], tuple[PointField, PointField]]
 
 
 def scan(pair: Pair) -> Searcher:
@@ -39,9 +44,18 @@ def false_finds(
         pair = pit(seed, count)
         search = method(pair)
         found += sum(bool(search(pair.evidence(), alpha)) for _ in range(each))
-    runs = each * _LAYOUTS
+    report(method.__name__, count, alpha, found, each * _LAYOUTS)
+
+
+def whole_call(name: str, epochs: Epochs, count: int, seeds: range) -> None:
+    """With default options, and a new network each time."""
+    found = sum(bool(monitor.analyse(*epochs(pit(seed, count))).verdict.moved) for seed in seeds)
+    report(name, count, DEFAULT_ALPHA, found, len(seeds))
+
+
+def report(name: str, count: int, alpha: float, found: int, runs: int) -> None:
     rate = f"{found} of {runs:,}: {found / runs:.2%}"
-    print(f"| {method.__name__} | {count:,} | {alpha:.1%} | {rate} |", flush=True)
+    print(f"| {name} | {count:,} | {alpha:g} | {rate} |", flush=True)
 
 
 def power(noncentrality: float, alpha: float, runs: int, first_seed: int) -> float:
@@ -60,9 +74,15 @@ def main(runs: int = 2_000, first_seed: int = 70_000) -> None:
     with threadpool_limits(1):
         print("| Search | Points | Stated rate | False finds |\n|---|---|---|---|")
         false_finds(exhaustive, 15, 0.01, runs // 2, first_seed)
-        for count, share in ((15, 2), (200, 2), (2_000, 0.5)):
+        for count, share in ((15, 2), (200, 2), (2_000, 1)):
             false_finds(scan, count, 0.01, int(runs * share), first_seed)
-        false_finds(scan, 100, 0.001, 15 * runs, first_seed)
+        seeds = range(first_seed, first_seed + runs // 2)
+        whole_call("`analyse`", Pair.fields, 200, seeds)
+        whole_call("`analyse`, full matrix", correlated, 50, seeds)
+        for alpha in (1e-2, 1e-5, 1e-8):
+            rate, error = rare_rate(pit(first_seed, 100), alpha, runs)
+            measured = f"{rate / alpha:.2f} ± {error / alpha:.2f} of the stated rate"
+            print(f"| scan, by importance sampling | 100 | {alpha:g} | {measured} |", flush=True)
         sizes = (30, 40, 50, 60, 80)
         print(f"\n| Rate | {' | '.join(f'λ = {size}' for size in sizes)} |\n{'|---' * 6}|")
         for alpha in (2e-5, 1e-6):

@@ -7,7 +7,6 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
@@ -16,9 +15,7 @@ from scipy import linalg
 from threadpoolctl import threadpool_limits
 
 import monitor
-from benchmarks.search_cases import MM, Pair, blocks, field, pit
-from monitor.geodesy.arrays import Floats
-from monitor.geodesy.field import PointField
+from benchmarks.search_cases import MM, Pair, blocks, correlated, field, pit
 from monitor.geodesy.scan import Scanner
 
 
@@ -60,23 +57,6 @@ def one_at_a_time(pair: Pair) -> float:
                 sums = matrix.T @ reciprocal
                 best = max(best, sums @ np.linalg.solve(matrix.T @ cofactors @ matrix, sums))
     return best
-
-
-def correlated(pair: Pair) -> tuple[PointField, PointField, Floats]:
-    """Adds errors of 1 mm that neighbours share, fading over 100 m."""
-    distances = np.linalg.norm(pair.positions[:, None] - pair.positions, axis=2)
-    shared = MM**2 * np.exp(-distances / 100)
-    matrix = linalg.block_diag(*pair.covariances) + np.kron(shared, np.eye(3))
-    root = np.linalg.cholesky(shared)
-    first, second = (
-        replace(
-            epoch,
-            coordinates=epoch.coordinates + root @ pair.random.standard_normal(pair.shifts.shape),
-            covariance=matrix,
-        )
-        for epoch in pair.fields()
-    )
-    return first, second, matrix
 
 
 def three_blocks(count: int) -> Pair:
@@ -121,9 +101,9 @@ def large() -> list[bool]:
 def full_matrix() -> list[bool]:
     held = []
     for name, pair in (("still", pit(1, 1_000)), ("three blocks", three_blocks(1_000))):
-        first, second, matrix = correlated(pair)
+        first, second = correlated(pair)
         took = seconds(partial(monitor.analyse, first, second))
-        ratio = took / seconds(partial(linalg.cholesky, matrix, check_finite=False))
+        ratio = took / seconds(partial(linalg.cholesky, first.covariance, check_finite=False))
         measured = f"{took:.2f} s: {ratio:.1f} times `scipy.linalg.cholesky`"
         held.append(report(f"1,000 points, full matrix, {name}", measured, "6 times", ratio <= 6))
     return held

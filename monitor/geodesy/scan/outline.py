@@ -131,9 +131,14 @@ class Outliner:
         roughness = self.roughness(reading.fit)
         if roughness < _ROUGH or reading.fit.statistic > roughness * reading.cost:
             return False
+        expected = len(members) * self.dimension
+        return self.misfit(reading) > max(reading.fit.statistic / 10, _ROUGH * expected / 2)
+
+    def misfit(self, reading: Reading) -> float:
+        """The sum of the members' own V, after their common motion."""
+        members = reading.part.members
         left = reading.fit.reciprocal_residuals[members].T
-        misfit = statistics(left, point_normals(self.evidence, members)).sum()
-        return bool(misfit > max(reading.fit.statistic / 10, _ROUGH * left.size / 2))
+        return float(statistics(left, point_normals(self.evidence, members)).sum())
 
     def as_it_is(self, seed: Seed) -> Reading:
         part = Part(seed.members, seed.share)

@@ -43,8 +43,10 @@ def best_reading(outliner: Outliner, plain: Reading, seed: Seed) -> Reading:
 
 
 def _uneven(outliner: Outliner, plain: Reading, nearby: Indices) -> bool:
-    """Whether the plain shift leaves a slope within the block, or any movement around it."""
+    """Whether the plain shift leaves a misfit or a slope in the block, or movement around it."""
     positions, members = outliner.site.family.positions, plain.part.members
+    if outliner.misfit(plain) > critical_statistic(_HINT, len(members) * outliner.dimension):
+        return True
     centre, reach = positions[members].mean(axis=0), _reach(positions[nearby])
     tilt = partial(_tilt_basis, positions, centre, reach, outliner.dimension, False)
     zones = [rows for rows in (members, np.setdiff1d(nearby, members)) if len(rows)]
