@@ -28,6 +28,7 @@ def run(daemon, influxdb, webhook, *, kills, seed):
     count = BASELINE + EPOCHS_A_KILL * kills
     history = rounds(count, step_at=chance.randrange(BASELINE + 4, count - 8), seed=seed)
     records = flat(history)
+    epoch_of = [index for index, epoch in enumerate(history) for _ in epoch]
     size = -(-len(records) // kills)
     killed = 0
     daemon.start()
@@ -53,7 +54,7 @@ def run(daemon, influxdb, webhook, *, kills, seed):
             sending.result()
             # It waits a moment for the embedded broker's repeats; let it analyse at times, too.
             if chance.random() < 0.5:
-                wait_for_epoch(daemon, (start + size) * count // len(records) - 8)
+                wait_for_epoch(daemon, epoch_of[start])
         instrument.send(TOPIC, records[-1:])  # acknowledged after all before it
     wait_for_epoch(daemon, count - 1)
     harm, done = _audit(daemon, influxdb, webhook, records)
