@@ -163,6 +163,8 @@ def matrix_of(points: PointSet) -> NDArray[np.float64]:
 
 
 def _check_matrix(matrix: NDArray[np.float64]) -> NDArray[np.float64]:
+    from monitor.geodesy.covariance import is_semidefinite  # SciPy is slow to load
+
     if not (np.abs(matrix) <= MAX_SIGMA**2).all():
         raise InputError(
             f"the covariance matrix must hold finite numbers within ±{MAX_SIGMA**2:g} m²"
@@ -178,12 +180,9 @@ def _check_matrix(matrix: NDArray[np.float64]) -> NDArray[np.float64]:
             f"the covariance matrix is not symmetric: row {row}, column {column} differs from "
             f"row {column}, column {row}; give both of its triangles"
         )
-    correlation[np.diag_indices_from(correlation)] += ROUNDING
-    try:
-        np.linalg.cholesky(correlation)
-    except np.linalg.LinAlgError:
+    if not is_semidefinite(matrix):
         raise InputError(
             "the covariance matrix is indefinite: it has an eigenvalue further below zero than "
             "rounding explains; give the whole matrix, with at least six digits"
-        ) from None
+        )
     return (matrix + matrix.T) / 2

@@ -205,3 +205,11 @@ def test_a_lone_record_equals_the_same_in_an_array_so_that_repeats_are_known(tim
         for v in (record, [record])
     )
     assert lone == listed
+
+
+def test_a_base_points_zeros_may_be_rounded_below_zero():
+    points = [{"point": name, "z": 1.0} for name in "ABC"]
+    value = {"time": 0, "points": points, "covariance": np.diag([-1e-12, 1e-6, 1e-6]).tolist()}
+    site = SiteSettings(name="pit", epoch=3600)
+    (found,) = decode_message(json.dumps(value).encode(), site=site, source="level")
+    assert len(found.records) == 3
