@@ -22,7 +22,7 @@ from monitor.watch.wording import counted, listed, millimetres
 _SAME_WAY = 0.7
 _CALM_EPOCHS = 24
 _MOST_FITTED = 12
-_GROWN = 1.5
+_GROWN = 1.25
 
 
 class Surge(Struct):
@@ -182,11 +182,9 @@ def _travel(
 
 def _retell(surge: Surge, scene: Scene) -> None:
     kinematics, told = scene.kinematics, surge.condition
-    for window in kinematics.windows[: surge.window + 1]:
-        paces = kinematics.paces(window, 1, surge.members[None], surge.direction[None])
-        if paces.speed[0, 0] > 6 * np.sqrt(paces.variance[0, 0]):
-            surge.speed = float(paces.speed[0, 0])
-            break
+    motion = kinematics.motion((), surge.members)
+    if motion and abs(motion.velocity) > 4 * motion.velocity_sigma:
+        surge.speed = abs(motion.velocity)
     forecast = told.forecast if told else None
     latest = None if surge.calm else _forecast(surge, kinematics)
     if latest and (not forecast or abs(latest.time - forecast.time) > scene.cadence):
@@ -231,7 +229,7 @@ def _condition(
         points=points,
         headline=headline,
         text=f"Acceleration at {site}: {listed(points)} keep{'s' * (len(points) == 1)} speeding "
-        f"up, now at {millimetres(surge.told_speed)} a day. {outlook}",
+        f"up, lately at {millimetres(surge.told_speed)} a day. {outlook}",
         forecast=forecast,
         urgent=True,
     )

@@ -163,7 +163,7 @@ def _lost(site: str, lost: Mapping[str, tuple[float, bool]]) -> Condition:
     if moving:
         text = (
             f"Lost while moving at {site}: {listed(moving)}. The ground may have failed. "
-            f"Not seen since {since}: {listed(points)}."
+            f"Not seen since {since}" + (f": {listed(points)}." if len(moving) < len(lost) else ".")
         )
     return Condition(
         key="lost",

@@ -101,12 +101,13 @@ def _condition(site: str, since: float, reaches: Sequence[Reach]) -> Condition:
     top = [_described(own) for own in by_gauge.values() if own[0].gauge.limit.level == level]
     milder = [_described(own) for own in by_gauge.values()][len(top) :]
     limits = [reach.gauge.limit for reach in gravest]
-    sentences = [f"Level {level} at {site} since {readable_time(since)}: {'; '.join(top)}."]
+    sentences = [f"Level {level} at {site}: {'; '.join(top)}."]
     sentences += dict.fromkeys(limit.instruction for limit in limits if limit.level == level)
     if lost := sorted({name for reach in reaches if reach.lost for name in reach.subject}):
         sentences.append(f"No longer seen: {listed(lost)}.")
     if milder:
         sentences.append(f"Also {'; '.join(milder)}.")
+    sentences.append(f"Beyond a limit since {readable_time(since)}.")
     at_level = sorted({n for r in reaches if r.gauge.rank == worst.gauge.rank for n in r.subject})
     return Condition(
         key=f"limit {rfc3339(since)}",

@@ -16,6 +16,7 @@ _INCONSISTENT = 14.0
 _MOVING = 45.0
 """The χ² of a velocity above which it is taken as real."""
 _PLAIN = 5.0
+_CONTRADICTS = 2.5
 _SHARED = 0.1
 """How much the errors of a block's points correlate, through the datum and the weather."""
 
@@ -104,13 +105,18 @@ class Kinematics:
         )
 
     def motion(self, names: tuple[str, ...], members: Indices) -> Motion | None:
-        """Along the block's displacement, over the shortest window in which it plainly goes."""
+        """Along the block's displacement, over the shortest window in which it plainly goes.
+
+        A window that the one before contradicts has reached back over a step, and is not used.
+        """
         travelled = self.series.held[2].reshape(-1, 3)[members]
         direction = unit(np.nansum(travelled, axis=0, keepdims=True))
         motion = None
         for window in self.windows:
             paces = self.paces(window, 3, members[None], direction)
             speed, variance, time = paces.speed[:, 0], paces.variance[:, 0], paces.time[:, 0]
+            if motion and abs(speed[-1] - motion.velocity) > _CONTRADICTS * motion.velocity_sigma:
+                break
             if np.isfinite(speed[-1]):
                 span, sigma = float(time[-1] - time[0]), math.sqrt(variance[-1])
                 change, doubt = float(speed[-1] - speed[0]), math.sqrt(variance[-1] + variance[0])

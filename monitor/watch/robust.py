@@ -48,6 +48,8 @@ def without_spikes(series: Floats) -> Floats:
     pooled = median(sigma)
     sigma = np.fmax(np.fmax(sigma, pooled) if len(series) >= 8 else 2 * pooled, SMALLEST_SIGMA)
     padded = np.pad(series, ((2, 2), (0, 0), (0, 0)), constant_values=np.nan)
-    around = median(np.moveaxis(sliding_window_view(padded, 5, axis=0), -1, 0))
+    windows = np.moveaxis(sliding_window_view(padded, 5, axis=0), -1, 0)
+    parts = np.array_split(windows, 1 + series.size // 10_000, axis=2)  # bounds the memory
+    around = np.concatenate([median(part) for part in parts], axis=1)
     spike = (np.abs(series - around) > _SPIKE * sigma).any(axis=2, keepdims=True)
     return np.where(spike, np.nan, series)

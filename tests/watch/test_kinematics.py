@@ -83,3 +83,10 @@ def test_exact_inverse_velocity_gives_the_exact_time():
 def test_constant_velocity_gives_no_time():
     days = np.linspace(0, 8, 40)[:, None]
     assert time_of_failure(np.ones_like(days), days, 0.01 * days, np.array([1e-6]), 0.0) is None
+
+
+def test_a_block_that_has_stepped_is_soon_at_rest():
+    result = moving(lambda hours: 0.014 * (hours > 0), 40)[1]
+    motions = [one for epoch in result.epochs[ONSET + 8 :] for one in epoch.motions]
+    assert len(motions) > 30
+    assert max(abs(one.velocity) / one.velocity_sigma for one in motions) < 4

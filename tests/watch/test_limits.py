@@ -45,7 +45,7 @@ def test_one_event_climbs_the_levels_as_one_alert(pit):
     assert (raised.level, escalated.level) == ("amber", "red")
     assert index_of(raised) == pytest.approx(50, abs=4)
     assert index_of(escalated) == pytest.approx(70, abs=4)
-    assert raised.text.endswith("Inspect the bench.")
+    assert "Inspect the bench." in raised.text
     assert "Clear it." in escalated.text
     assert alerts[-1].points == tuple(block)
 
