@@ -39,6 +39,16 @@ def megabytes(daemon: Daemon, figure: str = "VmRSS") -> float:
     return int(status.partition(f"{figure}:")[2].split()[0]) * 1024 / 1e6
 
 
+def cpu_seconds(daemons: list[Daemon]) -> float:
+    return sum(each.metric("process_cpu_seconds_total") for each in daemons)
+
+
+def stored_epochs(daemon: Daemon) -> int:
+    """Read from the file, so that asking costs the daemon nothing."""
+    with Database(daemon.folder / "state") as database, database.reading() as db:
+        return db.execute("SELECT count(*) FROM epochs").fetchone()[0]
+
+
 def bare_rate(port: int, expected: int, feed: Callable[[], object], *, live: bool) -> float:
     """Messages a second for paho alone, which keeps nothing."""
     times = []
@@ -114,23 +124,27 @@ def sites(count: int = 100, daemons: int = 1) -> None:
             for number, share in enumerate(shares)
         ]
         client = stack.enter_context(Client(services["broker"].port))
-        delays = []
+        delays, efforts = [], []
         for index in range(BASELINE + 11):
             payloads = {
                 name: json.dumps([to_dict(record) for record in pit.records(index)])
                 for name, pit in pits.items()
             }
-            started = time.monotonic()
+            spent, started = cpu_seconds(running), time.monotonic()
             for name, payload in payloads.items():
                 client.paho.publish(f"deformon/{name}/solutions/rts1", payload, 1)
-            while sum(each.metric("deformon_epochs_total") for each in running) < index * count:
-                time.sleep(0.25)
+            while sum(map(stored_epochs, running)) < index * count:
+                time.sleep(0.05)
             delays.append(time.monotonic() - started)
+            efforts.append(cpu_seconds(running) - spent)
+        peak = sum(megabytes(each, "VmHWM") for each in running)
         analysed = delays[BASELINE + 1 :]
         print(
             f"{count} sites of {PRISMS} points in {daemons} daemon(s): all analysed after "
             f"{statistics.median(analysed):.1f} s (median of {len(analysed)} epochs), at worst "
-            f"{max(delays):.1f} s, in {sum(megabytes(each, 'VmHWM') for each in running):.0f} MB"
+            f"{max(delays):.1f} s, in {peak:.0f} MB. "
+            f"CPU time an epoch: {statistics.median(efforts[BASELINE + 1 :]):.1f} s, at worst "
+            f"{max(efforts):.1f} s"
         )
 
 

@@ -11,6 +11,7 @@ from monitor.daemon.logs import redact
 from monitor.daemon.operators import serve_requests
 from monitor.daemon.recorder import Recorder, Routing
 from monitor.daemon.service import Service, log
+from monitor.daemon.turnstile import Turnstile
 from monitor.outputs.metrics import Metrics
 from monitor.store import journal, sites
 from monitor.store.database import Database
@@ -20,6 +21,8 @@ _GATHER_SECONDS = 0.1
 _LONGEST_IDLE = 5.0
 _LONGEST_GIVING_WAY = 4.0
 _LONGEST_RETRY = 5 * MINUTE
+_TURNSTILE = Turnstile()
+"""One for the process, as the interpreter is."""
 
 
 class Surroundings(Protocol):
@@ -89,7 +92,8 @@ class SiteWorker(Service):
         self._failed_resumes += 1  # until it has worked
         analysis = Analysis(self.settings, self.recorder)
         # A checkpoint that cannot be taken up is no loss, since the journal has it all.
-        analysis.resume(time.time(), from_the_start=self._failed_resumes == 2)
+        with _TURNSTILE.turn():
+            analysis.resume(time.time(), from_the_start=self._failed_resumes == 2)
         self._failed_resumes = 0
         while True:
             self._give_way()
@@ -98,8 +102,9 @@ class SiteWorker(Service):
             serve_requests(analysis)
             more = False
             if not self._surroundings.shuffled:
-                caught_up = self._surroundings.caught_up
-                more = analysis.step(time.time(), caught_up=caught_up)
+                with _TURNSTILE.turn():
+                    caught_up = self._surroundings.caught_up
+                    more = analysis.step(time.time(), caught_up=caught_up)
                 self._report(analysis, self._own_faults(analysis, sound=caught_up and not more))
                 self.failure = None if not more else self.failure
             if self.recorder.epochs_seen > seen:

@@ -63,9 +63,14 @@ def add_measurements(
 
 
 def _inserts(table: str, rows: Sequence[Sequence[Any]]) -> Iterator[tuple[str, list[Any]]]:
-    """Many rows a statement: `executemany` would queue for the interpreter's lock at each row."""
-    for start in range(0, len(rows), _ROWS_PER_INSERT):
-        chunk = rows[start : start + _ROWS_PER_INSERT]
+    """Many rows a statement: `executemany` would queue for the interpreter's lock at each row.
+
+    They go in powers of two, since SQLite keeps each length of statement in memory.
+    """
+    start = 0
+    while left := min(len(rows) - start, _ROWS_PER_INSERT):
+        chunk = rows[start : start + (1 << left.bit_length() - 1)]
+        start += len(chunk)
         marks = ",".join([f"({','.join('?' * len(chunk[0]))})"] * len(chunk))
         yield f"INTO {table} VALUES {marks}", [value for row in chunk for value in row]
 
