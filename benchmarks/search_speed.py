@@ -69,10 +69,16 @@ def report(work: str, measured: str, target: str = "", held: bool = True) -> boo
 
 
 def exhaustive() -> list[bool]:
-    pair = blocks(field(1, 14), (5, 20))
-    ours, plain = seconds(analysis_of(pair, "similarity"), 20), seconds(lambda: one_at_a_time(pair))
-    measured = f"{ours * 1e3:.1f} ms, against {plain:.2f} s one at a time: {plain / ours:.0f} times"
-    return [report("The paper's 19,800 hypotheses", measured, "30 times", plain >= 30 * ours)]
+    """The paper's case has one block. Each further one takes the verdict more passes."""
+    one, two = blocks(field(1, 14), (5, 250)), blocks(field(1, 14), (4, 30), (2, 30))
+    plain = seconds(lambda: one_at_a_time(one))
+    first, second = (seconds(analysis_of(pair, "similarity"), 20) for pair in (one, two))
+    measured = (
+        f"{first * 1e3:.1f} ms, against {plain:.2f} s one at a time: {plain / first:.0f} times"
+    )
+    held = report("The paper's 19,800 hypotheses", measured, "30 times", plain >= 30 * first)
+    report("The same with two blocks", f"{second * 1e3:.1f} ms: {plain / second:.0f} times")
+    return [held]
 
 
 def large() -> list[bool]:

@@ -16,19 +16,19 @@ from monitor.geodesy.levels import critical_statistic
 from monitor.geodesy.scan import shapes
 from monitor.geodesy.scan.joint import (
     Block,
-    JointFit,
     Part,
     allowing,
     significant_blocks,
     with_group,
 )
 from monitor.geodesy.scan.sides import right_way_round
-from monitor.geodesy.subsets import Subsets
+from monitor.geodesy.subsets import Subsets, joint_statistic
 
 _COMPACT, _ANY, _APART = 0.35, 0.24, 0.07
 """Beside the single points' share: compact or declared subsets, any, and different shifts."""
 _SURE = 0.95
 _MOST_PARTS = 20
+_MOST_KEPT = 4_000_000
 
 
 class SubsetVerdict:
@@ -45,6 +45,8 @@ class SubsetVerdict:
         count, self._dimension = evidence.reciprocal_residuals.shape
         self._reference = np.zeros(count, dtype=bool) if reference is None else reference
         self._measured = traces(evidence.weights) > 0
+        self._known: dict[frozenset[bytes], Floats | None] = {}
+        """V of every subset, by the parts that were in the model."""
         larger = subsets.numbers[1:]
         self._size_shares = np.append(0, 1 / (larger * len(larger)))
         shares = _ANY * self._size_shares
@@ -61,6 +63,7 @@ class SubsetVerdict:
         """From V of each subset's same shift and different shifts. Strongest first."""
         if self._evidence.redundancy < 1:
             return []
+        self._known[frozenset()] = alike
         first = self._best(alike, [])
         parts = self._completed([first]) if first else []
         # Points that went their own ways can hide each other, or pass for a block.
@@ -81,7 +84,7 @@ class SubsetVerdict:
         if not parts:
             return 0.0
         cost = sum(critical_statistic(self._alpha * part.share, self._dimension) for part in parts)
-        return JointFit(self._evidence, parts).statistic - cost
+        return joint_statistic(self._evidence, [part.members for part in parts]) - cost
 
     def _completed(self, parts: list[Part]) -> list[Part]:
         """Add parts while any is significant, then choose each again in the light of the rest."""
@@ -112,11 +115,16 @@ class SubsetVerdict:
         return parts if best is parts else self._merged(best)
 
     def _another(self, parts: Sequence[Part], splitting: bool = True) -> Part | None:
-        evidence = allowing(self._evidence, parts)
-        # No hypothesis explains more than the overall test has left.
-        if evidence.statistic < self._criticals.min() or evidence.redundancy < 1:
-            return None
-        return self._best(self._subsets.same_shift(evidence)[0], parts, splitting)
+        key = frozenset(part.members.tobytes() for part in parts)
+        if key not in self._known:
+            if len(self._known) * len(self._criticals) > _MOST_KEPT:
+                self._known.clear()
+            evidence = allowing(self._evidence, parts)
+            # No hypothesis explains more than the overall test has left.
+            hopeless = evidence.statistic < self._criticals.min() or evidence.redundancy < 1
+            self._known[key] = None if hopeless else self._subsets.same_shift(evidence)[0]
+        values = self._known[key]
+        return None if values is None else self._best(values, parts, splitting)
 
     def _best(self, values: Floats, parts: Sequence[Part], splitting: bool = True) -> Part | None:
         """Among the subsets of the points that stand so far, or of one part."""

@@ -4,11 +4,13 @@ Subsets run along the last axis. Each comes with the rank of its normal matrix: 
 is left to test once the transformation has absorbed what it can.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.arrays import Floats, Indices
-from monitor.geodesy.scan.sums import coordinate_rows
+from monitor.geodesy.scan.sums import coordinate_rows, ridge
 
 _ABSORBED = 1e-8
 """A pivot below this share of its points' weights is zero."""
@@ -101,6 +103,19 @@ def cofactors(evidence: Evidence, rows: Indices) -> Floats:
     else:
         matrix[np.arange(count), :, np.arange(count)] += evidence.weights[rows]
     return matrix
+
+
+def joint_statistic(evidence: Evidence, blocks: Sequence[Indices]) -> float:
+    """V of a few small blocks together, each with a shift of its own."""
+    rows, dimension = np.concatenate(blocks), evidence.weights.shape[1]
+    belongs = np.repeat(np.eye(len(blocks)), [len(block) for block in blocks], axis=0)
+    columns = belongs[:, None, :, None] * np.eye(dimension)[:, None]
+    columns = columns.reshape(len(rows) * dimension, -1)
+    normal = columns.T @ cofactors(evidence, rows).reshape(len(columns), -1) @ columns
+    weights = np.einsum("nii,nb->ib", evidence.weights[rows], belongs)
+    reciprocal = evidence.reciprocal_residuals[rows].ravel() @ columns
+    shifts = np.linalg.solve(normal + np.diag(ridge(weights).T.ravel()), reciprocal)
+    return float(reciprocal @ shifts)
 
 
 def _floors(evidence: Evidence) -> Floats:

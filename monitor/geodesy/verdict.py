@@ -22,6 +22,7 @@ from monitor.geodesy.hypotheses import Hypothesis
 from monitor.geodesy.levels import BMethod
 from monitor.geodesy.scan import Block, Scanner
 from monitor.geodesy.scan.anchor import disputed_anchors
+from monitor.geodesy.scan.joint import estimated_again
 from monitor.geodesy.testing import PointTests, check_probability
 
 Search = Literal["auto", "exhaustive", "scan"]
@@ -32,6 +33,8 @@ _MOST_FOR_AUTO = 320_000
 """Hypotheses: all those of 18 points."""
 _BEST = 10
 _MOST_LINEARISATIONS = 3
+_NEGLIGIBLE, _HARMLESS = 0.01, 0.2
+"""Errors of linearisation, in standard deviations, that change no estimate, and no verdict."""
 
 
 @dataclass(frozen=True)
@@ -119,7 +122,12 @@ def reach_verdict(
 
     verdict = search(connection)
     for _ in range(_MOST_LINEARISATIONS):
-        if (refitted := _refitted(verdict, positions)) is None:
+        refitted, error = _refitted(verdict, positions)
+        if error <= _NEGLIGIBLE:
+            break
+        if error < _HARMLESS and all(block.member_shifts is None for block in verdict.moved):
+            moved = estimated_again(verdict.moved, refitted.evidence)
+            verdict = replace(verdict, moved=moved, connection=refitted)
             break
         verdict = replace(verdict, moved=search(refitted).moved, connection=refitted)
     if verdict.method == "scan":
@@ -144,8 +152,8 @@ def twins(connection: Connection, best: Sequence[Tested]) -> list[list[int]]:
     return [[int(other) for other in found.get(str(place), ())] for place in range(len(best))]
 
 
-def _refitted(verdict: Verdict, positions: Floats) -> Connection | None:
-    """The connection of the stable points, if the movement has bent the first one enough to show.
+def _refitted(verdict: Verdict, positions: Floats) -> tuple[Connection, float]:
+    """The connection of the stable points, and the first one's error in standard deviations.
 
     A shift s turns a network of size L by up to s / L, and so is itself off by s² / L.
     """
@@ -154,15 +162,15 @@ def _refitted(verdict: Verdict, positions: Floats) -> Connection | None:
         own = block.member_shifts
         shifts[block.members] += block.shift if own is None else own
     largest, size = np.abs(shifts).max(), np.sqrt((positions**2).sum(axis=1).mean())
-    negligible = 0.01 / np.sqrt(np.median(traces(connection.evidence.weights)))
-    if largest**2 <= negligible * size:
-        return None
+    sigma = 1 / np.sqrt(np.median(traces(connection.evidence.weights)))
+    if largest**2 <= _NEGLIGIBLE * sigma * size:
+        return connection, 0.0
     try:
         refitted = connection.converged(shifts)
     except InputError:
-        return None
+        return connection, 0.0
     turn = np.abs(refitted.maps - connection.maps).max() / np.abs(connection.maps).max()
-    return refitted if turn * max(largest, turn * size) > negligible else None
+    return refitted, float(turn * max(largest, turn * size) / sigma)
 
 
 def _best_points(tests: PointTests) -> list[Tested]:

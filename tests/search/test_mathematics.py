@@ -60,6 +60,13 @@ def test_the_ten_best_hypotheses(full):
         assert each.covariance == pytest.approx(covariance, abs=1e-11)
 
 
+@either_covariance
+def test_blocks_together(full):
+    network, blocks = Explicit(9, 3, "congruence", full), [np.array([2, 5, 6]), np.array([0])]
+    expected = network.test(np.hstack([network.columns(block) for block in blocks]))[0]
+    assert subsets.joint_statistic(network.evidence, blocks) == pytest.approx(expected)
+
+
 def test_the_cap_drops_whole_sizes():
     found = search_exhaustively(Explicit(14, 2, "none", False).evidence, LEVELS, cap=1_000)
     assert (found.tested, found.largest_size, found.capped) == (14 + 2 * (91 + 364), 3, True)

@@ -59,6 +59,19 @@ def test_blocks_and_points_come_apart_with_their_shifts(full):
         assert not entry["doubtful"]
 
 
+@pytest.mark.parametrize("shift", [300, 5_000])
+@pytest.mark.parametrize("count", [14, 60])
+def test_a_large_shift_does_not_bend_its_own_estimate(count, shift):
+    """The block turns the first connection, in whose frame the shift would come out askew."""
+    pair = blocks(field(1, count), (count // 3, shift))
+    first, second = (
+        monitor.PointField(tuple(names(range(count))), coordinates, pair.covariances)
+        for coordinates in (pair.positions, pair.positions + pair.shifts)
+    )
+    (block,) = monitor.analyse(first, second).verdict.moved
+    assert block.shift == pytest.approx(pair.shifts[pair.moved][0], abs=0.015 * MM)
+
+
 def test_a_small_block_beside_a_large_one():
     assert [len(entry["points"]) for entry in moved(cases.beside(pit(1)))] == [40, 5]
 

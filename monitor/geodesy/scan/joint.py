@@ -191,6 +191,15 @@ def significant_blocks(
     return [], []
 
 
+def estimated_again(blocks: Sequence[Block], evidence: Evidence) -> list[Block]:
+    """The same plain shifts and verdict, on evidence that has changed very little."""
+    fit = JointFit(evidence, [Part(block.members, 1.0) for block in blocks])
+    return [
+        replace(block, shift=fit.estimate(number), covariance=fit.covariance(number))
+        for number, block in enumerate(blocks)
+    ]
+
+
 def allowing(evidence: Evidence, parts: Sequence[Part]) -> Evidence:
     return JointFit(evidence, parts).remaining() if parts else evidence
 
