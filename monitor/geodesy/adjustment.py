@@ -38,6 +38,11 @@ class Evidence:
         """Cᵀ Q_r̂ C of each point test."""
         return self.weights - self.absorbed @ transposed(self.absorbed)
 
+    @cached_property
+    def point_shifts(self) -> tuple[Floats, Floats]:
+        """∇̂ and V of each point test."""
+        return estimate_shifts(self.reciprocal_residuals, self.point_normals, self.weights)
+
 
 @dataclass(frozen=True)
 class Adjustment:
@@ -107,8 +112,9 @@ def estimate_shifts(reciprocal: Floats, normals: Floats, weights: Floats) -> tup
 def stabilised(normals: Floats, weights: Floats) -> Floats:
     """Normal matrices with a ridge far below their weights, so that each has an inverse."""
     scale = traces(weights)
-    ridge = np.where(scale > 0, _RIDGE * scale, _RIDGE)
-    return normals + ridge[..., None, None] * np.eye(normals.shape[-1])
+    regular = normals.copy()
+    np.einsum("...ii->...i", regular)[...] += _RIDGE * np.where(scale > 0, scale, 1.0)[..., None]
+    return regular
 
 
 def inverse_root(normal: Floats) -> Floats:

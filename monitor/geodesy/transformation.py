@@ -44,6 +44,7 @@ def _generators(model: Model, dimension: int) -> tuple[tuple[str, ...], Floats]:
     return tuple(generators), np.reshape(list(generators.values()), (-1, dimension, dimension))
 
 
+@cache
 def parameter_names(model: Model, dimension: int) -> tuple[str, ...]:
     if model == "none":
         return ()
@@ -110,7 +111,9 @@ class Transformation:
         if model == "none":
             return self
         dimension = len(self.translation)
-        step = expm(-np.tensordot(parameters[dimension:], _generators(model, dimension)[1], 1))
+        change = -(_generators(model, dimension)[1].T @ parameters[dimension:]).T
+        is_small = np.abs(change).max() <= _SMALL_CHANGE / 10
+        step = np.eye(dimension) + change + change @ change / 2 if is_small else expm(change)
         return Transformation(
             step @ self.matrix, step @ (self.translation - parameters[:dimension])
         )

@@ -1,6 +1,7 @@
 """What the analysis of one epoch found."""
 
 from dataclasses import dataclass
+from statistics import median
 from typing import Any, Literal
 
 import msgspec
@@ -125,7 +126,7 @@ class EpochResult:
 
     def to_dict(self) -> dict[str, Any]:
         """The `epoch` event of the API and of `replay --json`."""
-        detectable = self.table.mdd[np.isfinite(self.table.mdd)]
+        detectable = sorted(self.table.mdd[np.isfinite(self.table.mdd)].tolist())
         event = {
             "event": "epoch",
             "site": self.site,
@@ -141,8 +142,7 @@ class EpochResult:
             "transformations": self.transformations,
             "strains": self.strains,
             "warnings": self.warnings,
-            "mdd": len(detectable)
-            and {"median": float(np.median(detectable)), "worst": float(detectable.max())},
+            "mdd": detectable and {"median": median(detectable), "worst": detectable[-1]},
         }
         event |= {key: value for key, value in extras.items() if value}
         return msgspec.json.decode(msgspec.json.encode(event), type=dict[str, Any])

@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec import Struct, field
 
-from monitor.geodesy.adjustment import Evidence, estimate_shifts
+from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.arrays import Floats, Indices, Mask, times_vectors
 from monitor.geodesy.scan import Block
 from monitor.watch.detection import Find, Verdict, significance
@@ -40,6 +40,9 @@ class Confirmation(Struct):
     def confirmed(
         self, time: float, finds: list[Find], now: Shifts, confirm: int, wildness: float
     ) -> list[Find]:
+        if not finds and not self.streak.any():
+            self.pending = set()
+            return []
         finds = sorted((f for f in finds if _borne_out(f, now)), key=lambda f: -f.block.ratio)
         self.pending = {find.window for find in finds}
         direction = np.zeros_like(self.direction)
@@ -74,9 +77,7 @@ class Confirmation(Struct):
             self.pattern_streak = 0
             return []
         weights = evidence.weights
-        shifts, statistics = estimate_shifts(
-            evidence.reciprocal_residuals, evidence.point_normals, weights
-        )
+        shifts, statistics = evidence.point_shifts
         same = self.pattern_streak > 0 and self.pattern.shape == shifts.shape
         if same and not any_pattern:
             now, before = times_vectors(weights, shifts), times_vectors(weights, self.pattern)

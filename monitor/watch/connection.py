@@ -1,11 +1,12 @@
 """Connect one epoch of one instrument to its reference, on the points that stand still."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from monitor.geodesy.adjustment import Adjustment, adjust, estimate_shifts
+from monitor.geodesy.adjustment import Adjustment, adjust
 from monitor.geodesy.arrays import Floats, Mask, quadratic_forms, transposed
 from monitor.geodesy.transformation import (
     Model,
@@ -30,13 +31,13 @@ class Design:
     columns: Floats
     prior_weights: Floats
 
-    @property
+    @cached_property
     def free(self) -> int:
         return len(parameter_names(self.model, self.columns.shape[1]))
 
     def testable(self, points: Mask) -> bool:
         """Whether these points fix the model, with something left over to test."""
-        return bool(points.sum() * self.columns.shape[1] > self.free)
+        return bool(np.count_nonzero(points) * self.columns.shape[1] > self.free)
 
     def adjust(self, differences: Floats, weights: Floats) -> Adjustment:
         fit = adjust(differences, weights, self.columns, self.prior_weights)
@@ -59,20 +60,21 @@ def connect(
     weights: Floats,
     candidates: Mask,
     reference: Mask,
-) -> tuple[Transformation, Mask]:
-    """A transformation near enough for one linear step to finish, and the points it rests on."""
+) -> tuple[Transformation, Mask, Adjustment]:
+    """A transformation near enough for one linear step, the points it rests on, and that step."""
     transformation = start
     if _misfit(start, measured[candidates], expected[candidates]) > _LOST_ORIENTATION:
         transformation = _fresh_start(design.model, measured[candidates], expected[candidates])
     reach = np.abs(expected[candidates]).max()
-    for _ in range(10):
-        differences = np.nan_to_num(transformation(measured) - expected)
+    for left in reversed(range(10)):
+        differences = transformation(measured) - expected
+        differences[np.isnan(differences)] = 0.0
         stable, fit = _Datum(design, differences, weights).choose(candidates, reference)
         turns = fit.parameters[measured.shape[1] : design.free]
-        if turns @ turns * reach < _LINEAR_ENOUGH:
+        if turns @ turns * reach < _LINEAR_ENOUGH or not left:
             break
         transformation = transformation.corrected(design.model, fit.parameters[: design.free])
-    return transformation, stable
+    return transformation, stable, fit
 
 
 def _misfit(transformation: Transformation, measured: Floats, expected: Floats) -> float:
@@ -111,10 +113,7 @@ class _Datum:
 
     @staticmethod
     def _point_tests(fit: Adjustment) -> Floats:
-        evidence = fit.evidence
-        return estimate_shifts(
-            evidence.reciprocal_residuals, evidence.point_normals, evidence.weights
-        )[1]
+        return fit.evidence.point_shifts[1]
 
     def _best_half(self, candidates: Mask, fit: Adjustment) -> Mask:
         """Least trimmed squares, by concentration steps."""

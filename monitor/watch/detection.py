@@ -45,6 +45,8 @@ class Verdict:
     """Each instrument's, on the points that stand still."""
     evidence: Evidence
     """Of those fits together."""
+    remaining_ratio: float
+    """Of the overall test on that evidence."""
     declared: list[RankedHypothesis]
 
 
@@ -82,7 +84,9 @@ class Detector:
             suspect[find.block.members] = True
         if finds:
             fits, evidence = self._fit(observations, ~moving & ~suspect)
-        return Verdict(overall, finds, suspect, fits, evidence, declared)
+        rest = self.overall(evidence) if finds or moving.any() else overall
+        ratio = rest.ratio if rest else 0.0
+        return Verdict(overall, finds, suspect, fits, evidence, ratio, declared)
 
     def search(self, means: Sequence[Observation], points: Mask, window: int) -> list[Find]:
         return self._finds(self._fit(means, points)[1], window, self.budget.alpha())
@@ -151,6 +155,7 @@ class Detector:
         """
         reciprocal, normals = evidence.reciprocal_residuals, evidence.point_normals
         outside = shifts.present & (traces(evidence.weights) == 0)
+        statistic = evidence.point_shifts[1]
         if outside.any():
             shift, covariance = shifts.each()
             inverse = np.linalg.inv(covariance)
@@ -158,11 +163,11 @@ class Detector:
             reciprocal = np.where(
                 outside[:, None], (inverse @ shift[..., None])[..., 0], reciprocal
             )
+            statistic = estimate_shifts(reciprocal, normals, shifts.weights)[1]
         count, dimension = reciprocal.shape
         critical, noncentrality = self.budget.point_test(count, dimension, self.freedom)
-        statistic = estimate_shifts(reciprocal, normals, shifts.weights)[1]
-        unmeasured = np.einsum("nii->ni", shifts.weights) == 0
-        filled = normals + np.eye(dimension) * (unmeasured * traces(normals)[:, None])[:, None]
+        unmeasured, filled = np.einsum("nii->ni", shifts.weights) == 0, normals.copy()
+        np.einsum("nii->ni", filled)[...] += unmeasured * traces(normals)[:, None]
         weakest = np.linalg.eigvalsh(filled)[:, 0]
         detectable = shifts.present & (weakest > 1e-7 * traces(shifts.weights))
         return (
@@ -188,11 +193,7 @@ def _noisiness(evidence: Evidence, blocks: Sequence[Block]) -> float:
             others[block.members] = False
     if others.sum() < _FEWEST_TO_JUDGE_NOISE:
         return 1.0
-    statistics = estimate_shifts(
-        evidence.reciprocal_residuals[others],
-        evidence.point_normals[others],
-        evidence.weights[others],
-    )[1]
+    statistics = evidence.point_shifts[1][others]
     typical = np.median(statistics) / special.chdtri(evidence.weights.shape[1], 0.5)
     # A block pulls the residuals of the others; what is left after it cannot be pulled.
     left = evidence.statistic - sum(b.statistic for b in blocks if len(b.members) > 1)

@@ -23,7 +23,7 @@ _ATMOSPHERE = {"air_scale": 20e-6, "refraction": 0.5}
 """The prior sigmas of the two parameters: wider than any weather."""
 
 
-class Instrument(Struct, kw_only=True):
+class Instrument(Struct, kw_only=True, dict=True):
     name: str
     """Its source; empty for the one that the receivers form together."""
     axes: Axes
@@ -76,7 +76,17 @@ class Instrument(Struct, kw_only=True):
         atmosphere = tuple(_ATMOSPHERE) if self.through_air else ()
         return parameter_names(self.model, len(self.axes)) + atmosphere
 
-    def design(self, with_modes: bool = True) -> Design:
+    def design(self) -> Design:
+        """Kept from epoch to epoch, for as long as nothing changes that it rests on."""
+        arrays = self.channels.anchor, self.channels.mean, self.modes
+        basis = self.model, self.through_air, *(array.tobytes() for array in arrays)
+        kept: dict[object, Design] = vars(self).setdefault("_design", {})
+        if basis not in kept:
+            kept.clear()
+            kept[basis] = self.fresh_design(with_modes=True)
+        return kept[basis]
+
+    def fresh_design(self, with_modes: bool) -> Design:
         anchor = self.channels.anchor
         positions = np.where(np.isnan(anchor), 0.0, anchor) + self.channels.mean
         columns = [transformation_columns(self.model, positions)]

@@ -54,6 +54,7 @@ class Kinematics:
         scales = range(len(series.scales))
         self.windows = [Window(scale, rows) for scale in scales for rows in (ROWS // 2, ROWS)]
         self._fitted: dict[tuple[Window, int], tuple[tuple[int, int], Lines]] = {}
+        self._coarse: tuple[tuple[int, int], Velocities] | None = None
 
     def lines(self, window: Window, parts: int = 1) -> Lines:
         stamp = self.series.scales[window.scale].filled, self.series.held.shape[1]
@@ -62,12 +63,22 @@ class Kinematics:
             known = self._fitted[window, parts] = stamp, fit_lines(self.series, *window, parts)
         return known[1]
 
-    def velocities(self) -> Velocities:
+    def velocities(self, calm: bool) -> Velocities:
+        """While the tests find nothing, the coarser scales serve, and those change seldom."""
+        stamp = self.series.scales[1].filled, self.series.held.shape[1]
+        if calm and stamp[0] >= ROWS // 2:
+            if self._coarse is None or self._coarse[0] != stamp:
+                self._coarse = stamp, self._velocities([one for one in self.windows if one.scale])
+            if not (coarse := self._coarse[1]).moving.any():
+                return Velocities(coarse.vector.copy(), coarse.sigma.copy(), coarse.moving.copy())
+        return self._velocities(self.windows)
+
+    def _velocities(self, windows: list[Window]) -> Velocities:
         """Over the shortest window that shows a point moving, else the longest that is sound.
 
         A window is sound if the shorter ones do not contradict it.
         """
-        fits = [self.lines(window) for window in self.windows]
+        fits = [self.lines(window) for window in windows]
         velocity = np.concatenate([fit.velocity for fit in fits])
         variance = np.concatenate([fit.variance for fit in fits])
         known = np.isfinite(variance)

@@ -6,6 +6,7 @@ from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats, Indices
 from monitor.watch import reference
 from monitor.watch.connection import Design
+from monitor.watch.history import history_length
 from monitor.watch.instrument import Instrument
 from monitor.watch.noise import FEWEST_FOR_TREND, learn_noise
 from monitor.watch.observation import Observation, full_weights
@@ -13,7 +14,8 @@ from monitor.watch.robust import without_spikes
 from monitor.watch.sitting import Sitting
 from monitor.watch.trend import fit_trend
 
-_LONGEST_INTERVAL = 96
+_LONGEST_INTERVAL = 192
+_WEATHER_INTERVAL = 72
 _MOSTLY = 0.7
 _ENOUGH_STILL = 12
 _MATRIX_EPOCHS = 48
@@ -24,14 +26,16 @@ def keep_learning(sitting: Sitting, settings: SiteSettings, epochs: int, vouched
     """`epochs` is the site's count; `vouched` says that the instrument sees reference points."""
     instrument = sitting.instrument
     in_baseline, first = epochs < settings.baseline, epochs == settings.baseline
-    if not instrument.history.samples or not (first or _is_due(instrument, settings, in_baseline)):
+    due = bool(instrument.history.samples) and (first or _is_due(instrument, settings, in_baseline))
+    if due or instrument.unlearnt % _WEATHER_INTERVAL == 0:
+        steady = settings.expect == "steady"
+        # With nothing declared stable, a slow shift of all points would show nowhere else.
+        pinned = () if steady or vouched else ("tx", "ty", "tz")
+        instrument.parameters.learn(steady, np.isin(instrument.parameter_names(), pinned))
+    if not due:
         return
     instrument.unlearnt = 0
     cleaned = _learn_noise(instrument, sitting.matrix)
-    steady = settings.expect == "steady"
-    # With nothing declared stable, a slow shift of all points would show nowhere else.
-    pinned = () if steady or vouched else ("tx", "ty", "tz")
-    instrument.parameters.learn(steady, np.isin(instrument.parameter_names(), pinned))
     if not in_baseline:
         times = instrument.history.times()
         reference.form_reference(instrument.channels, times, cleaned, settings, first)
@@ -60,15 +64,16 @@ def _is_due(instrument: Instrument, settings: SiteSettings, in_baseline: bool) -
     if in_baseline:
         return instrument.unlearnt >= max(reference.SOUND_SHOTS, epochs * 2 // 3)
     longest = reference.TREND_LAG if settings.expect == "steady" else _LONGEST_INTERVAL
+    settled = epochs >= history_length(settings) and instrument.channels.settled.all()
     return instrument.unlearnt > 0 and (
-        instrument.unlearnt >= max(3, min(epochs // 4, longest))
+        instrument.unlearnt >= max(3, min(epochs // (2 if settled else 4), longest))
         or reference.newcomers_are_ready(instrument.channels, instrument.history, settings)
     )
 
 
 def _learn_noise(instrument: Instrument, matrix: Floats | None) -> Floats:
     """Returns the accepted history, cleaned of what the points share."""
-    channels, design = instrument.channels, instrument.design(with_modes=False)
+    channels, design = instrument.channels, instrument.fresh_design(with_modes=False)
     times = instrument.history.times()
     series = without_spikes(instrument.history.series(accepted_only=True))
     shots = np.isfinite(series[:, :, 0]).sum(axis=0)

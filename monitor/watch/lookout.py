@@ -116,7 +116,7 @@ class Lookout:
         if self.points:
             self._check_limits(epoch, table, result.points)
             result, going = self._follow_motion(result, table, blocks)
-            moving = (moving & memory.series.plainly_away()) | going
+            moving = (moving & memory.series.plainly_away()) | going if blocks else going
         memory.blindness.call_sources(epoch.time, delivered, settings, self.cadence)
         memory.blindness.call_points(
             epoch.time, self.points, seen, moving, self._analysis.retired, settings, self.cadence
@@ -239,8 +239,9 @@ class Lookout:
     ) -> tuple[EpochResult, Mask]:
         """Fills in the velocities and the blocks' motions, and says which points give concern."""
         memory, kinematics, time = self._memory, self._kinematics, result.time
+        calm = result.state == "analysed" and not (blocks or memory.surges.open)
         fresh = memory.series.push(time / DAY, table.displacement, table.sigma)
-        velocities = kinematics.velocities()
+        velocities = kinematics.velocities(calm)
         if retired := self._analysis.retired:
             gone = self._mask(retired)
             velocities.vector[gone] = velocities.sigma[gone] = np.nan

@@ -6,6 +6,7 @@ that two of them see gets one shift.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from msgspec import Struct
@@ -40,7 +41,7 @@ class Shifts:
     datum: Floats
     """W E Q_f^½: how the uncertainty of the connection reaches each point."""
 
-    @property
+    @cached_property
     def present(self) -> Mask:
         return traces(self.weights) > 0
 

@@ -1,6 +1,6 @@
 """One epoch of one instrument, connected and ready to be tested."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,8 @@ class Observation:
     """Present, with a reference, and among enough others."""
     matrix: Floats | None = None
     """The full covariance of the differences, which then replaces `weights` in the tests."""
+    fits: dict[bytes, Adjustment] = field(default_factory=dict)
+    """Those already made, by their channels."""
 
     def fit(self, points: Mask) -> Adjustment:
         """The adjustment on these points of the site, or on none if too few can be tested."""
@@ -30,11 +32,13 @@ class Observation:
         return self.fit_channels(points if self.design.testable(points) else np.zeros_like(points))
 
     def fit_channels(self, points: Mask) -> Adjustment:
-        if self.matrix is None or not points.any():
-            weights = self.weights * points[:, None, None]
-        else:
-            weights = full_weights(self.matrix, self.design, points)
-        return self.design.adjust(self.differences, weights)
+        if (key := points.tobytes()) not in self.fits:
+            if self.matrix is None or not points.any():
+                weights = self.weights * points[:, None, None]
+            else:
+                weights = full_weights(self.matrix, self.design, points)
+            self.fits[key] = self.design.adjust(self.differences, weights)
+        return self.fits[key]
 
 
 def full_weights(matrix: Floats, design: Design, points: Mask) -> Floats:

@@ -5,6 +5,7 @@ from bisect import insort
 from collections.abc import Iterable, Iterator
 from itertools import groupby, islice
 from operator import attrgetter
+from typing import cast
 
 from msgspec import Struct, field, structs
 
@@ -178,14 +179,14 @@ class Site:
     ) -> Iterator[Output]:
         """Run through inputs in time order, with their own time for a clock."""
         self._start(start)
-        for time, batch in groupby(inputs, _time_of_measurement):
-            if time is None:
-                for action in batch:
-                    assert isinstance(action, Action)
+        for kind, alike in groupby(inputs, type):
+            if kind is Action:
+                for action in cast(Iterable[Action], alike):
                     insort(self._waiting, action, key=attrgetter("effective"))
-            else:
+                continue
+            for time, batch in groupby(cast(Iterable[Measurement], alike), attrgetter("time")):
                 yield from self._replay_until(time)
-                self._buffer.add((one for one in batch if not isinstance(one, Action)), None)
+                self._buffer.add(batch, None)
         yield from self._replay_until(math.inf)
         for action in self._actions_until(math.inf):
             yield from self._carry_out(action)
@@ -281,7 +282,3 @@ def replay(
     """What the daemon would have said of inputs in time order, but for what only a clock causes."""
     outputs = Site(settings).replay(inputs, start)
     return (output for output in outputs if isinstance(output, EpochResult | AlertEvent))
-
-
-def _time_of_measurement(item: Measurement | Action) -> float | None:
-    return None if isinstance(item, Action) else item.time

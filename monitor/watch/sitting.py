@@ -68,7 +68,7 @@ class Sitting:
         candidates = next(filter(design.testable, (still & referenced, still, usable)), None)
         if candidates is None:
             return
-        self._transformation, self._stable = connect(
+        self._transformation, self._stable, fit = connect(
             design,
             self._transformation,
             self._measured,
@@ -86,6 +86,7 @@ class Sitting:
             differences=np.where(self._present[:, None], self._positions - self._expected, 0.0),
             testable=usable & referenced,
             matrix=self._scaled_matrix(1 + self._of_reference),
+            fits={self._stable.tobytes(): fit} if self.matrix is None else {},
         )
 
     def window(self, epochs: int) -> Observation:

@@ -50,9 +50,9 @@ class Tracker(Struct):
 
     def _is_due(self, window: int) -> bool:
         """A long mean changes slowly, so it is looked at seldom until something lasts."""
-        interval = window // 4
+        interval = max(2, window // 4)
         lasting = self.confirmation.is_pending(window)
-        return self.tested > interval and (lasting or self.tested % interval == 0)
+        return self.tested > window // 4 and (lasting or self.tested % interval == 0)
 
     def _confirm(
         self,
@@ -63,10 +63,10 @@ class Tracker(Struct):
         now: Shifts,
     ) -> None:
         budget, network, time = detector.budget, detector.network, sittings[0].time
-        confirm, rest = budget.settings.confirm, detector.overall(verdict.evidence)
+        confirm = budget.settings.confirm
         confirmed = self.confirmation.confirmed(time, finds, now, confirm, wildness(verdict))
         confirmed += self.confirmation.lasting_pattern(
-            time, verdict.evidence, rest.ratio if rest else 0.0, confirm, bool(budget.literal)
+            time, verdict.evidence, verdict.remaining_ratio, confirm, bool(budget.literal)
         )
         for find in confirmed:
             onset = self.confirmation.onset_of(find.block.members)
