@@ -36,3 +36,17 @@ def atmosphere_columns(sights: Floats) -> Floats:
     columns[:, :, 0] = sights
     columns[:, 2, 1] = (sights[:, 0] ** 2 + sights[:, 1] ** 2) / (2 * EARTH_RADIUS)
     return columns
+
+
+def refraction_in_plan(sights: Floats, from_station: bool) -> Floats:
+    """What Δz leaves out: refraction turns a sight, so the end of a steep one moves in plan too.
+
+    Seen from another origin than the station, as far off as the points spread, that also
+    stretches and shears the plan.
+    """
+    east, north, up = sights.T
+    zero, reach, height = 0 * up, np.abs(sights[:, :2]).max(), np.abs(up).max()
+    patterns = [(east * up, north * up)]
+    if not from_station:
+        patterns += [(east * height, north * height), (reach * up, zero), (zero, reach * up)]
+    return -np.array([(*pattern, zero) for pattern in patterns]).T / (2 * EARTH_RADIUS)

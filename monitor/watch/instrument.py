@@ -4,7 +4,7 @@ import numpy as np
 from msgspec import Struct, field
 
 from monitor.geodesy.arrays import Floats, Mask
-from monitor.geodesy.total_station import atmosphere_columns
+from monitor.geodesy.total_station import atmosphere_columns, refraction_in_plan
 from monitor.geodesy.transformation import (
     Model,
     Transformation,
@@ -72,7 +72,7 @@ class Instrument(Struct, kw_only=True, dict=True):
         self.recent.extend_channels(len(keys))
 
     def parameter_names(self) -> tuple[str, ...]:
-        """Those that stand for something physical. The common modes follow them."""
+        """Those that stand for something physical. Lesser effects and common modes follow them."""
         atmosphere = tuple(_ATMOSPHERE) if self.through_air else ()
         return parameter_names(self.model, len(self.axes)) + atmosphere
 
@@ -94,6 +94,9 @@ class Instrument(Struct, kw_only=True, dict=True):
         if self.through_air:
             columns.append(atmosphere_columns(positions))
             prior_weights += [sigma**-2 for sigma in _ATMOSPHERE.values()]
+            # It has a coefficient of its own, since an instrument may or may not correct for it.
+            columns.append(refraction_in_plan(positions, self.has_station))
+            prior_weights += [_ATMOSPHERE["refraction"] ** -2] * columns[-1].shape[2]
         if with_modes:
             columns.append(self.modes)
             prior_weights += [1.0] * self.modes.shape[2]

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from monitor.geodesy.total_station import atmosphere_columns, sight_covariances
+from monitor.geodesy.total_station import atmosphere_columns, refraction_in_plan, sight_covariances
 from tests.geodesy.networks import MM
 from tests.geodesy.surveys import MGON, from_polar, jacobian
 
@@ -23,3 +23,12 @@ def test_the_air_stretches_a_sight_and_bends_it():
     """10 ppm are 10 mm in a kilometre; k = 0.13 is the textbook's 10.2 mm there."""
     (columns,) = atmosphere_columns(np.array([[600.0, 800.0, 0.0]]))
     assert_allclose(columns @ [10e-6, 0.13], [6 * MM, 8 * MM, 10.2 * MM], atol=0.01 * MM)
+
+
+def test_refraction_turns_a_steep_sight_as_a_whole():
+    """By k s / 2R upwards, so the end of one that looks down moves outwards."""
+    sight = np.array([[0.0, 400.0, -100.0]])
+    elevation = np.arctan2(-100, 400) + 400 / (2 * 6_371_000)
+    turned = np.hypot(400, 100) * np.array([0, np.cos(elevation), np.sin(elevation)])
+    change = atmosphere_columns(sight)[0, :, 1] + refraction_in_plan(sight, True)[0, :, 0]
+    assert change == pytest.approx(turned - sight[0], abs=1e-6)
