@@ -1,5 +1,6 @@
 """`deformon replay`: what the daemon would have said about a history."""
 
+import gc
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -66,6 +67,8 @@ def replay(
         else:
             start, history = _journal(config, settings.name, stack)
         stack.enter_context(threadpool_limits(1))  # threads only slow down small matrices
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(50_000)  # rows are many and short-lived, and form no cycles
         history = stack.enter_context(counted(history, "records replayed", every=500))
         for event in analyse(settings, to_site_frame(history, settings), start=start):
             for listener in listeners:

@@ -28,6 +28,7 @@ class Summary:
         self._latest: EpochResult | None = None
         self._alerts: dict[str, list[AlertEvent]] = {}
         self._peaks: dict[str, tuple[float, float, list[float]]] = {}
+        self._largest = np.zeros(0)
         self._warnings: dict[str, None] = {}
 
     @property
@@ -46,10 +47,12 @@ class Summary:
         self._latest = event
         self._rejected += bool(event.overall and event.overall.rejected)
         names, shifts = event.table.names, event.table.displacement
-        lengths = np.sqrt(np.nansum(shifts**2, axis=1)).tolist()
-        for row, (name, length) in enumerate(zip(names, lengths, strict=True)):
-            if length > self._peaks.get(name, (0.0,))[0]:
-                self._peaks[name] = length, event.time, shifts[row].tolist()
+        lengths = np.sqrt(np.fmax(shifts**2, 0.0).sum(axis=1))
+        if more := len(names) - len(self._largest):
+            self._largest = np.pad(self._largest, (0, more))
+        for row in np.flatnonzero(lengths > self._largest).tolist():
+            self._largest[row] = lengths[row]
+            self._peaks[names[row]] = float(lengths[row]), event.time, shifts[row].tolist()
 
     def print(self, screen: Console) -> None:
         screen.print(Text(self._verdict(), style="bold"))

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from monitor.config.site import SiteSettings
 from monitor.geodesy.adjustment import diagonal_blocks
 from monitor.geodesy.arrays import Floats
-from monitor.values.measurements import Baseline, Measurement, PointSet, Record
+from monitor.values.measurements import Measurement, PointSet, Record
 from monitor.watch.robust import combine_shots
 
 Axes = tuple[int, ...]
@@ -19,6 +19,7 @@ Axes = tuple[int, ...]
 
 _ECCENTRICITY_SQUARED = 0.00669437999014  # WGS 84
 _UNSOUND = {"float", "dgps", "single"}
+_IDENTITY = attrgetter("source", "point", "time")
 _COORDINATES = attrgetter("x", "y", "z")
 _PRECISION = attrgetter("sx", "cxy", "cxz", "cxy", "sy", "cyz", "cxz", "cyz", "sz")
 
@@ -39,17 +40,18 @@ def current_records(
     measurements: Sequence[Measurement], settings: SiteSettings
 ) -> tuple[list[Record], list[PointSet]]:
     """The records that count, after duplicates, corrections and unsound fixes; and the sets."""
-    records: dict[tuple[str, str, float], Record] = {}
+    records = {_IDENTITY(one): one for one in measurements if isinstance(one, Record)}
     sets: list[PointSet] = []
-    for measurement in dict.fromkeys(measurements):
-        if isinstance(measurement, Record):
-            records[measurement.source, measurement.point, measurement.time] = measurement
-        elif not isinstance(measurement, Baseline):
-            sets.append(measurement)
-            records |= {(r.source, r.point, r.time): r for r in measurement.records}
+    if len(records) < len(measurements):
+        for measurement in dict.fromkeys(measurements):
+            if isinstance(measurement, Record):
+                records[_IDENTITY(measurement)] = measurement
+            elif isinstance(measurement, PointSet):
+                sets.append(measurement)
+                records |= {_IDENTITY(record): record for record in measurement.records}
     sound = [
         record
-        for _, record in sorted(records.items())
+        for record in map(records.__getitem__, sorted(records))
         if record.quality not in _UNSOUND or settings.source(record.source).accept_float
     ]
     return sound, sorted(sets, key=attrgetter("time"))

@@ -31,4 +31,4 @@ def test_refraction_turns_a_steep_sight_as_a_whole():
     elevation = np.arctan2(-100, 400) + 400 / (2 * 6_371_000)
     turned = np.hypot(400, 100) * np.array([0, np.cos(elevation), np.sin(elevation)])
     change = atmosphere_columns(sight)[0, :, 1] + refraction_in_plan(sight, True)[0, :, 0]
-    assert change == pytest.approx(turned - sight[0], abs=1e-6)
+    assert_allclose(change, turned - sight[0], atol=1e-6)
