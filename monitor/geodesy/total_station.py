@@ -49,4 +49,5 @@ def refraction_in_plan(sights: Floats, from_station: bool) -> Floats:
     patterns = [(east * up, north * up)]
     if not from_station:
         patterns += [(east * height, north * height), (reach * up, zero), (zero, reach * up)]
-    return -np.array([(*pattern, zero) for pattern in patterns]).T / (2 * EARTH_RADIUS)
+    columns: Floats = np.array([(*pattern, zero) for pattern in patterns]).T
+    return -columns / (2 * EARTH_RADIUS)

@@ -55,7 +55,7 @@ class Confirmation(Struct):
         self.direction[present] = direction[present]
         # Bad shots do not repeat themselves at several points, whichever way each went.
         twice = [one for one in finds if one.window == 1 and self._lasted(one) >= 2]
-        widespread = sum(one.block.ratio > _PLAIN * wildness for one in twice) > 1
+        widespread = sum(one.block.ratio > max(_PLAIN, wildness) for one in twice) > 1
         return [
             find
             for find in finds

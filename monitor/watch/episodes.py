@@ -10,11 +10,12 @@ from monitor.values.results import Movement
 from monitor.values.times import readable_time, rfc3339
 from monitor.watch.blocks import MovingBlock, borders_on, goes_with, is_at_rest, returned
 from monitor.watch.conditions import Condition
-from monitor.watch.detection import Find
+from monitor.watch.detection import Find, significance
 from monitor.watch.movements import deformation, movements_of
 from monitor.watch.network import Network, Shifts
 
 _GROWN = 1.5
+_LEAST_CRITICAL = 12.0
 _SPREADING = 24
 """For so many epochs, whatever moves next door is the same event, whichever way it goes."""
 
@@ -59,7 +60,9 @@ class Episodes(Struct):
         added = np.isin(np.arange(len(moving)), found.members) & ~moving
         if added.sum() <= len(found.members) / 2:
             return np.zeros_like(added)  # the same movement, seen through another window
-        members, critical = np.flatnonzero(added), float(found.statistic / found.ratio)
+        # A block is followed by its mean shift, which holds only a part of a tilt's statistic.
+        statistic = min(found.statistic, float(significance(found.shift, found.covariance)))
+        members, critical = np.flatnonzero(added), max(statistic / found.ratio, _LEAST_CRITICAL)
         calm = np.zeros(len(members))
         block = MovingBlock(members, found.shift, critical, find.window, found.doubtful, calm)
         for other in reversed(self.blocks()):
