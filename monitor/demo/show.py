@@ -82,9 +82,10 @@ class Show:
     def _print_alerts(self) -> None:
         self._alerts = self._daemon.events(f"/api/sites/{SITE}/alerts")
         for alert in self._alerts:
-            if alert["state"] == "raised" and alert["id"] not in self._shown:
-                self._shown.add(alert["id"])
-                label = f"\nALERT ({alert['kind']}, raised for {_hour(alert['time'])} UTC)\n"
+            if (news := f"{alert['id']} {alert['points']}") not in self._shown:
+                self._shown.add(news)
+                when = f"{alert['state']} for {_hour(alert['time'])} UTC"
+                label = f"\nALERT ({alert['kind']}, {when})\n"
                 self._screen.print(Text.assemble((label, "bold red"), alert["text"]))
 
     def _compare_with_truth(self) -> None:

@@ -24,7 +24,7 @@ RECORD = Record(MARCH, "007", x=1000.5, y=-20.25, z=3.125)
         (HEADER + ROW).replace(",", ";").replace(".", ","),
         (HEADER + ROW).replace("\n", ",,\n"),
         *((HEADER + ROW).encode(e) for e in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
-        gzip.compress((HEADER + ROW).encode()),
+        gzip.compress((HEADER + ROW).encode(), mtime=0),
         f"sep=,\nNorth wall, level 3\n\n{HEADER}\n,,,,\n{ROW}\nEnd of report\n",
         f'Prisms on the 12" pipe, "x\n{HEADER}{ROW}',
         f"Easting,Northing\nStation,5\n{HEADER}{ROW}",
