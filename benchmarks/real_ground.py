@@ -1,6 +1,6 @@
 """What the monitor makes of public GNSS series: `python -m benchmarks.real_ground [FOLDER]`.
 
-The folder holds `gnss-california/solutions.csv` and `gnss-cascadia/*.csv`; docs/monitoring.md
+The folder holds `gnss-california/solutions.csv` and `gnss-cascadia/*.csv`; docs/benchmarks.md
 says whose they are.
 """
 
@@ -16,22 +16,26 @@ from monitor.values.alerts import AlertEvent
 from monitor.values.times import rfc3339
 from monitor.watch.site import replay
 
-SERIES = {"gnss-california": "2019-07-09", "gnss-cascadia": "2017-04-01"}
-"""Each series, and the day up to which its alerts are listed."""
+RUNS = (
+    ("gnss-california", "congruence", "2019-07-09"),
+    ("gnss-cascadia", "congruence", "2017-04-01"),
+    ("gnss-cascadia", "translation", "2017-04-01"),
+)
+"""A series, the model, and the day up to which its alerts are listed."""
 KINDS = ("deformation", "acceleration", "instrument")
 
 
 def main() -> None:
     folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[2] / "shared" / "data"
-    for name, until in SERIES.items():
+    for name, model, until in RUNS:
         files = sorted((folder / name).glob("*.csv"))
         if not files:
             print(f"{name}: not run, since {folder / name} holds no CSV files")
             continue
         site = SiteSettings.model_validate(
-            {"name": name, "epoch": "1d", "baseline": 365, "expect": "steady"}
+            {"name": name, "epoch": "1d", "baseline": 365, "expect": "steady", "model": model}
         )
-        print(f'{name}, baseline = 365, expect = "steady":')
+        print(f'{name}, baseline = 365, expect = "steady", model = "{model}":')
         with threadpool_limits(1):
             for event in replay(site, to_site_frame(read_measurements(files, site=site), site)):
                 day = rfc3339(event.time)[:10]

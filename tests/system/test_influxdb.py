@@ -45,7 +45,13 @@ def test_every_measurement_arrives(server, real):
         "critical": 1.3,
         "rejected": True,
     }
-    assert last("hypothesis") == common | {"rank": "1", "ratio": 3, "kind": "point", "points": "A"}
+    assert last("hypothesis") == common | {
+        "rank": "1",
+        "ratio": 3,
+        "kind": "point",
+        "points": "A",
+        "name": "",
+    }
     point = last("point_test")
     assert (point["point"], point["dx"], point["dy"], point["ratio"]) == ("B", 1 / 1024, 0, 0.5)
     assert point["velocity"] == pytest.approx(3**0.5 / 256)
