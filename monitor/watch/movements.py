@@ -1,6 +1,7 @@
 """Moving blocks as results and as the text of an alert."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -37,10 +38,7 @@ def movements_of(
     block: MovingBlock, network: Network, shifts: Mapping[int, Shifts]
 ) -> list[Movement]:
     """The block through the shortest window that shows it clearly, split where it has broken up."""
-    usable = [length for length in shifts if length <= max(block.age, block.window)]
-    for length in usable:
-        if significance(*shifts[length].of(block.members)) > _CLEARLY_SEEN:
-            break
+    length = _telling_window(block, shifts)
     seen = shifts[length]
     movements = []
     for members in _coherent_parts(block.members, seen):
@@ -57,6 +55,17 @@ def movements_of(
             )
         )
     return [one for one in movements if one.ratio * block.critical > _AWAY] or movements
+
+
+def _telling_window(block: MovingBlock, shifts: Mapping[int, Shifts]) -> int:
+    """A longer mean is sharper, but says nothing of now if the shorter one contradicts it."""
+    usable = [length for length in shifts if length <= max(block.age, block.window)]
+    for shorter, longer in pairwise(usable):
+        shift, covariance = shifts[shorter].of(block.members)
+        change = significance(shift - shifts[longer].of(block.members)[0], covariance)
+        if significance(shift, covariance) > _CLEARLY_SEEN or change > _ON_ITS_OWN:
+            return shorter
+    return usable[-1]
 
 
 def _coherent_parts(members: Indices, seen: Shifts) -> list[Indices]:

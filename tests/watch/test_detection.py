@@ -182,3 +182,10 @@ def test_a_shift_of_the_reported_detectable_size_is_found_at_about_the_stated_po
     )
     epochs = run(pit_settings(pit, baseline=200, confirm=50), rounds(pit, 248)).epochs[201::2]
     assert np.mean([epoch.table.ratio[row] > 1 for epoch in epochs]) >= 0.65
+
+
+def test_a_block_that_has_sprung_most_of_the_way_back_is_shown_where_it_is_now():
+    pit = Pit(6, prisms=30)
+    pit.move(pit.block(5), lambda n: (0.05 * (n >= 65) - 0.046 * (n >= 90), 0, 0))
+    (movement,) = run(pit_settings(pit), rounds(pit, 93)).epochs[-1].moved
+    assert movement.shift[0] == pytest.approx(0.004, abs=0.004)
