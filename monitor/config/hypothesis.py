@@ -1,11 +1,14 @@
 """`[[sites.hypotheses]]`, and `[[hypotheses]]` in a file for `analyse`: a declared movement."""
 
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, model_validator
 
 from monitor.config.base import Section
-from monitor.geodesy.hypotheses import Hypothesis, Kind
+from monitor.geodesy.kinds import Kind
+
+if TYPE_CHECKING:
+    from monitor.geodesy.hypotheses import Hypothesis
 
 
 class PartSettings(Section):
@@ -17,10 +20,12 @@ class PartSettings(Section):
     direction: tuple[float, ...] | None = None
     matrix: tuple[tuple[float, ...], ...] | None = None
 
-    def hypothesis(self) -> Hypothesis:
+    def hypothesis(self) -> "Hypothesis":
         return self._hypothesis(())
 
-    def _hypothesis(self, parts: tuple[Hypothesis, ...]) -> Hypothesis:
+    def _hypothesis(self, parts: tuple["Hypothesis", ...]) -> "Hypothesis":
+        from monitor.geodesy.hypotheses import Hypothesis  # SciPy is slow to load
+
         clues: dict[Kind, object] = {
             "several": parts,
             "matrix": self.matrix,
@@ -38,7 +43,7 @@ class HypothesisSettings(PartSettings):
     name: str = Field(min_length=1)
     parts: tuple[PartSettings, ...] = ()
 
-    def hypothesis(self) -> Hypothesis:
+    def hypothesis(self) -> "Hypothesis":
         return self._hypothesis(tuple(part.hypothesis() for part in self.parts))
 
     @model_validator(mode="after")

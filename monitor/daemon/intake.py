@@ -15,8 +15,9 @@ from monitor.formats.messages import decode_message
 from monitor.outputs.metrics import Metrics
 from monitor.store import journal
 from monitor.store.database import Database
-from monitor.values.measurements import Measurement, PointSet, Record
+from monitor.values.measurements import Measurement, PointSet
 from monitor.values.times import MINUTE
+from monitor.watch.arrival import points_by_source
 
 MOST_NAMES = {"point": 10_000, "source": 1_000}
 """For one site. They bound what a faulty publisher can make the analysis hold."""
@@ -112,7 +113,8 @@ class Intake:
         return None
 
     def _admit_names(self, site: str, measurements: list[Measurement]) -> None:
-        points, sources = _names_in(measurements)
+        by_source = points_by_source(measurements)
+        points, sources = set().union(*by_source.values()), set(by_source)
         if points <= self._names[site, "point"] and sources <= self._names[site, "source"]:
             return
         used = {"point": points, "source": sources}
@@ -140,19 +142,6 @@ class Intake:
 def _storable(reason: str) -> str:
     """A reason may quote the payload, with half a surrogate pair or at any length."""
     return reason[:1000].encode(errors="backslashreplace").decode()
-
-
-def _names_in(measurements: Iterable[Measurement]) -> tuple[set[str], set[str]]:
-    points, sources = set(), set()
-    for each in measurements:
-        sources.add(each.source)
-        if isinstance(each, Record):
-            points.add(each.point)
-        elif isinstance(each, PointSet):
-            points.update(record.point for record in each.records)
-        else:
-            points.update((each.start, each.end))
-    return points, sources
 
 
 def _records_in(measurements: Iterable[Measurement]) -> int:

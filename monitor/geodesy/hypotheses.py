@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,19 +10,9 @@ from scipy.linalg import block_diag
 
 from monitor.errors import InputError
 from monitor.geodesy.arrays import Floats, Indices
+from monitor.geodesy.kinds import Kind
 from monitor.geodesy.names import check_known
 from monitor.geodesy.transformation import AXES, Model, parameter_names, transformation_columns
-
-Kind = Literal[
-    "point",
-    "same-shift",
-    "different-shifts",
-    "scaled-shift",
-    "shift-and-turn",
-    "affine",
-    "matrix",
-    "several",
-]
 
 _AS_TRANSFORMATION: dict[str, Model] = {"shift-and-turn": "congruence", "affine": "affine"}
 _SHIFTS = ("point", "same-shift", "different-shifts", "scaled-shift")

@@ -10,7 +10,8 @@ import numpy as np
 
 from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.arrays import Floats, Indices
-from monitor.geodesy.scan.sums import coordinate_rows, ridge
+from monitor.geodesy.covariance import rows_of
+from monitor.geodesy.scan.sums import ridge
 
 _ABSORBED = 1e-8
 """A pivot below this share of its points' weights is zero."""
@@ -98,7 +99,7 @@ def cofactors(evidence: Evidence, rows: Indices) -> Floats:
     absorbed = evidence.absorbed[rows].reshape(count * dimension, unknowns)
     matrix: Floats = (-absorbed @ absorbed.T).reshape((count, dimension) * 2)
     if evidence.full_weights is not None:
-        chosen = coordinate_rows(rows, dimension)
+        chosen = rows_of(rows, dimension)
         matrix += evidence.full_weights[np.ix_(chosen, chosen)].reshape(matrix.shape)
     else:
         matrix[np.arange(count), :, np.arange(count)] += evidence.weights[rows]

@@ -1,6 +1,7 @@
 """One site, epoch after epoch. What it says depends on the epochs and the actions alone."""
 
 import copy
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -73,6 +74,9 @@ class Analysis:
         memory = self._memory
         mean = (memory.last_time - memory.first_time) / max(1, memory.epochs - 1)
         return self._settings.epoch or mean or HOUR
+
+    def mask(self, names: Iterable[str]) -> Mask:
+        return self._memory.network.mask(names)
 
     def blocks(self) -> list[tuple[str, ...]]:
         """The blocks that are known to move."""

@@ -97,7 +97,7 @@ class _Datum:
     def choose(self, candidates: Mask, reference: Mask) -> tuple[Mask, Adjustment]:
         """The majority that agrees, unless the reference points agree with each other instead."""
         fit = self._fit(candidates)
-        if self._point_tests(fit).max() < _OUTLYING:
+        if fit.evidence.point_shifts[1].max() < _OUTLYING:
             return candidates, fit
         stable, fit = self._grow(self._best_half(candidates, fit), candidates)
         reference = reference & candidates
@@ -110,10 +110,6 @@ class _Datum:
 
     def _fit(self, points: Mask) -> Adjustment:
         return self._design.adjust(self._differences, self._weights * points[:, None, None])
-
-    @staticmethod
-    def _point_tests(fit: Adjustment) -> Floats:
-        return fit.evidence.point_shifts[1]
 
     def _best_half(self, candidates: Mask, fit: Adjustment) -> Mask:
         """Least trimmed squares, by concentration steps."""
@@ -139,7 +135,7 @@ class _Datum:
     def _snoop(self, points: Mask, kept: Mask, limit: float) -> tuple[Mask, Adjustment]:
         while True:
             fit = self._fit(points)
-            tests = np.where(kept, 0.0, self._point_tests(fit))
+            tests = np.where(kept, 0.0, fit.evidence.point_shifts[1])
             if tests.max() < limit or points.sum() <= 2:
                 return points, fit
             # Among many points the worst go together; among few, one pulls the others with it.

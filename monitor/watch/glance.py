@@ -58,7 +58,7 @@ class Viewpoint:
             held = self.analysis.preview(part, connect=False).displacement + self.offset
             for frame in partial:
                 few = shares[frame] <= _FEW or len(present[frame]) <= 2
-                self._hold(glance, held, frame, self._mask(present[frame]), few, stalled)
+                self._hold(glance, held, frame, self.analysis.mask(present[frame]), few, stalled)
         return glance
 
     def _hold(
@@ -72,7 +72,7 @@ class Viewpoint:
         last = np.zeros_like(held) if self.last_shots is None else self.last_shots
         displaced = own & _differ(held, last, sigma)
         explained = _differ(held, glance.displacement, sigma)
-        knocked = displaced & explained & self._mask(self.reference_points)
+        knocked = displaced & explained & self.analysis.mask(self.reference_points)
         if knocked.any() or (not few and (displaced & explained).sum() > own.sum() / 2):
             glance.displacement[own] = np.nan
             return
@@ -81,9 +81,6 @@ class Viewpoint:
             vouched = (own & ~displaced).sum() >= 2
             glance.alone |= own & (explained | ~vouched)
             glance.wary |= bool((glance.alone & displaced).sum() > 1)
-
-    def _mask(self, names: Set[str]) -> Mask:
-        return np.array([name in names for name in self.analysis.points], dtype=bool)
 
 
 def _differ(one: Floats, other: Floats, sigma: Floats) -> Mask:

@@ -4,7 +4,7 @@ Like the analysis, all that it says depends on the epochs and the actions alone.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Mapping, Set
 from dataclasses import replace
 
 import numpy as np
@@ -56,6 +56,7 @@ class Lookout:
         else:
             analysis, self._memory = state.load(stored, tuple[bytes, Memory])
         self._analysis = Analysis(settings, analysis)
+        self._mask = self._analysis.mask
         self._kinematics = Kinematics(self._memory.series)
         self._limits = Limits(settings, self._memory.limits)
         self._lay_out(self._memory.first_positions)
@@ -116,7 +117,9 @@ class Lookout:
         if self.points:
             self._check_limits(epoch, table, result.points)
             result, going = self._follow_motion(result, table, blocks)
-            moving = (moving & memory.series.plainly_away()) | going if blocks else going
+            if blocks:
+                moving &= memory.series.plainly_away()
+            moving |= going
         memory.blindness.call_sources(epoch.time, delivered, settings, self.cadence)
         memory.blindness.call_points(
             epoch.time, self.points, seen, moving, self._analysis.retired, settings, self.cadence
@@ -164,16 +167,10 @@ class Lookout:
 
     def _lay_out(self, first_positions: Floats) -> None:
         self._memory.first_positions = first_positions
-        self._rows = {name: row for row, name in enumerate(self.points)}
         self._zero, self._offset = head_start(self._settings, self.points, first_positions)
         self._limits.lay_out(self.points, self._zero)
         plan = first_positions[np.isfinite(first_positions[:, 0]), :2]
         self._radius = float(np.linalg.norm(np.ptp(plan, axis=0))) / 2 if len(plan) else 0.0
-
-    def _mask(self, names: Iterable[str]) -> Mask:
-        mask = np.zeros(len(self._rows), dtype=bool)
-        mask[[self._rows[name] for name in names if name in self._rows]] = True
-        return mask
 
     def _trusted(
         self, result: EpochResult, delivered: Mapping[str, Set[str]], seen: Mask

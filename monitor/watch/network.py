@@ -4,7 +4,7 @@ Each instrument has parameters of its own, so their normal equations simply add 
 that two of them see gets one shift.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -63,16 +63,21 @@ def _solve(weighted: Floats, weights: Floats, datum: Floats) -> tuple[Floats, Fl
     return times_vectors(covariance, weighted), covariance + reach @ transposed(reach)
 
 
-class Network(Struct, frozen=True):
+class Network(Struct, frozen=True, dict=True):
     names: tuple[str, ...]
     axes: Axes
     positions: Floats
     """The zero readings, east, north and up; NaN on an axis that nothing measures."""
     placements: list[Placement]
 
-    def mask(self, names: Sequence[str] | frozenset[str]) -> Mask:
-        chosen = frozenset(names)
-        return np.array([name in chosen for name in self.names], dtype=bool)
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.names)}
+
+    def mask(self, names: Iterable[str]) -> Mask:
+        mask = np.zeros(len(self.names), dtype=bool)
+        mask[[self._rows[name] for name in names if name in self._rows]] = True
+        return mask
 
     def named(self, rows: Indices) -> tuple[str, ...]:
         return tuple(sorted(self.names[row] for row in rows))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.geodesy.arrays import Floats
+from monitor.geodesy.names import listed as listed_up_to
 from monitor.watch.solutions import Axes
 
 _COMPASS = (
@@ -23,8 +24,7 @@ _MOST_NAMES = 20
 
 def listed(names: Sequence[str]) -> str:
     """As many names as a phone shows well."""
-    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-    return ", ".join(names[:_MOST_NAMES]) + more
+    return listed_up_to(names, _MOST_NAMES)
 
 
 def counted(names: Sequence[str]) -> str:

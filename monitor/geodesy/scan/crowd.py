@@ -4,10 +4,10 @@ import numpy as np
 
 from monitor.geodesy.adjustment import Evidence, diagonal_blocks
 from monitor.geodesy.arrays import Floats, Indices, transposed
+from monitor.geodesy.covariance import rows_of
 from monitor.geodesy.scan.joint import Block
 from monitor.geodesy.scan.sums import (
     RIDGE,
-    coordinate_rows,
     point_normals,
     point_tests,
     ridge,
@@ -32,7 +32,7 @@ class SetAside:
             inverses = np.linalg.inv(weights[rows] + additions[..., None] * np.eye(dimension))
             solved = inverses @ own
         else:
-            chosen = coordinate_rows(rows, dimension)
+            chosen = rows_of(rows, dimension)
             ties = full[chosen]
             inverse = np.linalg.inv(ties[:, chosen] + np.diag(additions.ravel()))
             inverses = diagonal_blocks(inverse, dimension)

@@ -9,9 +9,10 @@ import numpy as np
 
 from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.arrays import Floats, Indices
+from monitor.geodesy.covariance import rows_of
 from monitor.geodesy.levels import critical_statistic
 from monitor.geodesy.scan.shapes import POINTS
-from monitor.geodesy.scan.sums import by_rows, coordinate_rows, ridge
+from monitor.geodesy.scan.sums import by_rows, ridge
 
 Tilt = Callable[[Indices], Floats]
 """Gives any points their rows of C."""
@@ -82,7 +83,7 @@ class JointFit:
             if evidence.full_weights is None:
                 weighted[part.members, :, span] = evidence.weights[part.members] @ basis
             else:
-                rows = by_rows(evidence.full_weights)[coordinate_rows(part.members, dimension)]
+                rows = by_rows(evidence.full_weights)[rows_of(part.members, dimension)]
                 product = rows.T @ basis.reshape(len(rows), -1)
                 weighted[:, :, span] = product.reshape(count, dimension, -1)
         self._weighted, self._absorbed = weighted, self._project(evidence.absorbed)

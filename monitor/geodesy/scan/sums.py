@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.arrays import Floats, Indices, transposed
+from monitor.geodesy.covariance import rows_of
 
 RIDGE = 1e-9
 """Of a direction's own weight: what the parameters absorb then counts for nothing."""
@@ -59,10 +60,6 @@ def by_rows(symmetric: Floats) -> Floats:
     return symmetric.T if symmetric.flags.f_contiguous else symmetric
 
 
-def coordinate_rows(points: Indices, dimension: int) -> Indices:
-    return (points[:, None] * dimension + np.arange(dimension)).ravel()
-
-
 class Region:
     """The evidence on some points, about motions of the form basis · θ; by default, shifts."""
 
@@ -73,7 +70,7 @@ class Region:
         count, dimension = self._reciprocal.shape
         self._full = evidence.full_weights
         if self._full is not None:
-            chosen = coordinate_rows(rows, dimension)
+            chosen = rows_of(rows, dimension)
             self._full = (
                 by_rows(self._full)[chosen].take(chosen, axis=1).reshape((count, dimension) * 2)
             )
