@@ -30,6 +30,8 @@ class MovingBlock(Struct):
     """For each member, in how many epochs in a row it was seen back in place."""
     block_calm: int = 0
     age: int = 0
+    found_ratio: float = 0.0
+    """Of the test that confirmed it."""
 
     def keep(self, chosen: Mask) -> None:
         self.members, self.calm = self.members[chosen], self.calm[chosen]

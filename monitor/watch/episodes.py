@@ -65,6 +65,7 @@ class Episodes(Struct):
         members, critical = np.flatnonzero(added), max(statistic / found.ratio, _LEAST_CRITICAL)
         calm = np.zeros(len(members))
         block = MovingBlock(members, found.shift, critical, find.window, found.doubtful, calm)
+        block.found_ratio = found.ratio
         for other in reversed(self.blocks()):
             if goes_with(block, other) and borders_on(block, other.members, network.positions):
                 other.members = np.concatenate([other.members, members])

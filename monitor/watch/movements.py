@@ -43,12 +43,15 @@ def movements_of(
     movements = []
     for members in _coherent_parts(block.members, seen):
         shift, covariance = seen.of(members)
+        ratio = float(significance(shift, covariance) / block.critical)
+        if ratio <= 1 and block.age <= 1 and len(members) == len(block.members):
+            ratio = block.found_ratio  # the search's test is sharper than that of the mean shift
         movements.append(
             Movement(
                 points=network.named(members),
                 shift=tuple(shift.tolist()),
                 sigma=tuple(np.sqrt(covariance.diagonal()).tolist()),
-                ratio=float(significance(shift, covariance) / block.critical),
+                ratio=ratio,
                 confirmed=True,
                 window=length,
                 doubtful=tuple(network.names[row] for row in block.doubtful if row in members),

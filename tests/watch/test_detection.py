@@ -1,5 +1,6 @@
 """What the watch says of a simulated pit whose true movement is known."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -49,6 +50,13 @@ def test_one_point_must_stay_away_for_confirm_epochs(epochs, alerts):
     result = run(pit_settings(pit), rounds(pit, STEP + 60))
     assert [alert.time for alert in result.of("deformation")] == [at(STEP + 2)] * alerts
     assert [(m.points, m.confirmed) for m in result.epochs[STEP].moved] == [(("P010",), False)]
+
+
+def test_an_alert_at_the_threshold_gives_the_ratio_of_the_test_that_rejected():
+    pit = small_pit(17)
+    pit.step(pit.block(8), 0.12 * SHIFT, at=STEP)
+    (alert,) = run(pit_settings(pit), rounds(pit, STEP + 40)).of("deformation")
+    assert 1 <= float(re.search(r"test ratio ([\d.]+)", alert.text)[1]) < 2
 
 
 def test_bad_shots_in_different_directions_do_not_confirm_each_other():
