@@ -21,6 +21,12 @@ log = logging.getLogger(__name__)
 
 _BEST_FIRST = (None, "fix", "ppp", "float", "dgps", "single")
 _AXES = {1: "z", 2: "xy", 3: "xyz"}
+_SUMMARIES = {
+    *("total", "totals", "grand total", "sum", "mean", "average", "avg", "median"),
+    *("min", "max", "minimum", "maximum", "summe", "gesamt", "mittel", "mittelwert"),
+    *("somme", "moyenne", "totaal", "gemiddelde", "suma", "media", "promedio", "totale"),
+}
+_ROUNDING = 0.5
 
 
 def read_field(path: AnyPath, **options: Any) -> PointField:
@@ -103,7 +109,21 @@ def _field(solutions: list[Record | PointSet], name: str) -> PointField:
         unknown = np.full((len(axes), len(axes)), np.nan)  # for the analysis's `sigma` to fill
         covariance = np.array([_own_block(r) if _states_precision(r) else unknown for r in records])
     positions = np.array([[getattr(record, axis) for axis in axes] for record in kept])
+    _refuse_summaries([record.point for record in kept], positions)
     return PointField(tuple(record.point for record in kept), positions, covariance, kept[0].frame)
+
+
+def _refuse_summaries(names: list[str], positions: Array) -> None:
+    """A spreadsheet's last rows would pass for points. Name and value must both give them away."""
+    suspect = np.array([name.casefold().rstrip(":") in _SUMMARIES for name in names])
+    points = positions[~suspect]
+    for row in np.flatnonzero(suspect) if len(points) > 1 else ():
+        for summary in (np.sum, np.mean, np.median, np.min, np.max):
+            if np.abs(summary(points, axis=0) - positions[row]).max() <= _ROUNDING:
+                raise InputError(
+                    f"the row {quoted(names[row])} is the {summary.__name__} of the others, and no "
+                    "point: remove it, or rename it if it is one"
+                )
 
 
 def _axes(record: Record) -> str:
