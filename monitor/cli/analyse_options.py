@@ -1,20 +1,14 @@
 """The options that `analyse` and `design` share."""
 
-import json
 from collections.abc import Collection
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from monitor.errors import InputError
-
 if TYPE_CHECKING:
-    from monitor.config.base import Section
     from monitor.geodesy.hypotheses import Hypothesis
-
-File = TypeVar("File", bound="Section")
 
 
 class ModelChoice(StrEnum):
@@ -63,36 +57,15 @@ def read_hypotheses(path: Path | None) -> "list[Hypothesis]":
     if path is None:
         return []
     from monitor.config.hypothesis import HypothesisFile
+    from monitor.config.toml_file import read_toml
 
-    return [each.hypothesis() for each in _read_toml(path, HypothesisFile).hypotheses]
+    return [each.hypothesis() for each in read_toml(path, HypothesisFile).hypotheses]
 
 
 def read_extensions(path: Path | None) -> dict[str, Any]:
     if path is None:
         return {}
     from monitor.config.extension import ExtensionFile
+    from monitor.config.toml_file import read_toml
 
-    return _read_toml(path, ExtensionFile).keywords()
-
-
-def _read_toml(path: Path, schema: type[File]) -> File:
-    import tomllib
-
-    from pydantic import ValidationError
-
-    from monitor.config.explain import explain
-
-    try:
-        raw = path.read_bytes()
-        return schema.model_validate(tomllib.loads(raw.decode(json.detect_encoding(raw))))
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: this is not UTF-8; save the file as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Text goes in straight quotes, and numbers have "
-            "a decimal point"
-        ) from None
-    except ValidationError as error:
-        raise InputError("\n".join(f"{path}: {line}" for line in explain(error, schema))) from None
+    return read_toml(path, ExtensionFile).keywords()

@@ -1,17 +1,13 @@
-"""The whole configuration, and how it is read from a TOML file."""
+"""The whole configuration."""
 
 import difflib
-import json
-import re
-import tomllib
 from collections import Counter
 from pathlib import Path
 from typing import Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
 from monitor.config.base import Section
-from monitor.config.explain import explain
 from monitor.config.fields import check_topic_level
 from monitor.config.services import (
     BrokerSettings,
@@ -22,6 +18,7 @@ from monitor.config.services import (
     StorageSettings,
 )
 from monitor.config.site import SiteSettings
+from monitor.config.toml_file import read_toml
 from monitor.errors import ConfigError
 
 
@@ -103,32 +100,4 @@ class Config(Section):
 
 
 def load_config(path: Path) -> Config:
-    try:
-        table = tomllib.loads(_read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise ConfigError(
-            f"{path} is not valid TOML: {error}. Text and durations go in straight quotes, "
-            "numbers have a decimal point, and a path with backslashes goes in 'single quotes'"
-        ) from None
-    try:
-        return Config.model_validate(table, context={"folder": path.absolute().parent})
-    except ValidationError as error:
-        raise ConfigError("\n".join(f"{path}: {line}" for line in explain(error, Config))) from None
-
-
-def _read_text(path: Path) -> str:
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise ConfigError(f"cannot read the configuration {path}: {error.strerror}") from None
-    try:
-        # JSON's rule tells UTF-8, -16 and -32 apart, with or without a byte order mark.
-        text = raw.decode(json.detect_encoding(raw))
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise ConfigError(
-            f"{path}, line {line}: this is not UTF-8; save the file as UTF-8"
-        ) from None
-    # A web page indents and pads with spaces that TOML does not count as such.
-    text = re.sub(r"(?m)^[^\"'\r\n]*", lambda start: start[0].replace("\u00a0", " "), text)
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return read_toml(path, Config)

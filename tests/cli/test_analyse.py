@@ -209,6 +209,13 @@ def test_a_bad_file_of_settings(analyse, tmp_path, option, text, words):
     assert (status, words in err) == (2, True)
 
 
+def test_hypotheses_pasted_from_a_web_page_are_read(analyse, tmp_path):
+    text = '[[hypotheses]]\r~~name~=~"north wall"\r~~points = ["P1", "P2"]\r'
+    (tmp_path / "pasted.toml").write_bytes(text.replace("~", "\u00a0").encode("utf-16"))
+    _, out, err = analyse("--hypotheses", tmp_path / "pasted.toml")
+    assert "north wall" in out, err
+
+
 def test_bad_epochs(cli, csv, tmp_path):
     good, (field, _) = csv("a.csv", BEFORE), networks.pair(1, 9, 2)
     cases = {
