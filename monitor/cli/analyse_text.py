@@ -10,7 +10,6 @@ from monitor.cli.analyse_words import (
     Summary,
     axes_of,
     caveats,
-    counted,
     fixed,
     frame_in_words,
     mm,
@@ -21,6 +20,7 @@ from monitor.cli.analyse_words import (
 )
 from monitor.cli.common import console, table
 from monitor.geodesy.names import listed
+from monitor.values.words import count
 
 _MANNER = {"tilt": "tilted, moving on average", "trough": "formed a trough, moving on average"}
 _METHODS = {
@@ -41,9 +41,9 @@ def print_analysis(result: Summary) -> None:
 
 
 def headline(result: Summary) -> Text:
-    points = counted(result["points"], "point")
-    if count := len({name for block in result["moved"] for name in block["points"]}):
-        return Text(f"Movement found: {count:,} of {points} moved.", "bold red")
+    points = count(result["points"], "point")
+    if moved := len({name for block in result["moved"] for name in block["points"]}):
+        return Text(f"Movement found: {moved:,} of {points} moved.", "bold red")
     if result["unexplained"]:
         return Text(f"The epochs disagree, but nothing stands out among {points}.", "bold yellow")
     return Text(f"No movement found in {points}.", "bold green")
@@ -138,7 +138,7 @@ def declared_table(tests: list[Summary], title: str) -> Table:
 
 
 def _hypotheses(result: Summary) -> Table:
-    title = f"The best of {counted(result['tested'], 'hypothesis', 'hypotheses')}"
+    title = f"The best of {count(result['tested'], 'hypothesis', 'hypotheses')}"
     if untestable := result["search"]["untestable"]:
         title += f" ({untestable:,} untestable)"
     shown = table("Points", "Kind", "q", "F", "Ratio", "Shift mm", title=title, text_columns=2)

@@ -38,10 +38,6 @@ def percent(share: float) -> str:
     return f"{100 * share:.3g} %"
 
 
-def counted(count: int, noun: str, plural: str | None = None) -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
 def shift_in_words(shift: Sequence[float]) -> str:
     """`5.0 mm (3.0 east, 4.0 down)`."""
     parts = [

@@ -8,9 +8,10 @@ import typer
 from rich.table import Table
 
 from monitor.cli.analyse_options import SigmaOption
-from monitor.cli.analyse_words import Summary, cc, counted, fixed, mm, mm_list
+from monitor.cli.analyse_words import Summary, cc, fixed, mm, mm_list
 from monitor.cli.common import JsonOption, ReadingOptions, console, print_json, reads_files, table
 from monitor.geodesy.names import listed
+from monitor.values.words import count
 
 
 @reads_files
@@ -52,7 +53,7 @@ def _verdict(result: Summary) -> Iterator[str]:
     yield from _located(result)
     yield from (f"Warning: {warning}." for warning in result["warnings"])
     if new := len(result["baselines"]) - len(compared):
-        yield f"Not compared, for want of a primary measurement: {counted(new, 'baseline')}."
+        yield f"Not compared, for want of a primary measurement: {count(new, 'baseline')}."
     if lost := [name for name in result["primary"]["points"] if name not in result["points"]]:
         yield f"Not compared, being in the primary epoch only: {', '.join(lost)}."
     if not result["redundancy"]:

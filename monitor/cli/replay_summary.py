@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 from rich.console import Console
@@ -14,6 +14,8 @@ from monitor.config.site import SiteSettings
 from monitor.values.alerts import AlertEvent
 from monitor.values.results import EpochResult
 from monitor.values.times import readable_time
+from monitor.values.words import count
+from monitor.watch.wording import listed
 
 _MOVEMENT = ("deformation", "limit", "acceleration")
 _POINTS_SHOWN = 15
@@ -70,15 +72,15 @@ class Summary:
             points = dict.fromkeys(p for changes in moving for e in changes for p in e.points)
             still_open = sum(changes[-1].state != "cleared" for changes in moving)
             return (
-                f"Site {site} moved: {_count(len(moving), 'alert')}, the first at "
+                f"Site {site} moved: {count(len(moving), 'alert')}, the first at "
                 f"{readable_time(moving[0][0].time)}, and {still_open or 'none'} still open at the "
-                f"end. Points: {_listed(list(points)) or 'none singled out'}."
+                f"end. Points: {listed(list(points)) or 'none singled out'}."
             )
         if not self._latest:
             return f"Site {site} was not tested, so nothing can be said about movement: " + (
                 "no epoch after the baseline had enough points."
                 if self._states["insufficient"]
-                else f"the baseline takes {_count(self._site.baseline, 'epoch')}, and the history "
+                else f"the baseline takes {count(self._site.baseline, 'epoch')}, and the history "
                 f"has {self.epochs}. Lower `baseline`, or give more history."
             )
         verdict = f"No movement was confirmed at site {site}."
@@ -86,13 +88,13 @@ class Summary:
             verdict += " The last epoch does show a shift, which has not lasted long enough yet."
         if self._alerts:
             verdict += f" There {'is' if len(self._alerts) == 1 else 'are'} "
-            verdict += f"{_count(len(self._alerts), 'other alert')}."
+            verdict += f"{count(len(self._alerts), 'other alert')}."
         return verdict
 
     def _coverage(self) -> str:
         first, last = map(readable_time, self._period)
         text = (
-            f"{_count(self.epochs, 'epoch')} from {first} to {last}: {self._states['baseline']:,} "
+            f"{count(self.epochs, 'epoch')} from {first} to {last}: {self._states['baseline']:,} "
             f"in the baseline, {self._states['analysed']:,} tested"
         )
         if self._states["insufficient"]:
@@ -126,7 +128,7 @@ class Summary:
         for block in self._latest.moved if self._latest else ():
             nothing = [math.nan] * (3 - len(block.shift))
             shift = [*nothing, *block.shift] if len(block.shift) == 1 else [*block.shift, *nothing]
-            names = _listed(block.points) + ("" if block.confirmed else " (not confirmed)")
+            names = listed(block.points) + ("" if block.confirmed else " (not confirmed)")
             moved.add_row(names, *_millimetres(shift), f"{block.ratio:.1f}")
         return moved
 
@@ -137,15 +139,6 @@ class Summary:
         for name, (_, time, shift) in largest[:_POINTS_SHOWN]:
             peaks.add_row(name, _short_time(time), *_millimetres(shift))
         return peaks
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def _listed(names: Sequence[str], most: int = 20) -> str:
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
 
 
 def _short_time(time: float) -> str:

@@ -9,6 +9,7 @@ from markupsafe import Markup
 
 from monitor.figures import words
 from monitor.values.times import readable_duration, readable_time
+from monitor.values.words import count
 from monitor.watch.wording import listed
 
 _PACKAGES = ("figures", "reports", "web")
@@ -25,7 +26,7 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.filters.update(
-        count=words.count,
+        count=count,
         duration=readable_duration,
         listed=listed,
         minute=words.to_the_minute,

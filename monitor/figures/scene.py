@@ -14,6 +14,7 @@ from monitor.figures import words
 from monitor.figures.plan import STATES, Outline, Plan, PointState
 from monitor.values.alerts import AlertEvent, Forecast
 from monitor.values.results import EpochResult, Floats, Movement
+from monitor.values.words import count
 from monitor.watch.kinematics import unit
 from monitor.watch.wording import described_shift, millimetres
 
@@ -43,7 +44,7 @@ class Block(NamedTuple):
     def subject(self) -> str:
         who = words.few(self.points)
         if self.place and len(self.points) > _MOST_NAMED:
-            who = words.count(len(self.points), "point")
+            who = count(len(self.points), "point")
         elif who[:1].isdigit():  # a name such as 12 would read as a count
             who = f"Point{'s' * (len(self.points) > 1)} {who}"
         return f"{who} {self.place}".rstrip()

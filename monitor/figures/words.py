@@ -7,14 +7,11 @@ import numpy as np
 
 from monitor.values.results import Floats
 from monitor.values.times import DAY, MINUTE, YEAR, readable_time
+from monitor.values.words import compass
 from monitor.watch.wording import millimetres
 
 UNKNOWN = "–"
 
-_COMPASS = (
-    *("north", "north-east", "east", "south-east"),
-    *("south", "south-west", "west", "north-west"),
-)
 _CREEP = 0.0002
 """Metres a day, below which a speed is given for a year."""
 _MIDDLE = 0.2
@@ -28,10 +25,6 @@ _HYPOTHESES = {
     "trough": "Did {} sink into a trough?",
     "different-shifts": "Did {} move, each its own way?",
 }
-
-
-def count(how_many: int, noun: str) -> str:
-    return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
 
 
 def number(value: float | None, decimals: int | None = None, signed: bool = False) -> str:
@@ -89,4 +82,4 @@ def place(
     east, north = own.mean(axis=0) - (low + high) / 2
     if math.hypot(east, north) <= _MIDDLE * (high - low).max() / 2:
         return "in the middle"
-    return f"in the {_COMPASS[round(math.atan2(east, north) / (math.pi / 4)) % 8]}"
+    return f"in the {compass(east, north)}"

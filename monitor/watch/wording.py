@@ -7,18 +7,9 @@ import numpy as np
 
 from monitor.geodesy.arrays import Floats
 from monitor.geodesy.names import listed as listed_up_to
+from monitor.values.words import compass
 from monitor.watch.solutions import Axes
 
-_COMPASS = (
-    "north",
-    "north-east",
-    "east",
-    "south-east",
-    "south",
-    "south-west",
-    "west",
-    "north-west",
-)
 _MOST_NAMES = 20
 
 
@@ -43,7 +34,7 @@ def described_shift(shift: Floats, axes: Axes) -> str:
     length = math.hypot(east, north, up)
     ways = []
     if math.hypot(east, north) > 0.3 * length:
-        ways.append(_COMPASS[round(math.atan2(east, north) / (math.pi / 4)) % 8])
+        ways.append(compass(east, north))
     if abs(up) > 0.3 * length:
         ways.append("up" if up > 0 else "down")
     return f"{millimetres(length)} {' and '.join(ways)}".rstrip()

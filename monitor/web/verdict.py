@@ -11,6 +11,7 @@ from monitor.store import epochs, series
 from monitor.store.database import Connection
 from monitor.values.alerts import OpenAlert, SiteStatus
 from monitor.values.times import MINUTE, readable_duration
+from monitor.values.words import count
 from monitor.web.backend import Backend
 
 State = Literal["moving", "blind", "waiting", "baseline", "clear"]
@@ -181,7 +182,7 @@ def _all_clear(scene: Scene) -> list[str]:
 def _coverage(scene: Scene) -> str:
     measured = scene.epoch.points
     known = max(len(scene.rows.keys() - scene.retired), measured)
-    return f"{measured:,} of {words.count(known, 'point')} measured in the last epoch."
+    return f"{measured:,} of {count(known, 'point')} measured in the last epoch."
 
 
 def _sentence(text: str) -> str:
