@@ -173,4 +173,5 @@ def _lost(site: str, lost: Mapping[str, tuple[float, bool]]) -> Condition:
         headline=f"{counted(moving)} lost while moving" if moving else f"{counted(points)} lost",
         text=text,
         rank=int(bool(moving)),
+        urgent=bool(moving),
     )

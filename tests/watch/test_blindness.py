@@ -72,6 +72,18 @@ def test_a_point_lost_while_moving_alerts_sooner_and_louder(live):
     assert (status.state, status.blind) == ("moving", True)
 
 
+def test_a_silence_mutes_a_lost_point_unless_it_was_moving(live):
+    block = live.pit.block(4)
+    still = next(name for name in reversed(live.pit.names) if name not in block)
+    live.pit.step(block, (0, 0, -0.03), at=0)
+    live.go(3)
+    live.act("silence", until=live.now + 20 * HOUR)
+    outputs = live.go(10, without=[still])
+    assert events(outputs, "no-data") and not notices(outputs)
+    first, *_ = notices(live.go(4, without=[still, block[0]]))
+    assert first.body.startswith(f"Lost while moving at pit: {block[0]}.")
+
+
 def test_a_night_of_fog_is_no_alarm_but_a_day_of_it_is(live):
     hidden = live.pit.names[:12]
     assert not events(live.go(14, without=hidden))
