@@ -11,13 +11,12 @@ from rich.text import Text
 
 from monitor.cli.common import table
 from monitor.config.site import SiteSettings
-from monitor.values.alerts import AlertEvent
+from monitor.values.alerts import MOVEMENT, POSSIBLE_MOVEMENT, AlertEvent
 from monitor.values.results import EpochResult
 from monitor.values.times import readable_time
 from monitor.values.words import count
 from monitor.watch.wording import listed
 
-_MOVEMENT = ("deformation", "limit", "acceleration")
 _POINTS_SHOWN = 15
 
 
@@ -67,7 +66,7 @@ class Summary:
 
     def _verdict(self) -> str:
         site = self._site.name
-        moving = [changes for changes in self._alerts.values() if changes[0].kind in _MOVEMENT]
+        moving = [changes for changes in self._alerts.values() if changes[0].kind in MOVEMENT]
         if moving:
             points = dict.fromkeys(p for changes in moving for e in changes for p in e.points)
             still_open = sum(changes[-1].state != "cleared" for changes in moving)
@@ -76,6 +75,9 @@ class Summary:
                 f"{readable_time(moving[0][0].time)}, and {still_open or 'none'} still open at the "
                 f"end. Points: {listed(list(points)) or 'none singled out'}."
             )
+        raised = (changes[0] for changes in self._alerts.values())
+        if doubt := next((one for one in raised if one.kind in POSSIBLE_MOVEMENT), None):
+            return f"Site {site} may have moved. {doubt.text}"
         if not self._latest:
             return f"Site {site} was not tested, so nothing can be said about movement: " + (
                 "no epoch after the baseline had enough points."

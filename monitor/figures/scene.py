@@ -12,13 +12,12 @@ import numpy as np
 from monitor.config.site import SiteSettings
 from monitor.figures import words
 from monitor.figures.plan import STATES, Outline, Plan, PointState
-from monitor.values.alerts import AlertEvent, Forecast
+from monitor.values.alerts import MOVEMENT, AlertEvent, Forecast
 from monitor.values.results import EpochResult, Floats, Movement
 from monitor.values.words import count
 from monitor.watch.kinematics import unit
 from monitor.watch.wording import described_shift, millimetres
 
-MOVEMENT = ("deformation", "limit", "acceleration")
 """The kinds of alert which say that points have moved."""
 
 _MOST_NAMED = 3

@@ -14,7 +14,7 @@ from monitor.errors import InputError
 from monitor.figures import words
 from monitor.figures.pair_charts import pair_charts
 from monitor.figures.ratios import cadence, gaps, ratio_chart
-from monitor.figures.scene import MOVEMENT, Scene
+from monitor.figures.scene import Scene
 from monitor.figures.stories import Story, stories
 from monitor.figures.track import read_track
 from monitor.figures.track_charts import Period, levels_of, track_charts
@@ -23,6 +23,7 @@ from monitor.reports.tally import Tally
 from monitor.store import alerts, epochs, journal, series
 from monitor.store.database import Connection
 from monitor.store.series import Tests
+from monitor.values.alerts import MOVEMENT, POSSIBLE_MOVEMENT
 from monitor.watch.orders import described
 
 _MOST_CHARTED = 6
@@ -90,6 +91,7 @@ def site_report(
         ratios=ratio_chart(settings, tests, (start, end), end).draw(),
         stories=told,
         movements=[one for one in told if one.raised.kind in MOVEMENT],
+        possible_movements=[one for one in told if one.raised.kind in POSSIBLE_MOVEMENT],
         levels=_levels_reached(settings, told, until),
         described=described,
         charted=_charted(db, scene, told, (start, end)),

@@ -11,6 +11,11 @@ AlertKind = Literal[
 ]
 AlertState = Literal["raised", "updated", "escalated", "acknowledged", "cleared"]
 
+MOVEMENT = ("deformation", "limit", "acceleration")
+POSSIBLE_MOVEMENT = ("instrument", "baseline")
+"""Something moved, but the tests cannot say that the ground has left a sound reference."""
+BLINDNESS = ("no-data", "system")
+
 
 class Forecast(Struct, frozen=True):
     """The time of failure by inverse velocity, with its interval."""
@@ -65,7 +70,7 @@ class OpenAlert(Struct, frozen=True, kw_only=True):
     raised: float
     acknowledged_by: str | None = None
     urgent: bool = False
-    """The top trigger level, or acceleration: no silence mutes it."""
+    """The top trigger level, acceleration, or a point lost while moving: no silence mutes it."""
     headline: str = ""
 
 

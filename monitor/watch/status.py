@@ -6,11 +6,9 @@ from typing import Literal
 from msgspec import Struct
 
 from monitor.config.site import SiteSettings
-from monitor.values.alerts import SiteStatus
+from monitor.values.alerts import BLINDNESS, SiteStatus
 from monitor.watch.alerts import AlertBook
 from monitor.watch.pulse import Pulse
-
-_BLINDING = {"no-data", "system"}
 
 
 class Progress(Struct):
@@ -30,10 +28,10 @@ def site_status(
 ) -> SiteStatus:
     conditions = [alert.condition for alert in book.alerts if alert.is_open]
     kinds = {condition.kind for condition in conditions}
-    blind = bool(kinds & _BLINDING) or not progress.tested or pulse.overdue
+    blind = not kinds.isdisjoint(BLINDNESS) or not progress.tested or pulse.overdue
     limits = [(one.rank, one.level) for one in conditions if one.kind == "limit"]
     state: Literal["waiting", "baseline", "clear", "blind", "moving"]
-    if kinds - _BLINDING:
+    if kinds.difference(BLINDNESS):
         state = "moving"
     elif blind:
         state = "blind"

@@ -6,10 +6,10 @@ from typing import Literal
 from monitor.config.site import SiteSettings
 from monitor.figures import words
 from monitor.figures.ratios import cadence
-from monitor.figures.scene import MOVEMENT, Block, Scene
+from monitor.figures.scene import Block, Scene
 from monitor.store import epochs, series
 from monitor.store.database import Connection
-from monitor.values.alerts import OpenAlert, SiteStatus
+from monitor.values.alerts import BLINDNESS, MOVEMENT, OpenAlert, SiteStatus
 from monitor.values.times import MINUTE, readable_duration
 from monitor.values.words import count
 from monitor.web.backend import Backend
@@ -18,7 +18,6 @@ State = Literal["moving", "blind", "waiting", "baseline", "clear"]
 _STATES: tuple[State, ...] = ("moving", "blind", "waiting", "baseline", "clear")
 """The gravest first."""
 
-_BLINDING = ("no-data", "system")
 _UNNOTICED = "Movement could go unnoticed"
 _EPOCHS_FOR_CADENCE = 20
 _MOST_LINES = 3
@@ -87,7 +86,7 @@ class Verdict:
 
     @property
     def blindness(self) -> list[str]:
-        told = [self._headline(one) for one in self.alerts if one.latest.kind in _BLINDING]
+        told = [self._headline(one) for one in self.alerts if one.latest.kind in BLINDNESS]
         return _at_most(self.doubts + told) or [_UNNOTICED] * self.status.blind
 
     @property
@@ -116,7 +115,7 @@ class Verdict:
         for alert in self.alerts:
             kind, points = alert.latest.kind, set(alert.latest.points)
             is_shown = kind in MOVEMENT and not points.difference(*(one.points for one in blocks))
-            if kind not in _BLINDING and not (is_shown and blocks):
+            if kind not in BLINDNESS and not (is_shown and blocks):
                 (first if alert.urgent else last).append(self._headline(alert))
         hurried = [line for one in blocks if one.speeding_up for line in self._outlook(one)]
         steady = [f"{one.subject}: {one.movement}" for one in blocks if not one.speeding_up]
@@ -139,7 +138,7 @@ class Verdict:
         if event.kind == "instrument":  # its headline begins with a name, which takes no capital
             return f"Instrument: {alert.headline}"
         # Lost points may be scattered, and one lost while moving is placed by its block.
-        is_together = event.kind not in _BLINDING or (
+        is_together = event.kind not in BLINDNESS or (
             len(event.points) == 1 and event.level != "critical"
         )
         place = self.scene.place(event.points) if self.scene and is_together else ""

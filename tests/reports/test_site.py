@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from monitor.formats.jsonl import to_dict
+from monitor.simulation.pit import Pit
 from monitor.values.actions import Action
 from monitor.values.times import HOUR, rfc3339
 from tests.web.chromium import PHONE, fits_the_width
@@ -126,3 +127,16 @@ def test_bad_requests_are_refused_and_overwrite_nothing(cli, stage, tmp_path):
         outcome = cli("report", "--config", stage.config_path, *options)
         assert outcome.status == 2 and reason in outcome.err
     assert data.read_text() == "measurements" and not (tmp_path / "a.html").exists()
+
+
+def test_a_site_that_sinks_as_a_whole_is_not_called_still(cli, page, tmp_path):
+    pit = Pit(1, prisms=16)
+    pit.step(pit.names, (0, 0, -0.05), at=SLIP_AT)
+    config, history, path = (tmp_path / name for name in ("site.toml", "all.jsonl", "a.html"))
+    config.write_text('[[sites]]\nname = "pit"\nepoch = "1h"\nbaseline = 36\n')
+    history.write_text("".join(json.dumps(to_dict(one)) + "\n" for one in measured(pit, HOURS)))
+    outcome = cli("replay", "--config", config, history, "--report", path)
+    assert outcome.out.startswith("Site pit may have moved.")
+    page.goto(path.as_uri())
+    expect(page.locator(".verdict.moving")).to_contain_text("The ground may have moved")
+    expect(page.locator(".verdict.moving")).to_contain_text("the whole site")
