@@ -19,10 +19,13 @@ groups:
           summary: The daemon cannot take in or analyse records; its /healthz says why
 
       - alert: DeformonDataStale
-        # Three epochs, and at least 15 minutes. A site that goes by rounds gets a day.
+        # `silent_after`, or three epochs and at least 15 minutes. A site that goes by rounds gets a day.
         expr: |
-          time() - deformon_newest_record_timestamp_seconds
-            > (clamp_min(3 * deformon_epoch_length_seconds, 900) or 86400 + 0 * deformon_site_watched)
+          time() - deformon_newest_record_timestamp_seconds > (
+            deformon_silent_after_seconds
+            or clamp_min(3 * deformon_epoch_length_seconds, 900)
+            or 86400 + 0 * deformon_site_watched
+          )
         for: 1m
         labels:
           severity: critical

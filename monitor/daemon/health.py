@@ -91,6 +91,7 @@ def readings(database: Database, crew: Crew, *, healthy: bool, config_loaded: bo
             SiteReading(
                 status=worker.status,
                 epoch_seconds=worker.settings.epoch,
+                silent_after=worker.settings.alarms.silent_after,
                 watched=unwatched(crew, worker.settings.name) is None,
                 lag_seconds=worker.lag,
                 held=journal.count_held(db, worker.settings.name),

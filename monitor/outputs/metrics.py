@@ -27,6 +27,7 @@ _STATES = get_args(get_type_hints(SiteStatus)["state"])
 class SiteReading:
     status: SiteStatus
     epoch_seconds: float | None
+    silent_after: float | None
     watched: bool
     lag_seconds: float
     held: int
@@ -126,6 +127,7 @@ def _site_gauges(sites: Mapping[str, SiteReading]) -> Iterator[GaugeMetricFamily
         ("site_watched", "Whether the site's state is being kept current.", "watched"),
         ("site_blind", "Whether it lacks data, even while it moves.", "status.blind"),
         ("epoch_length_seconds", "The configured epoch.", "epoch_seconds"),
+        ("silent_after_seconds", "The longest normal silence, if configured.", "silent_after"),
         ("analysis_lag_seconds", "How long the analysis has been behind.", "lag_seconds"),
         ("held_records", "Records behind the revision horizon.", "held"),
         ("overall_test_ratio", "Of the newest epoch; above 1 rejects.", "overall_ratio"),

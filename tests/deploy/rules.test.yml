@@ -57,6 +57,20 @@ tests:
             exp_annotations:
               summary: No record has ever come for new; check the topic and the broker's ACL
 
+  - name: a pause within silent_after is not stale
+    interval: 1m
+    input_series:
+      - { series: 'deformon_epoch_length_seconds{site="pit"}', values: 3600x800 }
+      - { series: 'deformon_silent_after_seconds{site="pit"}', values: 43200x800 }
+      - { series: 'deformon_newest_record_timestamp_seconds{site="pit"}', values: 0x800 }
+    alert_rule_test:
+      - { eval_time: 11h, alertname: DeformonDataStale }
+      - eval_time: 13h
+        alertname: DeformonDataStale
+        exp_alerts:
+          - exp_labels: { severity: critical, site: pit }
+            exp_annotations: { summary: The newest record of pit is 13h 0m 0s old }
+
   - name: an undelivered notice is worse than an undelivered result
     interval: 1m
     input_series:

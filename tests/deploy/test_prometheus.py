@@ -81,6 +81,7 @@ def test_from_the_daemon_through_prometheus_and_alertmanager_to_a_person(tmp_pat
 
     with Webhook() as person, alertmanager(tmp_path / "manager", person) as manager:
         settings = f'[[notify]]\nurl = "alertmanager://{manager.address}"\n{site()}'
+        settings += '\n[sites.alarms]\nsilent_after = "3h"\n'
         with (
             Daemon(tmp_path / "daemon", settings) as daemon,
             prometheus(tmp_path / "prometheus", daemon, manager) as scraper,
