@@ -60,9 +60,8 @@ class Desk:
     def lay(self, pit):
         """`pit` is the folder of a desk that has been through `watch_a_pit`."""
         unused = shutil.ignore_patterns("state", "secrets", ".env")
-        for name in ("config", "deploy", "docs", "examples", "systemd"):
-            if (ROOT / name).exists():
-                shutil.copytree(ROOT / name, self.folder / name, ignore=unused)
+        for name in ("config", "deploy", "docs", "systemd"):
+            shutil.copytree(ROOT / name, self.folder / name, ignore=unused)
         shutil.copytree(pit, self.folder, dirs_exist_ok=True)
         self.write("deformon.toml", _SETTINGS.format(pit=Pit(1)))
 

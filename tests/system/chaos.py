@@ -61,6 +61,10 @@ def run(daemon, influxdb, webhook, *, kills, seed):
     return harm, {"kills": killed} | done
 
 
+def _raised(alerts):
+    return [alert for alert in deformation(alerts) if alert["state"] == "raised"]
+
+
 def _audit(daemon, influxdb, webhook, records):
     epochs, alerts = replayed(daemon, records)
 
@@ -69,7 +73,7 @@ def _audit(daemon, influxdb, webhook, records):
         written = {
             row["time"]: row["ratio"] for row in influxdb.query("SELECT * FROM overall_test")
         }
-        raised = [a for a in deformation(daemon.alerts("pit")) if a["state"] == "raised"]
+        raised = _raised(daemon.alerts("pit"))
         return {
             "epochs unlike the replay's": sum(stored.get(e["time"]) != roughly(e) for e in epochs),
             "results not in InfluxDB": sum(
@@ -77,7 +81,7 @@ def _audit(daemon, influxdb, webhook, records):
                 for e in epochs
                 if e["overall"]
             ),
-            "alerts raised twice": len(raised) - len({alert["id"] for alert in raised}),
+            "alerts raised twice": max(0, len(raised) - len(_raised(alerts))),
             "alerts not delivered": sum(
                 not any(alert["points"][0] in sent["message"] for sent in webhook.messages)
                 for alert in deformation(alerts)

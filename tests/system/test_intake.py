@@ -68,7 +68,7 @@ def test_bad_messages_are_listed_with_their_reasons(daemon, broker):
     wait_for(lambda: count(running, "accepted") == 1)
     assert count(running, "rejected") >= len(bad)
     listed = lines(running.command("rejected", "--json"))
-    for (topic, _, reason), entry in zip(bad, listed, strict=False):
+    for (topic, _, reason), entry in zip(bad, listed[: len(bad)], strict=True):
         assert (entry["topic"], reason in entry["reason"]) == (topic, True), entry["reason"]
         assert entry["reason"] in running.log
     assert json.loads(listed[1]["payload"]) == bad[1][1]

@@ -14,6 +14,8 @@ from tests.web.stage import TOKEN, Stage, measured, pit_until_now, settings_of
 
 HOURS = 30
 
+PAUSE_ANIMATIONS = "document.getAnimations().forEach((each) => each.pause())"
+
 
 @pytest.fixture
 def pit():
@@ -78,8 +80,9 @@ def test_movement_stays_in_view_when_contact_is_lost_in_sleep(page, stage, pit):
     page.clock.install()
     page.goto(f"{stage.url}/sites/pit")
     page.route("**/sites/pit", lambda route: None)  # the daemon hangs
-    page.clock.fast_forward("00:16")
-    expect(shown(page)).to_have_text(["No contact", "Moving"], timeout=2500)
+    page.evaluate(PAUSE_ANIMATIONS)
+    page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 16)
+    expect(shown(page)).to_have_text(["No contact", "Moving"])
 
 
 def test_a_proxys_own_page_is_no_contact(page, stage):
@@ -94,8 +97,9 @@ def test_the_all_clear_runs_out_even_if_the_script_never_ran(browser, stage):
         page.route("**/page.js", lambda route: route.abort())
         page.goto(f"{stage.url}/sites/pit")
         expect(shown(page)).to_have_text("Clear")
+        page.evaluate(PAUSE_ANIMATIONS)
         page.evaluate("document.getAnimations().forEach((each) => (each.currentTime = 20_100))")
-        expect(shown(page)).to_have_text("No contact", timeout=2500)
+        expect(shown(page)).to_have_text("No contact")
 
 
 def test_a_site_turns_blind_when_an_epoch_is_overdue_or_nobody_watches(stage, pit):
