@@ -26,6 +26,7 @@ _TETHER = 'exec 3<&0; (read word <&3 || kill $$) >/dev/null 2>&1 & exec "$@"'
 _FOLDER = "broker"
 _READY = "Listening for MQTT clients"
 _STORE_FAILED = ("no space left", "JetStream out of", "Critical write error")
+_ASKED_FOR_MQTT_5 = "unacceptable protocol version of 5"
 _START_SECONDS = 60.0
 _STOP_SECONDS = 5.0
 
@@ -159,6 +160,12 @@ class EmbeddedBroker(Service):
                 child.terminate()  # it would stay up, but never store again
             elif "[FTL]" in line or line.startswith("nats-server:"):
                 reason = words
+            elif _ASKED_FOR_MQTT_5 in line:
+                log.info(
+                    "embedded broker: %s asked for MQTT 5, and must use 3.1.1. "
+                    "`deformon publish` changes to that by itself",
+                    words.partition(" ")[0],
+                )
             elif "[ERR]" in line:
                 log.warning("embedded broker: %s", words)
         return reason

@@ -48,6 +48,8 @@ def test_every_format_reaches_the_journal_through_the_embedded_broker(daemon, tm
     done = publish(running.broker_url, "--time", "2026-03-01T09:00:00Z", *files)
     assert done.returncode == 0, done.stderr
     wait_for(lambda: len(exported(running)) == len(samples.ALL))
+    assert "asked for MQTT 5, and must use 3.1.1" in running.log
+    assert "WARNING embedded broker" not in running.log
 
 
 def test_a_refusal_is_never_taken_for_success(tmp_path):
