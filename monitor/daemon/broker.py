@@ -4,7 +4,6 @@ import contextlib
 import os
 import secrets
 import shutil
-import socket
 import ssl
 import subprocess
 import sys
@@ -16,6 +15,7 @@ from monitor.config.fields import Address
 from monitor.config.services import BrokerSettings, certificate_error
 from monitor.daemon.broker_settings import DAEMON_USER, nats_configuration
 from monitor.daemon.link import Endpoint
+from monitor.daemon.ports import ReservedPort
 from monitor.daemon.service import Service, Trouble, log
 from monitor.errors import ConfigError
 from monitor.store import lock
@@ -65,10 +65,9 @@ def open_session(state: Path, client_id: str, filters: list[str]) -> None:
     """
     if (state / _FOLDER).exists():
         return
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        private = Address(*probe.getsockname())
-    broker = EmbeddedBroker(BrokerSettings(listen=private), state)
-    broker.start()
+    with contextlib.closing(ReservedPort()) as port:
+        broker = EmbeddedBroker(BrokerSettings(listen=Address("127.0.0.1", port.number)), state)
+        broker.start()
     client = broker.endpoint.client(client_id, persistent=True)
     with contextlib.suppress(OSError):  # the subscriber will try again, and report it
         broker.endpoint.subscribe(client, filters)

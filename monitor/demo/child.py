@@ -3,15 +3,14 @@
 import http.client
 import json
 import secrets
-import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
 from monitor.config.load import load_config
+from monitor.daemon.ports import ReservedPort
 
 _START_SECONDS = 60
 
@@ -23,9 +22,8 @@ class DemoError(Exception):
 class ChildDaemon:
     def __init__(self, folder: Path, settings: str) -> None:
         """`settings` is the configuration without its addresses."""
-        with ExitStack() as stack:  # both are held at once, so that they differ
-            probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(2)]
-            broker_port, self._port = (probe.getsockname()[1] for probe in probes)
+        self._reserved = ReservedPort(), ReservedPort()
+        broker_port, self._port = (port.number for port in self._reserved)
         self.broker_url = f"mqtt://127.0.0.1:{broker_port}"
         self.url = f"http://127.0.0.1:{self._port}"
         self.config, self._log = folder / "deformon.toml", folder / "daemon.log"
@@ -53,6 +51,8 @@ class ChildDaemon:
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
+        for port in self._reserved:
+            port.close()
 
     def wait_until_healthy(self) -> None:
         deadline = time.monotonic() + _START_SECONDS

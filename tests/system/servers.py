@@ -12,25 +12,26 @@ import time
 import urllib.error
 import urllib.parse
 import urllib.request
+from collections import deque
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import paho.mqtt.client as mqtt
 
+from monitor.daemon.ports import ReservedPort
 from tests.deploy.shipped import DAEMON_LOGIN, ROOT, configure_mosquitto
 
 _OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-_handed_out = set()
+_reserved = deque()
+_MOST_RESERVED = 200  # more than a test needs, and few enough for paho's select()
 
 
 def free_port():
-    while True:
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            port = probe.getsockname()[1]
-        if port not in _handed_out:
-            _handed_out.add(port)
-            return port
+    """It stays ours while its server starts or restarts, whatever the other tests do."""
+    if len(_reserved) == _MOST_RESERVED:
+        _reserved.popleft().close()
+    _reserved.append(ReservedPort())
+    return _reserved[-1].number
 
 
 def wait_for(condition, timeout=40.0, what=None):
