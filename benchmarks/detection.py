@@ -22,7 +22,7 @@ from monitor.values.alerts import AlertEvent
 from monitor.values.measurements import Record
 from monitor.values.results import PointTable
 from monitor.watch.analysis import Analysis
-from monitor.watch.epochs import Epoch
+from monitor.watch.epochs.buffer import Epoch
 from monitor.watch.site import replay
 
 BASELINE = 336

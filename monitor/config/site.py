@@ -7,7 +7,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from monitor.config.base import Duration, Model, Positive, Probability, Section, seconds
 from monitor.config.hypothesis import HypothesisSettings
 from monitor.config.limit import AlarmSettings, LimitSettings, ZeroReading, check_limits
-from monitor.config.source import ProjectedCrs, SourceSettings
+from monitor.config.sensor import SensorSettings
+from monitor.config.source import ProjectedCrs, SourceSettings, TimeZone
 from monitor.values.times import MINUTE, WEEK
 
 ROUNDS = "round"
@@ -27,18 +28,21 @@ class SiteSettings(Section):
     baseline: Annotated[int, Field(ge=1)] = 48
     revision_horizon: Duration = WEEK
     model: Model = "congruence"
-    expect: Literal["still", "steady"] = "still"
+    expect: Literal["still", "steady", "settling"] = "still"
     policy: Literal["budget", "b-method"] = "budget"
     false_alarms_per_year: Positive = 1.0
     alpha0: Probability = 0.001
     power: Probability = 0.8
     confirm: Annotated[int, Field(ge=1)] = 3
+    timezone: TimeZone = "UTC"
+    """Of the times that people read."""
     crs: ProjectedCrs | None = None
     reference_points: tuple[str, ...] = ()
     groups: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     """Named structures: searched as blocks, and available to trigger levels."""
     hypotheses: tuple[HypothesisSettings, ...] = ()
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
+    sensors: dict[str, SensorSettings] = Field(default_factory=dict)
     limits: tuple[LimitSettings, ...] = ()
     zero: dict[str, ZeroReading] = Field(default_factory=dict)
     alarms: AlarmSettings = AlarmSettings()

@@ -131,6 +131,7 @@ def _topic_filter(topic: str) -> str:
     return topic
 
 
+TimeZone = Annotated[str, AfterValidator(_known_zone)]
 Crs = Annotated[str, AfterValidator(_known_crs)]
 ProjectedCrs = Annotated[Crs, AfterValidator(_projected)]
 Columns = Annotated[tuple[str, ...] | dict[str, int | str], BeforeValidator(_column_mapping)]
@@ -143,7 +144,7 @@ class ReadingSettings(Section):
     """Every column's field in order, or the heading or number of some fields' columns."""
     point: str | None = None
     """The point's name, where the data name none."""
-    timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"
+    timezone: TimeZone = "UTC"
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     time_format: Annotated[str, AfterValidator(_known_time_format)] | None = None
     time_system: Literal["gpst", "utc"] | None = None

@@ -17,7 +17,7 @@ from monitor.store import journal
 from monitor.store.database import Database
 from monitor.values.measurements import Measurement, PointSet
 from monitor.values.times import MINUTE
-from monitor.watch.arrival import points_by_source
+from monitor.watch.epochs.arrival import points_by_source
 
 MOST_NAMES = {"point": 10_000, "source": 1_000}
 """For one site. They bound what a faulty publisher can make the analysis hold."""

@@ -10,7 +10,7 @@ from monitor.errors import InputError
 from monitor.store import epochs, journal, requests, sites
 from monitor.store.requests import ApplyHeld, Outcome
 from monitor.values.actions import Action
-from monitor.watch.orders import described
+from monitor.watch.alerts.actions import described
 
 _NEED_NO_ANALYSIS = ("acknowledge", "silence")
 

@@ -11,7 +11,7 @@ from monitor.figures.track_charts import MM, Level, Period, level_rules, noise_b
 from monitor.store import epochs
 from monitor.store.database import Connection
 from monitor.values.results import Floats
-from monitor.watch.gauges import lay_gauges
+from monitor.watch.hazards.gauges import lay_gauges
 
 _MOST_PAIRS = 6
 

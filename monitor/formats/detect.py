@@ -6,20 +6,20 @@ from typing import NamedTuple
 from monitor.errors import InputError
 from monitor.formats import gama, gateways, gsi, jsontext, nmea, pbo, rtklib, sinex, table
 from monitor.formats.document import Document
-from monitor.formats.reading import Item, Reading
+from monitor.formats.reading import Item, ReadContext
 
 
 class Format(NamedTuple):
     name: str
     recognises: Callable[[str], bool]
-    read: Callable[[Document, Reading], Iterator[Item]]
-    header_lines: Callable[[Document, Reading], int] | None = None
+    read: Callable[[Document, ReadContext], Iterator[Item]]
+    header_lines: Callable[[Document, ReadContext], int] | None = None
     """For a format that grows by lines: how many at the top are needed to read any later one."""
     one_receiver: bool = False
     """Whether it is a series of positions of one point."""
 
 
-def _read_json(document: Document, reading: Reading) -> Iterator[Item]:
+def _read_json(document: Document, reading: ReadContext) -> Iterator[Item]:
     for line, value in jsontext.document_values(document):
         try:
             yield from gateways.from_json(value, reading)
@@ -27,11 +27,11 @@ def _read_json(document: Document, reading: Reading) -> Iterator[Item]:
             raise InputError(f"line {line}: {error}") from None
 
 
-def _no_header(document: Document, reading: Reading) -> int:
+def _no_header(document: Document, reading: ReadContext) -> int:
     return 0
 
 
-def _table_header(document: Document, reading: Reading) -> int:
+def _table_header(document: Document, reading: ReadContext) -> int:
     return table.layout_of(document, reading).first_line
 
 

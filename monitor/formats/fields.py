@@ -37,7 +37,7 @@ def read_field(path: AnyPath, **options: Any) -> PointField:
     """
     measurements, is_series = _read(Path(path), options)
     with located(str(path)):
-        solutions = [each for each in measurements if not isinstance(each, Baseline)]
+        solutions = [each for each in measurements if isinstance(each, Record | PointSet)]
         if not solutions:
             raise InputError(
                 "it holds baselines, not points" if measurements else "it has no points"

@@ -19,7 +19,7 @@ from monitor.formats.detect import format_of
 from monitor.formats.document import Document
 from monitor.formats.frames import FRAME_KEYS, from_declared_frame
 from monitor.formats.ordering import Event, in_order
-from monitor.formats.reading import Held, Item, Reading, located
+from monitor.formats.reading import Held, Item, ReadContext, located
 from monitor.formats.timestamps import TimeReader
 from monitor.values.actions import Action
 from monitor.values.measurements import DEFAULT_SOURCE, Measurement, PointSet
@@ -77,7 +77,7 @@ def read_file(path: AnyPath, *, source: str | None = None, **options: Any) -> It
 
 def reading_for(
     path: Path, site: SiteSettings | None, source: str | None, options: dict[str, Any]
-) -> Reading:
+) -> ReadContext:
     """The source's settings in the site, overridden by the options."""
     source = source or (_owner(path, site) if site else None)
     name = check_name(source or DEFAULT_SOURCE, "source")
@@ -97,7 +97,7 @@ def reading_for(
             )
         settings = site.source(name).model_copy(update=overrides)
     receiver = source or path.name.split(".")[0] or name
-    return Reading(
+    return ReadContext(
         settings, name, receiver, site, overrides, _given_time(path, options.get("time"))
     )
 
@@ -127,7 +127,7 @@ def _given_time(path: Path, option: str | None) -> str | None:
     return f"{year}-{month}-{day}T{hour}:{minute}:{second}{date[7] or ''}"
 
 
-def open_document(path: Path, reading: Reading) -> Document:
+def open_document(path: Path, reading: ReadContext) -> Document:
     with located(str(path)):
         document = Document.of_file(path, reading.settings.encoding)
         if not document.head.strip():
@@ -135,7 +135,7 @@ def open_document(path: Path, reading: Reading) -> Document:
     return document
 
 
-def read_items(document: Document, reading: Reading) -> Iterator[Item]:
+def read_items(document: Document, reading: ReadContext) -> Iterator[Item]:
     """All of a document. Errors and warnings bear its name."""
     with located(document.name):
         items = with_options(format_of(document).read(document, reading), reading)
@@ -147,7 +147,7 @@ def read_items(document: Document, reading: Reading) -> Iterator[Item]:
     reading.report_skipped(document.name)
 
 
-def with_options(items: Iterator[Item], reading: Reading) -> Iterator[Item]:
+def with_options(items: Iterator[Item], reading: ReadContext) -> Iterator[Item]:
     """Gives items the time that they lack, and takes them out of the frame that options name."""
     if reading.given_time is not None:
         with located("--time"):

@@ -12,7 +12,7 @@ from monitor.config.source import METRES, ReadingSettings
 from monitor.formats.checks import matrix_of
 from monitor.formats.geocentric import Array, covariance_of, precision_fields
 from monitor.values.actions import Action
-from monitor.values.measurements import Baseline, Measurement, PointSet, Record
+from monitor.values.measurements import Baseline, Measurement, PointSet, Reading, Record
 
 FRAME_KEYS = frozenset(("axes", "unit", "crs"))
 
@@ -63,6 +63,8 @@ def from_declared_frame(
         steps.insert(0, partial(_linear, turn * metres, turn * metres))
 
     def convert(measurement: Measurement) -> Measurement:
+        if isinstance(measurement, Reading):
+            return measurement
         if isinstance(measurement, Baseline):
             return _turned_baseline(measurement, turn * metres) if steps else measurement
         for step in steps:

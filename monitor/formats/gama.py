@@ -13,7 +13,7 @@ from monitor.formats.document import Document
 from monitor.formats.frames import axes_matrix, turned
 from monitor.formats.geocentric import Array
 from monitor.formats.numbers import plain_number
-from monitor.formats.reading import Reading
+from monitor.formats.reading import ReadContext
 from monitor.formats.timestamps import UNTIMED, TimeReader
 from monitor.values.measurements import Measurement, Record
 
@@ -27,7 +27,7 @@ def recognises(head: str) -> bool:
     return re.match(r"\s*<[?!a-zA-Z]", head) is not None and re.search("</|/>", head) is not None
 
 
-def read(document: Document, reading: Reading) -> Iterator[Measurement]:
+def read(document: Document, reading: ReadContext) -> Iterator[Measurement]:
     root = _parse(document)
     reading.already_stated(reading.source, "axes", "unit")
     general = root.find("{*}network-general-parameters")
@@ -90,7 +90,7 @@ def _record(point: Element, time: float, source: str) -> Record:
     return check_record(Record(time, check_name(texts.get("id", "").strip()), source, x, y, z))
 
 
-def _covariance(root: Element, size: int, reading: Reading) -> tuple[Array, bool]:
+def _covariance(root: Element, size: int, reading: ReadContext) -> tuple[Array, bool]:
     """The points' part of the matrix, and whether the band leaves some of it out."""
     matrix = root.find("{*}coordinates/{*}cov-mat")
     if matrix is None:

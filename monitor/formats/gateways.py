@@ -9,12 +9,12 @@ from monitor.errors import InputError
 from monitor.formats import jsonl
 from monitor.formats.checks import quoted
 from monitor.formats.headings import unit_named
-from monitor.formats.reading import Item, Reading
+from monitor.formats.reading import Item, ReadContext
 
 _ESSENTIAL = ("time", "point", "x", "y", "z", "latitude", "longitude")
 
 
-def from_json(value: Any, reading: Reading) -> Iterator[Item]:
+def from_json(value: Any, reading: ReadContext) -> Iterator[Item]:
     """Our own JSON or OpenADMS's, whichever it is."""
     first = value[0] if isinstance(value, list) and value else value
     if isinstance(first, dict) and "responseSets" in first:
@@ -23,7 +23,7 @@ def from_json(value: Any, reading: Reading) -> Iterator[Item]:
     return jsonl.from_value(value, reading)
 
 
-def _from_openadms(observation: Any, reading: Reading) -> dict[str, Any] | None:
+def _from_openadms(observation: Any, reading: ReadContext) -> dict[str, Any] | None:
     responses = observation.get("responseSets") if isinstance(observation, dict) else None
     if not isinstance(responses, dict):
         raise InputError(f"{quoted(observation)} is not an OpenADMS observation")
@@ -49,7 +49,7 @@ def _from_openadms(observation: Any, reading: Reading) -> dict[str, Any] | None:
 
 
 def from_gateway(
-    value: Any, topic: str, settings: SourceSettings, reading: Reading
+    value: Any, topic: str, settings: SourceSettings, reading: ReadContext
 ) -> Iterator[Item]:
     """A message on a gateway's own topic. A field that is not mapped goes by its own name."""
     entries = _find(value, settings.records) if settings.records else value

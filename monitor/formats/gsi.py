@@ -7,7 +7,7 @@ from monitor.config.source import METRES
 from monitor.errors import InputError
 from monitor.formats.checks import check_name, check_record, quoted
 from monitor.formats.document import Document
-from monitor.formats.reading import Reading, located
+from monitor.formats.reading import ReadContext, located
 from monitor.formats.timestamps import UNTIMED
 from monitor.values.measurements import Record
 
@@ -29,7 +29,7 @@ def recognises(head: str) -> bool:
     return re.match(rf"\s*(\*{word}.{{16}}|{word}.{{8}})(\s|$)", head) is not None
 
 
-def read(document: Document, reading: Reading) -> Iterator[Record]:
+def read(document: Document, reading: ReadContext) -> Iterator[Record]:
     reading.already_stated(reading.source, "unit")
     with document.text() as text:
         for number, line in enumerate(text, 1):
@@ -53,7 +53,7 @@ def _words(block: str) -> Words:
     return words
 
 
-def _record(words: Words, reading: Reading) -> Record | None:
+def _record(words: Words, reading: ReadContext) -> Record | None:
     if _POINT not in words or not words.keys() & _COORDINATES:
         reading.skipped["blocks without a target's coordinates"] += 1
         return None
@@ -75,7 +75,7 @@ def _length(word: tuple[str, str] | None) -> float | None:
     return float(data if "." in data else f"{data}e-{decimals}") * metres + 0.0
 
 
-def _time(words: Words, reading: Reading) -> float:
+def _time(words: Words, reading: ReadContext) -> float:
     if _DAY_AND_MINUTE not in words:
         return UNTIMED
     clock, second = words[_DAY_AND_MINUTE][1][-8:], "00"

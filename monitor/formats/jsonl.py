@@ -12,10 +12,10 @@ from monitor.errors import InputError
 from monitor.formats import checks
 from monitor.formats.checks import check_name, quoted
 from monitor.formats.geocentric import from_geodetic
-from monitor.formats.reading import Held, Item, Reading, located
+from monitor.formats.reading import Held, Item, ReadContext, located
 from monitor.formats.timestamps import UNTIMED, TimeReader
 from monitor.values.actions import Action
-from monitor.values.measurements import Baseline, Measurement, PointSet, Quality, Record
+from monitor.values.measurements import Baseline, Measurement, PointSet, Quality, Reading, Record
 from monitor.values.times import rfc3339
 
 PRECISION = ("sx", "sy", "sz", "cxy", "cxz", "cyz")
@@ -34,6 +34,8 @@ def to_dict(item: Measurement | Action) -> dict[str, Any]:
         del line["type"], line["kind"]
         return line | {key: rfc3339(line[key]) for key in _ACTION_TIMES if key in line}
     line = {} if math.isnan(item.time) else {"time": rfc3339(item.time)}
+    if isinstance(item, Reading):
+        return line | _present(item, "sensor", "source", "value")
     if isinstance(item, PointSet):
         line["source"] = item.source
         if item.records[0].frame:
@@ -46,11 +48,11 @@ def to_dict(item: Measurement | Action) -> dict[str, Any]:
     return line | _present(item, "point", "source", *_NUMBERS, "frame", "quality")
 
 
-def _present(item: Record | Baseline, *names: str) -> dict[str, Any]:
+def _present(item: Record | Baseline | Reading, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(item, name)) is not None}
 
 
-def from_value(value: Any, reading: Reading) -> Iterator[Item]:
+def from_value(value: Any, reading: ReadContext) -> Iterator[Item]:
     """What a record, a baseline, a set, or an array of them holds."""
     if not isinstance(value, list):
         yield from _from_object(value, reading)
@@ -62,7 +64,7 @@ def from_value(value: Any, reading: Reading) -> Iterator[Item]:
             raise InputError(f"item {number}: {error}") from None
 
 
-def _from_object(value: Any, reading: Reading) -> list[Item]:
+def _from_object(value: Any, reading: ReadContext) -> list[Item]:
     fields = _fields(value, reading)
     if "action" in fields and "effective" in fields:
         return [_action(fields, reading)]
@@ -79,7 +81,7 @@ def _from_object(value: Any, reading: Reading) -> list[Item]:
     return [*found]
 
 
-def _fields(value: Any, reading: Reading) -> dict[str, Any]:
+def _fields(value: Any, reading: ReadContext) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError(
             f'{quoted(value)} is not a record, which looks like {{"time": "2026-03-01T10:00:00Z", '
@@ -98,7 +100,7 @@ def _fields(value: Any, reading: Reading) -> dict[str, Any]:
 
 
 def _source_and_time(
-    fields: dict[str, Any], reading: Reading, source: str, time: float
+    fields: dict[str, Any], reading: ReadContext, source: str, time: float
 ) -> tuple[str, float]:
     if fields.get("source") is not None:
         source = reading.claimed_source(_name(fields, "source"))
@@ -144,7 +146,7 @@ def is_geocentric(frame: object) -> bool:
     return str(frame).lower() == "ecef"
 
 
-def _record(fields: dict[str, Any], reading: Reading, source: str, time: float) -> Record:
+def _record(fields: dict[str, Any], reading: ReadContext, source: str, time: float) -> Record:
     named = fields.get("point") is not None or not reading.settings.point
     numbers = [number(fields, key) if key in fields else None for key in _NUMBERS]
     x, y, z, sx, sy, sz, cxy, cxz, cyz = numbers
@@ -171,7 +173,9 @@ def _baseline(fields: dict[str, Any], source: str, time: float) -> Baseline:
     return checks.check_baseline(Baseline(time, *ends, dx, dy, dz, source, *precision))
 
 
-def _set(fields: dict[str, Any], reading: Reading, source: str, time: float) -> list[Measurement]:
+def _set(
+    fields: dict[str, Any], reading: ReadContext, source: str, time: float
+) -> list[Measurement]:
     points, rows = fields["points"], fields.get("covariance")
     if not isinstance(points, list) or not points:
         raise InputError('"points" must be an array of at least one point')
@@ -191,7 +195,7 @@ def _set(fields: dict[str, Any], reading: Reading, source: str, time: float) -> 
     return [checks.point_set(records, _matrix(rows, reading))]
 
 
-def _matrix(rows: Any, reading: Reading) -> NDArray[np.float64]:
+def _matrix(rows: Any, reading: ReadContext) -> NDArray[np.float64]:
     if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
         raise InputError('"covariance" must be an array of rows, each an array of numbers')
     reading.check_matrix_size(len(rows))
@@ -203,7 +207,7 @@ def _matrix(rows: Any, reading: Reading) -> NDArray[np.float64]:
         raise InputError("the covariance matrix holds something that is not a number") from None
 
 
-def _action(fields: dict[str, Any], reading: Reading) -> Action:
+def _action(fields: dict[str, Any], reading: ReadContext) -> Action:
     if reading.is_message:
         raise InputError("an operator's action cannot be sent over MQTT")
     times = {

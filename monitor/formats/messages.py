@@ -20,7 +20,7 @@ from monitor.formats.limits import (
     MAX_MESSAGE_OBJECTS,
     MAX_MESSAGE_VALUES,
 )
-from monitor.formats.reading import Item, Reading, time_reader
+from monitor.formats.reading import Item, ReadContext, time_reader
 from monitor.values.measurements import Measurement, Record
 
 
@@ -66,7 +66,7 @@ def decode_message(
     name = check_name(source, "source")
     if record := _plain_record(payload, settings, name, received):
         return [record]
-    reading = Reading(
+    reading = ReadContext(
         settings,
         name,
         receiver=source,
@@ -101,7 +101,7 @@ def _plain_record(
 
 
 def _read(
-    payload: bytes, reading: Reading, settings: SourceSettings, topic: str | None
+    payload: bytes, reading: ReadContext, settings: SourceSettings, topic: str | None
 ) -> Iterator[Item]:
     if payload.startswith(b'{"') and payload.isascii():
         text = payload.decode()

@@ -15,7 +15,7 @@ from monitor.formats.checks import check_record, quoted
 from monitor.formats.document import Document
 from monitor.formats.geocentric import from_geodetic
 from monitor.formats.numbers import plain_number
-from monitor.formats.reading import Reading, located
+from monitor.formats.reading import ReadContext, located
 from monitor.formats.timestamps import TimeReader
 from monitor.values.measurements import Quality, Record
 from monitor.values.times import DAY, HOUR
@@ -40,7 +40,7 @@ def recognises(head: str) -> bool:
     return bool(_ANY_SENTENCE.search(head) or _SENTENCE.match(head.lstrip()))
 
 
-def read(document: Document, reading: Reading) -> Iterator[Record]:
+def read(document: Document, reading: ReadContext) -> Iterator[Record]:
     memory = reading.memory.setdefault("nmea", {})
     if reading.received is not None and reading.received - memory.get("heard", 0) > HOUR:
         memory.clear()
@@ -68,7 +68,7 @@ def read(document: Document, reading: Reading) -> Iterator[Record]:
         raise InputError("an NMEA sentence's checksum is wrong or missing")
 
 
-def _epochs(document: Document, reading: Reading) -> Iterator[tuple[int, float, Sentences]]:
+def _epochs(document: Document, reading: ReadContext) -> Iterator[tuple[int, float, Sentences]]:
     """The sentences that share a time of day, with their first line and that time."""
     epoch: tuple[int, float, Sentences] | None = None
     with document.text(tolerant=True) as text:
@@ -91,7 +91,7 @@ def _epochs(document: Document, reading: Reading) -> Iterator[tuple[int, float, 
 
 
 def _time(
-    seconds: float, sentences: Sentences, memory: dict[str, Any], reading: Reading
+    seconds: float, sentences: Sentences, memory: dict[str, Any], reading: ReadContext
 ) -> float | None:
     if (day := _day(sentences)) is not None:
         time = day + seconds
@@ -132,7 +132,7 @@ def _dated_backwards(undated: list[Record], time: float) -> list[Record]:
     return dated[::-1]
 
 
-def _record(sentences: Sentences, gst: list[str], reading: Reading) -> Record | None:
+def _record(sentences: Sentences, gst: list[str], reading: ReadContext) -> Record | None:
     if not (gga := sentences.get("GGA")):
         return None
     latitude, north, longitude, east, quality, _, _, altitude, unit, separation, *_ = gga

@@ -8,7 +8,7 @@ from monitor.formats.checks import check_name, check_record, quoted
 from monitor.formats.document import Document
 from monitor.formats.geocentric import from_offset
 from monitor.formats.numbers import plain_number
-from monitor.formats.reading import Reading, located
+from monitor.formats.reading import ReadContext, located
 from monitor.formats.timestamps import TimeReader, spelt_as_number
 from monitor.values.measurements import Record
 from monitor.values.times import DAY
@@ -29,7 +29,7 @@ def recognises(head: str) -> bool:
     return "pbo station position time series" in head[:1000].lower()
 
 
-def header_lines(document: Document, reading: Reading) -> int:
+def header_lines(document: Document, reading: ReadContext) -> int:
     if not (columns := _COLUMNS.search(document.head)):
         raise InputError(
             "the columns Date, North (mm), East (mm), Vertical (mm) and their deviations are "
@@ -38,7 +38,7 @@ def header_lines(document: Document, reading: Reading) -> int:
     return document.head.count("\n", 0, columns.start()) + 1
 
 
-def read(document: Document, reading: Reading) -> Iterator[Record]:
+def read(document: Document, reading: ReadContext) -> Iterator[Record]:
     first_line = header_lines(document, reading)
     name, reference = _NAME.search(document.head), _REFERENCE.search(document.head)
     if not name or not reference:

@@ -38,7 +38,7 @@ Item = Measurement | Action | Held
 
 
 @dataclass
-class Reading:
+class ReadContext:
     """The circumstances of one file or one message."""
 
     settings: ReadingSettings = field(default_factory=ReadingSettings)

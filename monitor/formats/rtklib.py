@@ -13,7 +13,7 @@ from monitor.formats.checks import check_record, quoted
 from monitor.formats.document import Document
 from monitor.formats.gpstime import GPS_ZERO, gps_to_utc
 from monitor.formats.numbers import plain_number
-from monitor.formats.reading import Reading
+from monitor.formats.reading import ReadContext
 from monitor.formats.timestamps import TimeReader
 from monitor.values.measurements import Quality, Record
 from monitor.values.times import HOUR, WEEK
@@ -46,7 +46,7 @@ def recognises(head: str) -> bool:
     return bool(bare or _HEADER.search(head) or _COLUMNS.search(head))
 
 
-def read(document: Document, reading: Reading) -> Iterator[Record]:
+def read(document: Document, reading: ReadContext) -> Iterator[Record]:
     header = reading.memory.setdefault("rtklib", {})
     with document.text(tolerant=True) as text:
         for number, line in enumerate(text, 1):
@@ -60,7 +60,7 @@ def read(document: Document, reading: Reading) -> Iterator[Record]:
                 raise InputError(f"line {number}: {error}") from None
 
 
-def _read_header(line: str, header: dict[str, Any], reading: Reading, name: str) -> None:
+def _read_header(line: str, header: dict[str, Any], reading: ReadContext, name: str) -> None:
     if re.match(r"%\s*program", line):
         header.clear()
     elif columns := _COLUMNS.match(line):
@@ -84,7 +84,7 @@ def _read_header(line: str, header: dict[str, Any], reading: Reading, name: str)
         )
 
 
-def _solution(line: str, header: dict[str, Any], reading: Reading, name: str) -> Record | None:
+def _solution(line: str, header: dict[str, Any], reading: ReadContext, name: str) -> Record | None:
     cells = re.split(_SEPARATOR, line)
     form = header.get("form") or _form_of(cells[2:])
     end = 9 if form == "dms" else 5

@@ -14,7 +14,7 @@ from monitor.formats.checks import check_name, check_record, point_set, quoted
 from monitor.formats.document import Document
 from monitor.formats.geocentric import Array
 from monitor.formats.numbers import plain_number
-from monitor.formats.reading import Reading, located
+from monitor.formats.reading import ReadContext, located
 from monitor.values.measurements import Measurement, Record
 from monitor.values.times import DAY
 
@@ -38,7 +38,7 @@ def recognises(head: str) -> bool:
     return head.lstrip().startswith("%=SNX")
 
 
-def read(document: Document, reading: Reading) -> Iterator[Measurement]:
+def read(document: Document, reading: ReadContext) -> Iterator[Measurement]:
     stations: dict[_Station, dict[str, _Estimate]] = defaultdict(dict)
     count = 0
     for _, number, line in _block(document, "SOLUTION/ESTIMATE"):
@@ -106,7 +106,9 @@ def _number(text: str) -> float:
     return plain_number(text.upper().replace("D", "E"))  # Fortran's exponent
 
 
-def _covariance(document: Document, rows: list[int], count: int, reading: Reading) -> Array | None:
+def _covariance(
+    document: Document, rows: list[int], count: int, reading: ReadContext
+) -> Array | None:
     """The covariance of the parameters in `rows`, from either triangle of any kind of matrix."""
     matrix, kind, place = None, "", {}
     for title, number, line in _block(document, "SOLUTION/MATRIX_ESTIMATE"):

@@ -15,7 +15,7 @@ from monitor.formats.jsonl import PRECISION, is_geocentric, quality
 from monitor.formats.layout import COORDINATES, Layout, find_layout, split
 from monitor.formats.limits import MAX_LINE_LENGTH
 from monitor.formats.numbers import MISSING, NumberStyle, infer_style, is_numeric
-from monitor.formats.reading import Reading, located
+from monitor.formats.reading import ReadContext, located
 from monitor.formats.timecolumn import TimeColumn
 from monitor.values.measurements import Baseline, Measurement, Record
 
@@ -26,14 +26,14 @@ TOP_LINES, MESSAGE_TOP_LINES = 200, 5
 Row = list[str]
 
 
-def layout_of(document: Document, reading: Reading) -> Layout:
+def layout_of(document: Document, reading: ReadContext) -> Layout:
     with document.text() as text:
         lines = islice(text, MESSAGE_TOP_LINES if reading.is_message else TOP_LINES)
         top = [line[:MAX_LINE_LENGTH] for line in lines]
     return find_layout(top, reading.settings)
 
 
-def read_table(document: Document, reading: Reading) -> Iterator[Measurement]:
+def read_table(document: Document, reading: ReadContext) -> Iterator[Measurement]:
     layout = layout_of(document, reading)
     table = _Table(document, layout, reading)
     line = layout.first_line
@@ -62,7 +62,7 @@ def _blocks(document: Document, layout: Layout) -> Iterator[list[Row]]:
 
 
 class _Table:
-    def __init__(self, document: Document, layout: Layout, reading: Reading) -> None:
+    def __init__(self, document: Document, layout: Layout, reading: ReadContext) -> None:
         self._layout, self._reading, self._columns = layout, reading, layout.columns
         self._places = [self._columns[field] for field in COORDINATES if field in self._columns]
         self._check_fields(document.name)

@@ -8,7 +8,7 @@ from monitor.errors import InputError
 from monitor.formats.checks import quoted
 from monitor.formats.gpstime import gps_to_utc
 from monitor.formats.layout import Layout
-from monitor.formats.reading import Reading
+from monitor.formats.reading import ReadContext
 from monitor.formats.timestamps import UNTIMED, TimeReader, infer_date_order, spelt_as_number
 from monitor.values.times import DAY
 
@@ -20,7 +20,7 @@ class TimeColumn:
     def __init__(
         self,
         layout: Layout,
-        reading: Reading,
+        reading: ReadContext,
         sample: Sequence[list[str]],
         every_row: Iterable[list[str]],
     ) -> None:

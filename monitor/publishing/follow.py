@@ -9,7 +9,7 @@ from pathlib import Path
 from monitor.errors import InputError
 from monitor.formats.document import Document
 from monitor.formats.ordering import in_order
-from monitor.formats.reading import Reading
+from monitor.formats.reading import ReadContext
 from monitor.publishing import bookmarks
 from monitor.publishing.bookmarks import Bookmark
 from monitor.publishing.increments import LineReader, grows_by_lines, whole_file
@@ -40,7 +40,7 @@ class Follower:
         self,
         paths: Sequence[Path],
         state: Path,
-        reading_for: Callable[[Path], Reading],
+        reading_for: Callable[[Path], ReadContext],
         send: Callable[[Iterable[Measurement]], object],
         clock: Callable[[], float] = time.monotonic,
     ) -> None:

@@ -24,7 +24,7 @@ from monitor.store import alerts, epochs, journal, series
 from monitor.store.database import Connection
 from monitor.store.series import Tests
 from monitor.values.alerts import MOVEMENT, POSSIBLE_MOVEMENT
-from monitor.watch.orders import described
+from monitor.watch.alerts.actions import described
 
 _MOST_CHARTED = 6
 _MOST_LISTED = 8

@@ -13,7 +13,7 @@ from monitor.errors import InputError
 from monitor.starter.survey import Instrument, Survey
 from monitor.values.measurements import Measurement
 from monitor.values.times import DAY, HOUR, MINUTE, WEEK, YEAR, readable_time
-from monitor.watch.epochs import EpochBuffer
+from monitor.watch.epochs.buffer import EpochBuffer
 
 _ENOUGH_TO_LEARN = 12
 """A shorter baseline says too little about the noise, which must then be stated."""

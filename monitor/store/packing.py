@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 from msgspec import Struct
-from numpy.typing import NDArray
 
 from monitor.values.results import (
     EpochResult,
@@ -103,6 +102,6 @@ def unpack_names(data: bytes) -> tuple[str, ...]:
     return msgspec.msgpack.decode(data, type=tuple[str, ...])
 
 
-def unpack_rows(data: bytes) -> dict[str, NDArray[Any]]:
+def unpack_rows(data: bytes) -> dict[str, Any]:
     rows = np.frombuffer(data, ROW)
     return {column: rows[column].astype(np.float64) for column in _COLUMNS}

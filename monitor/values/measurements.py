@@ -61,4 +61,13 @@ class Baseline(Struct, frozen=True, gc=False, omit_defaults=True, tag="baseline"
     cyz: float | None = None
 
 
-Measurement = Record | PointSet | Baseline
+class Reading(Struct, frozen=True, gc=False, omit_defaults=True, tag="reading"):
+    """One value of a sensor: °C, metres of water, or mm of rain since the reading before."""
+
+    time: float
+    sensor: str
+    value: float
+    source: str = DEFAULT_SOURCE
+
+
+Measurement = Record | PointSet | Baseline | Reading

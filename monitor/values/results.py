@@ -1,6 +1,6 @@
 """What the analysis of one epoch found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import median
 from typing import Any, Literal
 
@@ -13,6 +13,7 @@ from monitor.values.times import rfc3339
 
 Floats = NDArray[np.floating[Any]]
 EpochState = Literal["baseline", "analysed", "insufficient"]
+Cause = Literal["temperature", "water-level", "rain", "other", "day", "season"]
 
 
 class OverallTest(Struct, frozen=True):
@@ -98,6 +99,12 @@ class PointTable:
     """The point test against the reference: above 1 rejects."""
     mdd: Floats
     """The largest semi-axis of the shift that this epoch's point test could have detected."""
+    expected: Floats | None = None
+    """The displacement that the model predicted for this epoch. Results of 0.1.0 have none."""
+    expected_sigma: Floats | None = None
+    """The standard deviation of the displacement about `expected`."""
+    explained: dict[Cause, Floats] = field(default_factory=dict)
+    """The part of the displacement that is a response to each cause."""
 
     @property
     def seen(self) -> NDArray[np.bool_]:

@@ -15,16 +15,16 @@ from monitor.values.results import EpochResult, Movement, PointTable, RankedHypo
 from monitor.values.times import HOUR
 from monitor.watch import findings, reference, state
 from monitor.watch.budget import Budget
-from monitor.watch.conditions import Condition
 from monitor.watch.detection import Detector
-from monitor.watch.epochs import Epoch
+from monitor.watch.epochs.baselines import BaselineMemory
+from monitor.watch.epochs.buffer import Epoch
+from monitor.watch.epochs.solutions import Solutions, current_records, reduce_records
+from monitor.watch.hazards.conditions import Condition
 from monitor.watch.learning import baseline_drift, keep_learning
 from monitor.watch.network import Network, Shifts, lay_out
 from monitor.watch.roster import Roster
 from monitor.watch.search import SiteSearch
 from monitor.watch.sitting import Sitting
-from monitor.watch.solutions import Solutions, current_records, reduce_records
-from monitor.watch.strains import BaselineMemory
 from monitor.watch.tracking import Tracker
 
 

@@ -9,8 +9,8 @@ from monitor.geodesy.arrays import Indices, Mask
 from monitor.values.results import Movement
 from monitor.values.times import readable_time, rfc3339
 from monitor.watch.blocks import MovingBlock, borders_on, goes_with, is_at_rest, returned
-from monitor.watch.conditions import Condition
 from monitor.watch.detection import Find, significance
+from monitor.watch.hazards.conditions import Condition
 from monitor.watch.movements import deformation, movements_of
 from monitor.watch.network import Network, Shifts
 

@@ -10,8 +10,8 @@ from monitor.geodesy.arrays import Floats
 from monitor.values.measurements import DEFAULT_SOURCE
 from monitor.values.results import Movement, PointTable, RankedHypothesis, Transformation
 from monitor.values.times import readable_time, rfc3339
-from monitor.watch.conditions import Condition
 from monitor.watch.detection import Find
+from monitor.watch.hazards.conditions import Condition
 from monitor.watch.instrument import Instrument
 from monitor.watch.network import Network, Shifts
 from monitor.watch.roster import RECEIVERS, Roster

@@ -14,10 +14,10 @@ from monitor.geodesy.transformation import (
 from monitor.watch import reference
 from monitor.watch.channels import Channels
 from monitor.watch.connection import Design, loose_priors
+from monitor.watch.epochs.solutions import Axes, Solutions
 from monitor.watch.history import WINDOWS, History, Recent
 from monitor.watch.parameters import ParameterWatch
 from monitor.watch.persistence import Persistence, assumed_persistence
-from monitor.watch.solutions import Axes, Solutions
 
 _ATMOSPHERE = {"air_scale": 20e-6, "refraction": 0.5}
 """The prior sigmas of the two parameters: wider than any weather."""

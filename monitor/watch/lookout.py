@@ -15,19 +15,20 @@ from monitor.geodesy.arrays import Floats, Mask
 from monitor.values.actions import Action
 from monitor.values.results import EpochResult, PointTable
 from monitor.values.times import DAY, MINUTE
-from monitor.watch import arrival, state
-from monitor.watch.acceleration import Scene, Surges
+from monitor.watch import state
 from monitor.watch.analysis import Analysis
-from monitor.watch.blindness import Blindness
-from monitor.watch.conditions import Condition
-from monitor.watch.epochs import Epoch
-from monitor.watch.footing import Footing
-from monitor.watch.glance import Viewpoint
+from monitor.watch.epochs import arrival
+from monitor.watch.epochs.buffer import Epoch
+from monitor.watch.hazards.acceleration import Scene, Surges
+from monitor.watch.hazards.conditions import Condition
+from monitor.watch.hazards.data_gaps import Blindness
+from monitor.watch.hazards.last_transformation import Footing
+from monitor.watch.hazards.limits import LimitMemory, Limits
+from monitor.watch.hazards.partial_round import Viewpoint
+from monitor.watch.hazards.zero import head_start
 from monitor.watch.kinematics import Kinematics, scales_for
-from monitor.watch.limits import LimitMemory, Limits
 from monitor.watch.reference import SOUND_SHOTS
 from monitor.watch.series import Series
-from monitor.watch.zero import head_start
 
 _SHORTEST_ROUND = 10 * MINUTE
 _SETTLED_EPOCHS = 12

@@ -8,8 +8,8 @@ import numpy as np
 from monitor.geodesy.arrays import Floats, Indices, Mask
 from monitor.values.results import Movement
 from monitor.watch.blocks import MovingBlock
-from monitor.watch.conditions import Condition
 from monitor.watch.detection import Find, significance
+from monitor.watch.hazards.conditions import Condition
 from monitor.watch.network import Network, Shifts
 from monitor.watch.wording import counted, described_shift, listed
 

@@ -15,9 +15,9 @@ from scipy.linalg import block_diag
 from monitor.geodesy.adjustment import Adjustment, Evidence, stabilised
 from monitor.geodesy.arrays import Floats, Indices, Mask, times_vectors, traces, transposed
 from monitor.geodesy.transformation import Transformation, approximate_transformation
+from monitor.watch.epochs.solutions import Axes
 from monitor.watch.instrument import Instrument
 from monitor.watch.observation import Observation
-from monitor.watch.solutions import Axes
 
 _SAME_FRAME = 0.5
 """Sources that agree on their common points to this many metres use one frame."""

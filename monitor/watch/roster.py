@@ -9,8 +9,8 @@ from msgspec import Struct
 from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats
 from monitor.geodesy.transformation import Model, parameter_names
+from monitor.watch.epochs.solutions import Axes, Solutions
 from monitor.watch.instrument import Instrument
-from monitor.watch.solutions import Axes, Solutions
 
 RECEIVERS = "gnss"
 """The name of the instrument that the receivers, and sources of a point or two, form together."""

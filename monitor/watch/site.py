@@ -13,19 +13,20 @@ from monitor.config.site import SiteSettings
 from monitor.values.actions import Action
 from monitor.values.alerts import AlertEvent, Notice, SiteStatus
 from monitor.values.checkpoint import Checkpoint
-from monitor.values.measurements import Measurement
+from monitor.values.measurements import Measurement, Reading
 from monitor.values.results import EpochResult
 from monitor.values.times import MINUTE
-from monitor.watch import orders, state
-from monitor.watch.alerts import EPOCHS, AlertBook, Reason, awaiting, usual_end
-from monitor.watch.conditions import Condition
-from monitor.watch.epochs import CLOCK_TOLERANCE, Epoch, EpochBuffer
-from monitor.watch.lifecycle import Change
+from monitor.watch import state
+from monitor.watch.alerts import actions as orders
+from monitor.watch.alerts.book import EPOCHS, AlertBook, Reason, awaiting, usual_end
+from monitor.watch.alerts.lifecycle import Change
+from monitor.watch.alerts.notices import Dispatcher
+from monitor.watch.alerts.revision import Revision
+from monitor.watch.alerts.status import Progress, site_status
+from monitor.watch.epochs.buffer import CLOCK_TOLERANCE, Epoch, EpochBuffer
+from monitor.watch.hazards.conditions import Condition
+from monitor.watch.hazards.silence import Pulse
 from monitor.watch.lookout import Lookout
-from monitor.watch.notices import Dispatcher
-from monitor.watch.pulse import Pulse
-from monitor.watch.revision import Revision
-from monitor.watch.status import Progress, site_status
 
 Output = EpochResult | AlertEvent | Notice | Checkpoint
 
@@ -88,7 +89,9 @@ class Site:
         self._buffer.add(measurements, now)
         if now is None:
             return
-        times = (one.time for one in measurements if one.time <= now + CLOCK_TOLERANCE)
+        # A thermometer that still reports must not hide a silent instrument.
+        solutions = (one for one in measurements if not isinstance(one, Reading))
+        times = (one.time for one in solutions if one.time <= now + CLOCK_TOLERANCE)
         if (newest := max(times, default=None)) is not None:
             pulse = self._live.pulse
             pulse.hear(newest, now, pulse.patience(self._settings))

@@ -8,7 +8,7 @@ import numpy as np
 from monitor.geodesy.arrays import Floats
 from monitor.geodesy.names import listed as listed_up_to
 from monitor.values.words import compass
-from monitor.watch.solutions import Axes
+from monitor.watch.epochs.solutions import Axes
 
 _MOST_NAMES = 20
 

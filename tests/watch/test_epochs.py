@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monitor.values.measurements import Record
-from monitor.watch.epochs import EpochBuffer
-from monitor.watch.solutions import current_records
+from monitor.watch.epochs.buffer import EpochBuffer
+from monitor.watch.epochs.solutions import current_records
 from tests.watch.runs import site
 
 HOUR = 3600.0

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from monitor.simulation.pit import Pit
-from monitor.watch.forecast import time_of_failure
+from monitor.watch.hazards.forecast import time_of_failure
 from tests.watch.runs import HOUR, at, pit_settings, rounds, run
 
 EAST = np.array([1.0, 0.0, 0.0])

@@ -8,7 +8,7 @@ from msgspec import structs
 
 from monitor.simulation.pit import REALISTIC, Pit
 from monitor.watch.analysis import Analysis
-from monitor.watch.epochs import Epoch
+from monitor.watch.epochs.buffer import Epoch
 from tests.watch.runs import BASELINE, action, at, pit_settings, rounds, run
 
 CLEAN = replace(REALISTIC, blunder_rate=0.0, miss_rate=0.0, fog_rate=0.0)

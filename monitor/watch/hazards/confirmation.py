@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.geodesy.arrays import Floats, Mask
-from monitor.watch.gauges import Gauge, Reading
+from monitor.watch.hazards.gauges import Gauge, Reading
 from monitor.watch.kinematics import unit
 from monitor.watch.robust import median
 

@@ -7,8 +7,8 @@ from msgspec import Struct
 
 from monitor.config.site import SiteSettings
 from monitor.values.alerts import BLINDNESS, SiteStatus
-from monitor.watch.alerts import AlertBook
-from monitor.watch.pulse import Pulse
+from monitor.watch.alerts.book import AlertBook
+from monitor.watch.hazards.silence import Pulse
 
 
 class Progress(Struct):

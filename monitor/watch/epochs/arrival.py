@@ -7,9 +7,9 @@ from itertools import groupby, pairwise
 from operator import attrgetter
 
 from monitor.config.site import SiteSettings
-from monitor.values.measurements import Baseline, Measurement, Record
+from monitor.values.measurements import Baseline, Measurement, PointSet, Record
 from monitor.values.times import MINUTE
-from monitor.watch.solutions import current_records
+from monitor.watch.epochs.solutions import current_records
 
 _STREAM_SHOTS = 10
 _STREAM_SPACING = 2 * MINUTE
@@ -39,7 +39,7 @@ def points_by_source(measurements: Iterable[Measurement]) -> dict[str, set[str]]
                 points.add(one.point)
             elif isinstance(one, Baseline):
                 points.update((one.start, one.end))
-            else:
+            elif isinstance(one, PointSet):
                 points.update(record.point for record in one.records)
     return found
 

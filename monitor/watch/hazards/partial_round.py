@@ -13,9 +13,9 @@ import numpy as np
 
 from monitor.geodesy.arrays import Floats, Mask
 from monitor.watch.analysis import Analysis
-from monitor.watch.arrival import points_by_source
-from monitor.watch.epochs import Epoch
-from monitor.watch.footing import Footing
+from monitor.watch.epochs.arrival import points_by_source
+from monitor.watch.epochs.buffer import Epoch
+from monitor.watch.hazards.last_transformation import Footing
 
 _WHOLE_ROUND = 0.8
 _FEW = 0.25

@@ -8,8 +8,8 @@ from msgspec import structs
 from monitor.errors import InputError
 from monitor.values.actions import Action
 from monitor.values.times import DAY, readable_time
-from monitor.watch.alerts import AlertBook
-from monitor.watch.lifecycle import Alert
+from monitor.watch.alerts.book import AlertBook
+from monitor.watch.alerts.lifecycle import Alert
 from monitor.watch.lookout import Lookout
 from monitor.watch.wording import listed
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 from msgspec import structs
 
-from monitor.watch.alerts import EPOCHS, AlertBook, clear, usual_end
-from monitor.watch.conditions import Condition, paired
-from monitor.watch.lifecycle import Alert, Change
+from monitor.watch.alerts.book import EPOCHS, AlertBook, clear, usual_end
+from monitor.watch.alerts.lifecycle import Alert, Change
+from monitor.watch.hazards.conditions import Condition, paired
 
 
 class Revision:

@@ -12,8 +12,8 @@ from msgspec import Struct, field
 from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats, Mask
 from monitor.values.times import DAY, readable_time
-from monitor.watch.conditions import Condition
-from monitor.watch.pulse import SILENT_EPOCHS
+from monitor.watch.hazards.conditions import Condition
+from monitor.watch.hazards.silence import SILENT_EPOCHS
 from monitor.watch.wording import counted, listed
 
 _UNKNOWN_PACE = 24

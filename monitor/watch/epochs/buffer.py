@@ -1,13 +1,14 @@
 """Measurements into epochs, by their own time; the clock only says when to stop waiting."""
 
 import math
+from bisect import bisect_left, insort
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 from operator import attrgetter
 
 from monitor.config.site import SiteSettings
-from monitor.values.measurements import Baseline, Measurement, PointSet
+from monitor.values.measurements import Baseline, Measurement, Reading, Record
 from monitor.values.times import MINUTE
 
 CLOCK_TOLERANCE = MINUTE
@@ -26,6 +27,8 @@ class Epoch:
     end: float
     measurements: list[Measurement] = field(default_factory=list)
     """Those of one time stand in the order of their arrival, so that a correction comes last."""
+    readings: list[Reading] = field(default_factory=list)
+    """The sensors' readings since the epoch before, up to this one's end, in time order."""
 
 
 class EpochBuffer:
@@ -36,6 +39,7 @@ class EpochBuffer:
         self._arrived: dict[float, float] = {}
         self._reached: dict[str, float] = {}
         self._awaited = set(settings.sources)
+        self._readings: list[Reading] = []
 
     @property
     def newest(self) -> float | None:
@@ -45,7 +49,14 @@ class EpochBuffer:
     def add(self, measurements: Iterable[Measurement], now: float | None) -> None:
         length = self._settings.epoch
         for time, simultaneous in groupby(measurements, _TIME):
-            batch = list(simultaneous)
+            batch: list[Measurement] = []
+            for one in simultaneous:
+                if not isinstance(one, Reading):
+                    batch.append(one)
+                elif one.sensor in self._settings.sensors:
+                    insort(self._readings, one, key=_TIME)
+            if not batch:
+                continue
             slot = _start(time, length) if length else time
             self._slots.setdefault(slot, []).extend(batch)
             self._arrived[slot] = -math.inf if now is None else now
@@ -78,6 +89,8 @@ class EpochBuffer:
         for slot in slots:
             del self._slots[slot], self._arrived[slot]
         self._awaited = {measurement.source for measurement in epoch.measurements}
+        taken = bisect_left(self._readings, epoch.end, key=_TIME)
+        epoch.readings, self._readings = self._readings[:taken], self._readings[taken:]
         return epoch
 
     def _pending(self) -> Iterator[tuple[Epoch, list[float], float]]:
@@ -125,7 +138,7 @@ class EpochBuffer:
 def _target(measurement: Measurement) -> str:
     if isinstance(measurement, Baseline):
         return f"{measurement.start}\n{measurement.end}"
-    return "" if isinstance(measurement, PointSet) else measurement.point
+    return measurement.point if isinstance(measurement, Record) else ""
 
 
 def _start(time: float, length: float) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from monitor.config.limit import AlarmSettings
 from monitor.values.alerts import AlertEvent, Notice
 from monitor.values.times import readable_duration
-from monitor.watch.lifecycle import Alert, Change
+from monitor.watch.alerts.lifecycle import Alert, Change
 
 
 @dataclass(frozen=True)

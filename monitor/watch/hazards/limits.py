@@ -8,12 +8,12 @@ from msgspec import Struct, field
 
 from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats, Mask
-from monitor.watch import witnesses
-from monitor.watch.breaches import Breaches, Reach
-from monitor.watch.conditions import Condition
-from monitor.watch.gauges import POINTS, Gauge, Reading, idle_gauges, lay_gauges
+from monitor.watch.hazards import confirmation as witnesses
+from monitor.watch.hazards.breaches import Breaches, Reach
+from monitor.watch.hazards.conditions import Condition
+from monitor.watch.hazards.confirmation import Shots
+from monitor.watch.hazards.gauges import POINTS, Gauge, Reading, idle_gauges, lay_gauges
 from monitor.watch.kinematics import Velocities
-from monitor.watch.witnesses import Shots
 
 _CALM_SHOTS = 6
 _JUMP = 3.0

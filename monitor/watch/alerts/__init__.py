@@ -1,0 +1,1 @@
+"""Conditions, the clock and operators' actions, turned into events and notifications."""

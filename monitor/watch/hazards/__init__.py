@@ -1,0 +1,1 @@
+"""What is wrong at a site: deformation, trigger levels, acceleration and lack of data."""
