@@ -12,10 +12,10 @@ import numpy as np
 from monitor.config.site import SiteSettings
 from monitor.figures import words
 from monitor.figures.plan import STATES, Outline, Plan, PointState
+from monitor.geodesy.arrays import unit
 from monitor.values.alerts import MOVEMENT, AlertEvent, Forecast
 from monitor.values.results import EpochResult, Floats, Movement
 from monitor.values.words import count
-from monitor.watch.kinematics import unit
 from monitor.watch.wording import described_shift, millimetres
 
 """The kinds of alert which say that points have moved."""

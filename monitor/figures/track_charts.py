@@ -11,9 +11,9 @@ from monitor.figures.chart import Aim, Band, Chart, Line, Rule, Span
 from monitor.figures.scene import lengths
 from monitor.figures.track import Track
 from monitor.figures.words import to_the_minute
+from monitor.geodesy.arrays import unit
 from monitor.values.alerts import Forecast
 from monitor.values.results import Floats
-from monitor.watch.kinematics import unit
 
 MM = 1000.0
 _SIGMAS = 2.0

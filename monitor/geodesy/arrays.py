@@ -45,3 +45,10 @@ def definite_inverses(matrices: Floats) -> Floats | None:
         work[axis] /= pivot
         work -= column[:, None] * work[axis]
     return np.ascontiguousarray(np.moveaxis(work, -1, 0))
+
+
+def unit(vectors: Floats) -> Floats:
+    """Zero on the axes that are not known, and for a vector of no length."""
+    known = np.where(np.isfinite(vectors), vectors, 0.0)
+    units: Floats = known / np.maximum(np.linalg.norm(known, axis=-1, keepdims=True), 1e-12)
+    return units

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.geodesy.arrays import Floats, Indices, Mask
+from monitor.geodesy.arrays import Floats, Indices, Mask, unit
 from monitor.values.results import Motion
 from monitor.values.times import DAY
 from monitor.watch.series import FACTOR, ROWS, Lines, Series, fit_lines
@@ -135,10 +135,3 @@ class Kinematics:
                 if abs(motion.velocity) > _PLAIN * sigma:
                     break
         return motion
-
-
-def unit(vectors: Floats) -> Floats:
-    """Zero on the axes that are not known, and for a vector of no length."""
-    known = np.where(np.isfinite(vectors), vectors, 0.0)
-    units: Floats = known / np.maximum(np.linalg.norm(known, axis=-1, keepdims=True), 1e-12)
-    return units

@@ -26,7 +26,7 @@ from monitor.watch.alerts.status import Progress, site_status
 from monitor.watch.epochs.buffer import CLOCK_TOLERANCE, Epoch, EpochBuffer
 from monitor.watch.hazards.conditions import Condition
 from monitor.watch.hazards.silence import Pulse
-from monitor.watch.lookout import Lookout
+from monitor.watch.pipeline import Pipeline
 
 Output = EpochResult | AlertEvent | Notice | Checkpoint
 
@@ -60,7 +60,7 @@ class Site:
 
     def _start(self, checkpoint: Checkpoint | None) -> None:
         self._buffer = EpochBuffer(self._settings)
-        self._lookout = Lookout(self._settings, checkpoint.state if checkpoint else None)
+        self._pipeline = Pipeline(self._settings, checkpoint.state if checkpoint else None)
         self._waiting: list[Action] = []
         self._since_checkpoint = 0
         self._unchecked, self._next_check = False, -math.inf
@@ -115,7 +115,7 @@ class Site:
         Its `effective` comes before `closed_until` only if it was backdated: it then takes effect
         in a revision from that time, which the caller owes.
         """
-        action = orders.spelt_out(action, self._live.book, self._lookout)
+        action = orders.spelt_out(action, self._live.book, self._pipeline)
         effective = max(self.closed_until, 0.0)
         if self.is_backdated(action):
             effective = orders.backdated(action, self._settings.epoch, self.horizon)
@@ -142,15 +142,15 @@ class Site:
         """Take the analysis up again from a checkpoint, after late data or a restart."""
         self._start(checkpoint)
         self._now, self._waiting = now, sorted(actions, key=attrgetter("effective"))
-        live, lookout, revision = self._live, self._lookout, Revision(self._live.book)
+        live, pipeline, revision = self._live, self._pipeline, Revision(self._live.book)
 
         def redo(until: float, whole_rounds: bool) -> Iterator[Output]:
             for epoch in self._buffer.before(until, whole_rounds):
                 for action in self._actions_until(epoch.time):
-                    lookout.apply(action)
-                yield lookout.step(epoch)
+                    pipeline.apply(action)
+                yield pipeline.step(epoch)
                 if epoch.time >= self.horizon:
-                    yield from self._tell(revision.reconsider(epoch.time, lookout.conditions()))
+                    yield from self._tell(revision.reconsider(epoch.time, pipeline.conditions()))
                 yield from self._checkpoint(epoch)
 
         for time, batch in groupby(measurements, attrgetter("time")):
@@ -159,13 +159,13 @@ class Site:
                 yield from redo(time, whole_rounds=True)
         yield from redo(self.closed_until, whole_rounds=False)
         for action in self._actions_until(math.inf):
-            lookout.apply(action)
+            pipeline.apply(action)
         self._unchecked, self._last_arrival = True, now
         if (newest := live.progress.newest_epoch) is not None:
-            live.progress.epochs, live.progress.tested = lookout.epochs, lookout.tested
+            live.progress.epochs, live.progress.tested = pipeline.epochs, pipeline.tested
             disproof = live.correction or "late or corrected data have disproved it"
-            waits = awaiting(self.closed_until, lookout.undecided())
-            yield from self._tell(revision.conclude(newest, lookout.conditions(), disproof, waits))
+            waits = awaiting(self.closed_until, pipeline.undecided())
+            yield from self._tell(revision.conclude(newest, pipeline.conditions(), disproof, waits))
         live.correction = None
 
     def report_fault(self, key: str, text: str | None, now: float) -> list[Output]:
@@ -216,24 +216,24 @@ class Site:
         elif action.kind == "acknowledge":
             yield from self._tell(self._live.book.acknowledge(action))
         else:
-            self._lookout.apply(action)
+            self._pipeline.apply(action)
             yield from self._observe(action.time, lambda _: orders.described(action), action.who)
 
     def _close(self, epoch: Epoch) -> Iterator[Output]:
-        live, lookout, before = self._live, self._lookout, self._live.progress.newest_epoch
-        result = lookout.step(epoch)
-        live.progress = Progress(epoch.end, epoch.time, lookout.epochs, lookout.tested)
-        live.pulse.keep_pace(lookout.cadence, 0.0 if before is None else epoch.time - before)
+        live, pipeline, before = self._live, self._pipeline, self._live.progress.newest_epoch
+        result = pipeline.step(epoch)
+        live.progress = Progress(epoch.end, epoch.time, pipeline.epochs, pipeline.tested)
+        live.pulse.keep_pace(pipeline.cadence, 0.0 if before is None else epoch.time - before)
         self._unchecked = True
         yield result
         yield from self._observe(epoch.time, usual_end)
         live.book.forget(before=self.horizon - self._settings.revision_horizon)
 
     def _observe(self, time: float, why: Reason, who: str | None = None) -> Iterator[Output]:
-        book, lookout = self._live.book, self._lookout
+        book, pipeline = self._live.book, self._pipeline
         ahead = any(alert.ahead_of is not None for alert in book.open_of(EPOCHS))
-        waits = awaiting(self.closed_until, lookout.undecided() if ahead else frozenset())
-        return self._tell(book.observe(EPOCHS, time, lookout.conditions(), why, waits, who))
+        waits = awaiting(self.closed_until, pipeline.undecided() if ahead else frozenset())
+        return self._tell(book.observe(EPOCHS, time, pipeline.conditions(), why, waits, who))
 
     def _check_open_epochs(self, now: float) -> list[Change]:
         """Once for each arrival, and once more if the round then stalls."""
@@ -247,7 +247,7 @@ class Site:
             if present := [one for one in epoch.measurements if one.time <= now + CLOCK_TOLERANCE]:
                 arrived = arrived + present
                 part, quiet = Epoch(epoch.time, epoch.end, arrived), now - self._last_arrival
-                conditions, recheck = self._lookout.anticipate(part, quiet)
+                conditions, recheck = self._pipeline.anticipate(part, quiet)
                 changes += self._live.book.anticipate(epoch.time, conditions)
         self._unchecked = recheck
         self._next_check = now + min(len(arrived) // _RECORDS_CHECKED_A_SECOND, MINUTE)
@@ -262,14 +262,14 @@ class Site:
             return []  # what a broker has kept for us during a stop is yet to come
         changes = book.observe(_CLOCK, now, conditions)
         if changes and pulse.is_silent(settings, now):
-            changes += book.anticipate(self.closed_until, self._lookout.if_all_were_lost())
+            changes += book.anticipate(self.closed_until, self._pipeline.if_all_were_lost())
         return changes
 
     def _checkpoint(self, epoch: Epoch) -> Iterator[Checkpoint]:
         self._since_checkpoint += 1
         if self._since_checkpoint >= _CHECKPOINT_INTERVAL:
             self._since_checkpoint = 0
-            yield Checkpoint(epoch.end, self._lookout.dump())
+            yield Checkpoint(epoch.end, self._pipeline.dump())
 
     def _dispatcher(self) -> Dispatcher:
         silenced = self._now < (self._live.silenced_until or -math.inf)

@@ -10,7 +10,7 @@ from monitor.values.actions import Action
 from monitor.values.times import DAY, readable_time
 from monitor.watch.alerts.book import AlertBook
 from monitor.watch.alerts.lifecycle import Alert
-from monitor.watch.lookout import Lookout
+from monitor.watch.pipeline import Pipeline
 from monitor.watch.wording import listed
 
 BACKDATABLE = ("replace", "move-instrument")
@@ -18,7 +18,7 @@ BACKDATABLE = ("replace", "move-instrument")
 _LONGEST_SILENCE = 31 * DAY
 
 
-def spelt_out(action: Action, book: AlertBook, lookout: Lookout) -> Action:
+def spelt_out(action: Action, book: AlertBook, pipeline: Pipeline) -> Action:
     """Raises `InputError` for an action that names something unknown, or that would do nothing."""
     if action.kind == "silence":
         if action.until is None:
@@ -35,7 +35,7 @@ def spelt_out(action: Action, book: AlertBook, lookout: Lookout) -> Action:
         points = () if silent_source else about.points
         return structs.replace(action, alert_kind=about.kind, points=points, source=about.source)
     if action.kind == "move-instrument":
-        sources = lookout.sources
+        sources = pipeline.sources
         source = action.source or (sources[0] if len(sources) == 1 else None)
         if source is None:
             raise InputError(
@@ -46,7 +46,7 @@ def spelt_out(action: Action, book: AlertBook, lookout: Lookout) -> Action:
     if action.kind != "new-reference" and not action.points:
         raise InputError("name the points")
     if action.kind != "add":
-        _check_known("point", action.points, lookout.points)
+        _check_known("point", action.points, pipeline.points)
     return action
 
 

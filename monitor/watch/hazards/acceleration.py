@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec import Struct
 
-from monitor.geodesy.arrays import Floats, Indices, Mask
+from monitor.geodesy.arrays import Floats, Indices, Mask, unit
 from monitor.values.alerts import Forecast
 from monitor.values.times import DAY, readable_time, rfc3339
 from monitor.watch.hazards.conditions import Condition
 from monitor.watch.hazards.forecast import time_of_failure
-from monitor.watch.kinematics import Kinematics, Paces, Velocities, Window, unit
+from monitor.watch.kinematics import Kinematics, Paces, Velocities, Window
 from monitor.watch.series import ROWS
 from monitor.watch.wording import counted, listed, millimetres
 

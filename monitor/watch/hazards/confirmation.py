@@ -7,9 +7,8 @@ witness must therefore agree in size and direction, not merely be beyond the lim
 import numpy as np
 from msgspec import Struct
 
-from monitor.geodesy.arrays import Floats, Mask
+from monitor.geodesy.arrays import Floats, Mask, unit
 from monitor.watch.hazards.gauges import Gauge, Reading
-from monitor.watch.kinematics import unit
 from monitor.watch.robust import median
 
 REMEMBERED = 9

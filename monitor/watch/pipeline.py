@@ -48,7 +48,7 @@ class Memory(Struct):
     time: float = 0.0
 
 
-class Lookout:
+class Pipeline:
     def __init__(self, settings: SiteSettings, stored: bytes | None = None) -> None:
         self._settings = settings
         if stored is None:
