@@ -1,1 +1,1 @@
-"""Wiring: subscriber, embedded broker, scheduler and supervision."""
+"""The running daemon: the threads that connect the analysis to the outside."""

@@ -5,13 +5,14 @@ from functools import partial
 from typing import Self
 
 from monitor.config.load import Config
-from monitor.daemon import health, logs
-from monitor.daemon.clockwork import Clockwork
-from monitor.daemon.crew import Crew, Post, fingerprint
+from monitor.daemon import logs
 from monitor.daemon.http import HttpServer
 from monitor.daemon.preflight import validate, warnings
-from monitor.daemon.reporter import HealthReporter
 from monitor.daemon.service import log
+from monitor.daemon.supervision import health
+from monitor.daemon.supervision.health_reporter import HealthReporter
+from monitor.daemon.supervision.scheduler import Scheduler
+from monitor.daemon.supervision.services import Plan, Services, fingerprint
 from monitor.errors import ConfigError
 from monitor.outputs.metrics import Metrics, Readings
 from monitor.store import lock
@@ -37,17 +38,17 @@ class Daemon:
         with ExitStack() as undo:
             undo.enter_context(lock.own_state(folder))
             self.database = undo.enter_context(Database(folder, create=True))
-            self.crew = Crew(self.database, self._metrics, self.status)
-            undo.callback(lambda: self.crew.dismiss(self.crew.services))
-            self._staff(self.config)
+            self.services = Services(self.database, self._metrics, self.status)
+            undo.callback(lambda: self.services.stop(self.services.running))
+            self._configure(self.config)
             self._undo = undo.pop_all()
         self._started = True
         return self
 
     def __exit__(self, *_: object) -> None:
         self._started = False
-        self.crew.dismiss(
-            self.crew.services.keys() & {"reporter"}
+        self.services.stop(
+            self.services.running.keys() & {"reporter"}
         )  # its last report needs the rest
         self._undo.close()
 
@@ -57,26 +58,26 @@ class Daemon:
         if config.storage.path != self.config.storage.path:
             raise ConfigError("storage.path cannot change while the daemon runs: restart it")
         try:
-            self._staff(config)
+            self._configure(config)
         except ConfigError:
-            self._staff(self.config)
+            self._configure(self.config)
             raise
 
-    def _staff(self, config: Config) -> None:
-        posts = {
-            "http": Post(
+    def _configure(self, config: Config) -> None:
+        plans = {
+            "http": Plan(
                 fingerprint(config.http),
                 lambda: HttpServer(config.http, create_app(self, config.http)),
             ),
-            "scheduler": Post(
-                config.storage, lambda: Clockwork(lambda: self.config, self.database, self.crew)
+            "scheduler": Plan(
+                config.storage, lambda: Scheduler(lambda: self.config, self.database, self.services)
             ),
         }
         if config.influxdb:
             where = config.influxdb, config.http.listen.port
-            hire = partial(HealthReporter, *where, self.crew, self._metrics, self._readings)
-            posts["reporter"] = Post(fingerprint(*where), hire)
-        self.crew.staff(config, posts)
+            create = partial(HealthReporter, *where, self.services, self._metrics, self._readings)
+            plans["reporter"] = Plan(fingerprint(*where), create)
+        self.services.configure(config, plans)
         self.config = config
         for warning in warnings(config):
             log.warning("%s", warning)
@@ -87,17 +88,19 @@ class Daemon:
 
     def fatal_problems(self) -> list[str]:
         """What only a restart mends, and so fails systemd's watchdog."""
-        ticking = all(clockwork.ticking for clockwork in self.crew.all(Clockwork))
-        return health.dead_threads(self.crew) + ([] if ticking else ["the scheduler has stopped"])
+        ticking = all(scheduler.ticking for scheduler in self.services.all(Scheduler))
+        return health.dead_threads(self.services) + (
+            [] if ticking else ["the scheduler has stopped"]
+        )
 
     def problems(self) -> list[str]:
-        intake = health.intake_problem(self.crew) if self._started else "starting or stopping"
+        intake = health.intake_problem(self.services) if self._started else "starting or stopping"
         return [logs.redact(problem) for problem in (*self.fatal_problems(), intake) if problem]
 
     def status(self, site: str) -> tuple[SiteStatus, str | None]:
         """A site's status, and the reason why it is not being kept current, if there is one."""
-        worker = self.crew.worker(site)
-        problem = health.unwatched(self.crew, site)
+        worker = self.services.worker(site)
+        problem = health.unwatched(self.services, site)
         status = worker.status if worker else SiteStatus(site=site, state="waiting")
         return status, problem and logs.redact(problem)
 
@@ -106,5 +109,5 @@ class Daemon:
 
     def _readings(self) -> Readings:
         return health.readings(
-            self.database, self.crew, healthy=self.healthy, config_loaded=self.config_loaded
+            self.database, self.services, healthy=self.healthy, config_loaded=self.config_loaded
         )

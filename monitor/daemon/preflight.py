@@ -9,9 +9,9 @@ from starlette.responses import Response
 from monitor.config.fields import is_loopback
 from monitor.config.load import Config
 from monitor.daemon import logs
-from monitor.daemon.broker import embedded_endpoint, find_program
 from monitor.daemon.http import server_options
-from monitor.daemon.link import external_endpoint
+from monitor.daemon.mqtt.broker import embedded_endpoint, find_program
+from monitor.daemon.mqtt.client import external_endpoint
 from monitor.outputs.notify import open_target
 
 _CHECKS_AT_ONCE = 2

@@ -11,12 +11,12 @@ from pathlib import Path
 
 from monitor.config.load import Config
 from monitor.config.services import InfluxSettings, MqttSettings
-from monitor.daemon.link import (
+from monitor.daemon.logs import redact
+from monitor.daemon.mqtt.client import (
     describe,
     external_endpoint,
 )
-from monitor.daemon.logs import redact
-from monitor.daemon.topics import Topics
+from monitor.daemon.sites.topics import Topics
 from monitor.errors import InputError
 from monitor.outputs.delivery import DeliveryError
 from monitor.outputs.influxdb import InfluxWriter

@@ -9,9 +9,10 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from monitor.config.load import load_config
-from monitor.daemon import logs, systemd
+from monitor.daemon import logs
 from monitor.daemon.app import Daemon
 from monitor.daemon.service import log
+from monitor.daemon.supervision import systemd
 from monitor.errors import InputError
 
 _SWITCH_SECONDS = 0.001

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from monitor.config.load import load_config
-from monitor.daemon.ports import ReservedPort
+from monitor.daemon.mqtt.ports import ReservedPort
 
 _START_SECONDS = 60
 

@@ -9,10 +9,11 @@ import msgspec
 import pytest
 
 from monitor.config.site import SiteSettings
-from monitor.daemon import analysis
-from monitor.daemon.recorder import Recorder, Routing
+from monitor.daemon.delivery.routing import Routing
 from monitor.daemon.service import Service, StoppedError
-from monitor.daemon.worker import SiteWorker
+from monitor.daemon.sites import analysis
+from monitor.daemon.sites.recorder import Recorder
+from monitor.daemon.sites.worker import SiteWorker
 from monitor.outputs.metrics import Metrics
 from monitor.simulation.pit import Pit
 from monitor.store import alerts, epochs, history, journal, sites

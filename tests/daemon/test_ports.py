@@ -3,7 +3,7 @@ from contextlib import closing
 
 import pytest
 
-from monitor.daemon.ports import ReservedPort
+from monitor.daemon.mqtt.ports import ReservedPort
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ from pathlib import Path
 
 import paho.mqtt.client as mqtt
 
-from monitor.daemon.ports import ReservedPort
+from monitor.daemon.mqtt.ports import ReservedPort
 from tests.deploy.shipped import DAEMON_LOGIN, ROOT, configure_mosquitto
 
 _OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))

@@ -6,10 +6,10 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from monitor.config.load import load_config
-from monitor.daemon import health
 from monitor.daemon.app import Daemon
-from monitor.daemon.clockwork import Clockwork
-from monitor.daemon.couriers import NoticeCourier
+from monitor.daemon.delivery.senders import NoticeSender
+from monitor.daemon.supervision import health
+from monitor.daemon.supervision.scheduler import Scheduler
 from monitor.watch.site import Site
 from tests.system.pit import (
     TOPIC,
@@ -94,7 +94,7 @@ def test_a_slow_analysis_is_an_alert_and_holds_up_no_other(both, mosquitto, webh
 def test_a_dead_thread_fails_healthz_and_the_watchdog(both, monkeypatch):
     outside, inside = both
     assert not inside.fatal_problems()
-    monkeypatch.setattr(NoticeCourier, "deliver", lambda *_: 1 / 0)
+    monkeypatch.setattr(NoticeSender, "deliver", lambda *_: 1 / 0)
     wait_for(inside.fatal_problems)
     assert fetch(f"{outside.url}/healthz") == (503, "the thread notify:notify-1 has died\n")
 
@@ -110,8 +110,8 @@ def test_a_broker_that_stays_away_is_an_alert_for_every_site(both, mosquitto, we
 
 
 def test_the_scheduler_goes_on_when_the_clock_is_set_back(both):
-    (clockwork,) = both[1].crew.all(Clockwork)
-    tick = clockwork.scheduler.get_job("tick")
+    (scheduler,) = both[1].services.all(Scheduler)
+    tick = scheduler.scheduler.get_job("tick")
     ahead = datetime.now(UTC) + timedelta(hours=1)  # as it stands after a step back
     tick.modify(next_run_time=ahead)
-    wait_for(lambda: clockwork.scheduler.get_job("tick").next_run_time < ahead, 10)
+    wait_for(lambda: scheduler.scheduler.get_job("tick").next_run_time < ahead, 10)

@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from monitor.daemon.link import Client, Endpoint
+from monitor.daemon.mqtt.client import Client, Endpoint
 from monitor.daemon.service import Service
 from monitor.outputs.status import HEARTBEAT_SECONDS, offline_message, status_message, status_topic
 from monitor.values.alerts import SiteStatus
@@ -29,7 +29,7 @@ class _Line:
     sent_at: float = -math.inf
 
 
-class Beacon(Service):
+class StatusPublisher(Service):
     def __init__(
         self,
         endpoint: Endpoint,
@@ -37,7 +37,7 @@ class Beacon(Service):
         sites: Sequence[str],
         read: Callable[[str], Reading],
     ) -> None:
-        super().__init__("beacon")
+        super().__init__("status publisher")
         self._endpoint, self._client_id, self._read = endpoint, client_id, read
         self._lines = [_Line(site) for site in sites]
         self._retry_at = -math.inf

@@ -4,9 +4,9 @@ import shutil
 import time
 
 from monitor.config.load import Config
-from monitor.daemon.couriers import Courier, InfluxCourier, NoticeCourier
-from monitor.daemon.crew import Crew
-from monitor.daemon.worker import SiteWorker
+from monitor.daemon.delivery.senders import InfluxSender, NoticeSender, Sender
+from monitor.daemon.sites.worker import SiteWorker
+from monitor.daemon.supervision.services import Services
 from monitor.outputs.metrics import Readings, SiteReading
 from monitor.store import epochs, journal, outbox
 from monitor.store.database import Database
@@ -20,17 +20,19 @@ STUCK_SECONDS = 2 * MINUTE
 LOW_SPACE_BYTES = 200 << 20
 
 
-def dead_threads(crew: Crew) -> list[str]:
+def dead_threads(services: Services) -> list[str]:
     """What only a restart mends."""
-    services = crew.services.items()
-    found = [f"the thread {name} has died" for name, service in services if service.died]
-    if (subscriber := crew.subscriber) and time.monotonic() > subscriber.last_turn + STUCK_SECONDS:
+    running = services.running.items()
+    found = [f"the thread {name} has died" for name, service in running if service.died]
+    if (
+        subscriber := services.subscriber
+    ) and time.monotonic() > subscriber.last_turn + STUCK_SECONDS:
         found.append("the subscriber is stuck")
     return found
 
 
-def intake_problem(crew: Crew) -> str | None:
-    subscriber = crew.subscriber
+def intake_problem(services: Services) -> str | None:
+    subscriber = services.subscriber
     if subscriber is None or subscriber.died:
         return "the subscriber is not running"
     if subscriber.subscribed:
@@ -38,9 +40,9 @@ def intake_problem(crew: Crew) -> str | None:
     return subscriber.disk.text or subscriber.link.text or "not yet subscribed"
 
 
-def stalled(crew: Crew, worker: SiteWorker) -> str | None:
+def stalled(services: Services, worker: SiteWorker) -> str | None:
     """Why a worker cannot be relied on to raise its own alert."""
-    subscriber = crew.subscriber
+    subscriber = services.subscriber
     if full := (subscriber and subscriber.disk.text) or worker.recorder.disk.text:
         return full
     if worker.died or (subscriber and subscriber.died):
@@ -50,27 +52,27 @@ def stalled(crew: Crew, worker: SiteWorker) -> str | None:
     return None
 
 
-def unwatched(crew: Crew, site: str) -> str | None:
+def unwatched(services: Services, site: str) -> str | None:
     """Why a site's status may be out of date."""
-    worker = crew.worker(site)
+    worker = services.worker(site)
     if worker is None:
         return "the analysis is starting"
-    problem = stalled(crew, worker) or worker.failure or intake_problem(crew)
+    problem = stalled(services, worker) or worker.failure or intake_problem(services)
     return problem or (None if worker.current else "the analysis is starting")
 
 
-def faults_by_site(config: Config, crew: Crew) -> dict[str, dict[str, str | None]]:
+def faults_by_site(config: Config, services: Services) -> dict[str, dict[str, str | None]]:
     """The faults that each site raises (a text) or clears (None) as `system` alerts.
 
     Without the broker every site is blind. Of the rest, one site's people are enough to be told.
     """
-    subscriber = crew.subscriber
+    subscriber = services.subscriber
     link = subscriber.link.verdict("broker", BROKER_PATIENCE) if subscriber else {}
     once: dict[str, str | None] = {"influxdb": None, "notify": None, "space": None}
-    for courier in crew.all(InfluxCourier):
+    for sender in services.all(InfluxSender):
         del once["influxdb"]
-        once |= courier.trouble.verdict("influxdb", DELIVERY_PATIENCE)
-    verdicts = [c.trouble.verdict("notify", DELIVERY_PATIENCE) for c in crew.all(NoticeCourier)]
+        once |= sender.trouble.verdict("influxdb", DELIVERY_PATIENCE)
+    verdicts = [c.trouble.verdict("notify", DELIVERY_PATIENCE) for c in services.all(NoticeSender)]
     once["notify"] = " ".join(filter(None, (each.get("notify") for each in verdicts))) or None
     if not once["notify"] and not all(verdicts):
         del once["notify"]
@@ -83,7 +85,9 @@ def faults_by_site(config: Config, crew: Crew) -> dict[str, dict[str, str | None
     return {first: link | once} | {name: link | dict.fromkeys(once) for name in others}
 
 
-def readings(database: Database, crew: Crew, *, healthy: bool, config_loaded: bool) -> Readings:
+def readings(
+    database: Database, services: Services, *, healthy: bool, config_loaded: bool
+) -> Readings:
     now = time.time()
     with database.reading() as db:
         backlogs = outbox.backlogs(db)
@@ -92,18 +96,18 @@ def readings(database: Database, crew: Crew, *, healthy: bool, config_loaded: bo
                 status=worker.status,
                 epoch_seconds=worker.settings.epoch,
                 silent_after=worker.settings.alarms.silent_after,
-                watched=unwatched(crew, worker.settings.name) is None,
+                watched=unwatched(services, worker.settings.name) is None,
                 lag_seconds=worker.lag,
                 held=journal.count_held(db, worker.settings.name),
                 overall_ratio=epochs.latest_ratio(db, worker.settings.name),
             )
-            for worker in crew.all(SiteWorker)
+            for worker in services.all(SiteWorker)
         ]
     nothing = outbox.Backlog(0, now)
-    waiting = {courier.name: backlogs.get(courier.name, nothing) for courier in crew.all(Courier)}
+    waiting = {sender.name: backlogs.get(sender.name, nothing) for sender in services.all(Sender)}
     return Readings(
         healthy=healthy,
-        subscribed=bool(crew.subscriber and crew.subscriber.subscribed),
+        subscribed=bool(services.subscriber and services.subscriber.subscribed),
         config_loaded=config_loaded,
         storage_bytes=database.path.stat().st_size,
         free_bytes=shutil.disk_usage(database.folder).free,

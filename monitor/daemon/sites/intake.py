@@ -7,7 +7,7 @@ from typing import Any
 
 from monitor.config.site import SiteSettings
 from monitor.daemon.service import log
-from monitor.daemon.topics import Route, Topics
+from monitor.daemon.sites.topics import Route, Topics
 from monitor.errors import InputError
 from monitor.formats.frames import declares_frames, to_site_frame
 from monitor.formats.limits import MAX_MESSAGE_BYTES

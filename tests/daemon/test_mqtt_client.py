@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from monitor.daemon import link
+from monitor.daemon.mqtt import client as link
 
 
 def packet(number):

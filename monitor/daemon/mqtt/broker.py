@@ -13,9 +13,9 @@ from pathlib import Path
 
 from monitor.config.fields import Address
 from monitor.config.services import BrokerSettings, certificate_error
-from monitor.daemon.broker_settings import DAEMON_USER, nats_configuration
-from monitor.daemon.link import Endpoint
-from monitor.daemon.ports import ReservedPort
+from monitor.daemon.mqtt.broker_settings import DAEMON_USER, nats_configuration
+from monitor.daemon.mqtt.client import Endpoint
+from monitor.daemon.mqtt.ports import ReservedPort
 from monitor.daemon.service import Service, Trouble, log
 from monitor.errors import ConfigError
 from monitor.store import lock

@@ -6,12 +6,13 @@ from collections.abc import Callable, Mapping
 from typing import Protocol
 
 from monitor.config.site import SiteSettings
-from monitor.daemon.analysis import Analysis
+from monitor.daemon.delivery.routing import Routing
 from monitor.daemon.logs import redact
-from monitor.daemon.operators import serve_requests
-from monitor.daemon.recorder import Recorder, Routing
 from monitor.daemon.service import Service, log
-from monitor.daemon.turnstile import Turnstile
+from monitor.daemon.sites.analysis import Analysis
+from monitor.daemon.sites.operators import serve_requests
+from monitor.daemon.sites.recorder import Recorder
+from monitor.daemon.sites.semaphore import PatientSemaphore
 from monitor.outputs.metrics import Metrics
 from monitor.store import journal, sites
 from monitor.store.database import Database
@@ -21,7 +22,7 @@ _GATHER_SECONDS = 0.1
 _LONGEST_IDLE = 5.0
 _LONGEST_GIVING_WAY = 4.0
 _LONGEST_RETRY = 5 * MINUTE
-_TURNSTILE = Turnstile()
+_SEMAPHORE = PatientSemaphore()
 """One for the process, as the interpreter is."""
 
 
@@ -46,11 +47,11 @@ class SiteWorker(Service):
         database: Database,
         metrics: Metrics,
         surroundings: Surroundings,
-        on_mail: Callable[[], None],
+        on_outbox: Callable[[], None],
     ) -> None:
         super().__init__(f"site {settings.name}")
         self.settings = settings
-        self.recorder = Recorder(database, settings, routing, metrics, self, on_mail)
+        self.recorder = Recorder(database, settings, routing, metrics, self, on_outbox)
         self.faults: Mapping[str, str | None] = {}
         """Faults elsewhere in the daemon, of which this site's people should hear."""
         self.failure: str | None = None
@@ -92,7 +93,7 @@ class SiteWorker(Service):
         self._failed_resumes += 1  # until it has worked
         analysis = Analysis(self.settings, self.recorder)
         # A checkpoint that cannot be taken up is no loss, since the journal has it all.
-        with _TURNSTILE.turn():
+        with _SEMAPHORE.turn():
             analysis.resume(time.time(), from_the_start=self._failed_resumes == 2)
         self._failed_resumes = 0
         while True:
@@ -102,7 +103,7 @@ class SiteWorker(Service):
             serve_requests(analysis)
             more = False
             if not self._surroundings.shuffled:
-                with _TURNSTILE.turn():
+                with _SEMAPHORE.turn():
                     caught_up = self._surroundings.caught_up
                     more = analysis.step(time.time(), caught_up=caught_up)
                 self._report(analysis, self._own_faults(analysis, sound=caught_up and not more))

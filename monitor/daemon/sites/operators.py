@@ -4,8 +4,8 @@ import bisect
 import math
 from functools import partial
 
-from monitor.daemon.analysis import Analysis
 from monitor.daemon.service import log
+from monitor.daemon.sites.analysis import Analysis
 from monitor.errors import InputError
 from monitor.store import epochs, journal, requests, sites
 from monitor.store.requests import ApplyHeld, Outcome

@@ -11,8 +11,8 @@ from collections.abc import Iterable
 from functools import partial
 
 from monitor.config.site import SiteSettings
-from monitor.daemon.recorder import Change, Recorder
 from monitor.daemon.service import log
+from monitor.daemon.sites.recorder import Change, Recorder
 from monitor.formats.frames import to_site_frame
 from monitor.store import epochs, journal, sites
 from monitor.store.database import Connection

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 import msgspec
 
-from monitor.daemon.couriers import NoticeCourier
-from monitor.daemon.crew import Crew
-from monitor.daemon.recorder import Routing
+from monitor.daemon.delivery.routing import Routing
+from monitor.daemon.delivery.senders import NoticeSender
 from monitor.daemon.service import log
+from monitor.daemon.supervision.services import Services
 from monitor.store import alerts
 from monitor.store.database import Database
 from monitor.values.alerts import AlertEvent, Notice
@@ -20,8 +20,8 @@ _REPEAT_SECONDS = HOUR
 
 
 class DirectAlerts:
-    def __init__(self, database: Database, crew: Crew) -> None:
-        self._database, self._crew = database, crew
+    def __init__(self, database: Database, services: Services) -> None:
+        self._database, self._services = database, services
         with database.reading() as db:
             self._open = {event.site: event for event in alerts.uncleared(db, _PREFIX)}
         self._told_at: dict[str, float] = {}
@@ -61,8 +61,8 @@ class DirectAlerts:
         except sqlite3.OperationalError:
             for notice in notices:
                 for channel in routing.channels(notice):
-                    if courier := self._crew.one(channel, NoticeCourier):
-                        courier.send_unstored(notice)
+                    if sender := self._services.one(channel, NoticeSender):
+                        sender.send_unstored(notice)
 
 
 def _raised(site: str, problem: str, now: float) -> AlertEvent:

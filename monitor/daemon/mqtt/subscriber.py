@@ -15,9 +15,8 @@ from typing import Any
 from paho.mqtt.client import ConnectFlags, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
-from monitor.daemon.broker_settings import REDELIVERY_SECONDS
-from monitor.daemon.intake import Intake
-from monitor.daemon.link import (
+from monitor.daemon.mqtt.broker_settings import REDELIVERY_SECONDS
+from monitor.daemon.mqtt.client import (
     KEEPALIVE_SECONDS,
     Client,
     Endpoint,
@@ -27,6 +26,7 @@ from monitor.daemon.link import (
     describe,
 )
 from monitor.daemon.service import Service, Trouble, log
+from monitor.daemon.sites.intake import Intake
 from monitor.store.database import Database, get_meta, set_meta
 
 _POLL_SECONDS = 0.2

@@ -3,15 +3,14 @@
 import math
 import sqlite3
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
 
-from monitor.config.services import NotifySettings
 from monitor.config.site import SiteSettings
+from monitor.daemon.delivery.routing import Routing
 from monitor.daemon.service import Service, Trouble, log
 from monitor.outputs.metrics import Metrics
-from monitor.store import alerts, epochs, outbox, sites
+from monitor.store import epochs, outbox, sites
 from monitor.store.database import Connection, Database
-from monitor.values.alerts import AlertEvent, Notice
+from monitor.values.alerts import AlertEvent
 from monitor.values.checkpoint import Checkpoint
 from monitor.values.results import EpochResult
 from monitor.values.times import DAY, readable_time
@@ -22,30 +21,6 @@ Change = Callable[[Connection], object]
 _LONGEST_ARCHIVE_SPACING = 30 * DAY
 
 
-class Routing(NamedTuple):
-    """Where outputs go, and how long they are kept."""
-
-    influxdb: bool
-    targets: dict[str, NotifySettings]
-    retention: float | None = None
-
-    def channels(self, notice: Notice) -> list[str]:
-        return [
-            outbox.notify_channel(name)
-            for name, target in self.targets.items()
-            if target.wants(notice.alert.site, notice.recipients)
-        ]
-
-    def post(self, db: Connection, output: AlertEvent | Notice) -> None:
-        if isinstance(output, Notice):
-            for channel in self.channels(output):
-                outbox.add(db, channel, [outbox.NoticeParcel(output)])
-            return
-        alerts.add(db, output)
-        if self.influxdb:
-            outbox.add(db, outbox.INFLUXDB, [outbox.AlertParcel(output)])
-
-
 class Recorder:
     def __init__(
         self,
@@ -54,13 +29,13 @@ class Recorder:
         routing: Routing,
         metrics: Metrics,
         owner: Service,
-        on_mail: Callable[[], None],
+        on_outbox: Callable[[], None],
     ) -> None:
         self.database = database
         self.disk = Trouble(f"{site.name}: results are stored again")
         self.epochs_seen = 0
         self._site, self._routing, self._metrics = site, routing, metrics
-        self._owner, self._on_mail = owner, on_mail
+        self._owner, self._on_outbox = owner, on_outbox
 
     def commit(self, outputs: Iterable[Output], *changes: Change) -> None:
         """One transaction. The analysis has moved on, so a full disk is waited out."""
@@ -113,7 +88,7 @@ class Recorder:
             if isinstance(event, AlertEvent):
                 log.warning("%s: alert %s %s: %s", name, event.id, event.state, event.text)
         if outputs:
-            self._on_mail()
+            self._on_outbox()
 
 
 def _describe(results: list[EpochResult]) -> str:

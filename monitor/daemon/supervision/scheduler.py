@@ -10,11 +10,11 @@ from datetime import UTC, datetime
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from monitor.config.load import Config
-from monitor.daemon import health
-from monitor.daemon.crew import Crew, routing_of
-from monitor.daemon.direct_alerts import DirectAlerts
 from monitor.daemon.service import Service, log
-from monitor.daemon.worker import SiteWorker
+from monitor.daemon.sites.worker import SiteWorker
+from monitor.daemon.supervision import health
+from monitor.daemon.supervision.direct_alerts import DirectAlerts
+from monitor.daemon.supervision.services import Services, routing_of
 from monitor.store import retention, sites
 from monitor.store.database import Database
 from monitor.values.times import HOUR
@@ -24,11 +24,13 @@ _MISSED_TICKS = 6
 _DEAD_SECONDS = 60.0
 
 
-class Clockwork(Service):
-    def __init__(self, config: Callable[[], Config], database: Database, crew: Crew) -> None:
+class Scheduler(Service):
+    def __init__(
+        self, config: Callable[[], Config], database: Database, services: Services
+    ) -> None:
         super().__init__("scheduler")
-        self._config, self._database, self._crew = config, database, crew
-        self._direct = DirectAlerts(database, crew)
+        self._config, self._database, self._services = config, database, services
+        self._direct = DirectAlerts(database, services)
         self._last_tick = time.monotonic()
         self._last_heartbeat = -math.inf
         self._unwatched: dict[str, str] = {}
@@ -57,17 +59,19 @@ class Clockwork(Service):
             self._write_heartbeat(None)
 
     def _tick(self) -> None:
-        config, crew = self._config(), self._crew
-        faults = health.faults_by_site(config, crew)
+        config, services = self._config(), self._services
+        faults = health.faults_by_site(config, services)
         stalled = {}
-        for worker in crew.all(SiteWorker):
+        for worker in services.all(SiteWorker):
             name = worker.settings.name
             worker.faults = faults.get(name, {})
             worker.wake()
-            if (problem := health.stalled(crew, worker)) or worker.current:
+            if (problem := health.stalled(services, worker)) or worker.current:
                 stalled[name] = problem
         self._direct.update(stalled, routing_of(config))
-        unwatched = {s.name: why for s in config.sites if (why := health.unwatched(crew, s.name))}
+        unwatched = {
+            s.name: why for s in config.sites if (why := health.unwatched(services, s.name))
+        }
         self._last_tick = time.monotonic()
         due = self._last_tick > self._last_heartbeat + sites.HEARTBEAT_SECONDS
         if due or unwatched != self._unwatched:

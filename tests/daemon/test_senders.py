@@ -1,5 +1,5 @@
 from monitor.config.services import NotifySettings
-from monitor.daemon.couriers import NoticeCourier
+from monitor.daemon.delivery.senders import NoticeSender
 from monitor.outputs.metrics import Metrics
 from monitor.store import outbox
 from monitor.store.database import Database
@@ -17,15 +17,15 @@ def test_a_refused_notice_holds_back_only_its_own_alert(tmp_path):
         Database(tmp_path, create=True) as database,
         Webhook(lambda _, body: 400 if b"first" in body else 200) as hook,
     ):
-        courier = NoticeCourier("duty", NotifySettings(url=hook.url), database, Metrics())
+        sender = NoticeSender("duty", NotifySettings(url=hook.url), database, Metrics())
         with database.writing() as db:
-            outbox.add(db, courier.name, map(outbox.NoticeParcel, notices))
-        courier.start()
-        wait_for(lambda: courier.trouble.text)
-        assert courier.trouble.verdict("notify", patience=60) == {}
-        assert "'duty'" in courier.trouble.verdict("notify", patience=0)["notify"]
+            outbox.add(db, sender.name, map(outbox.NoticeParcel, notices))
+        sender.start()
+        wait_for(lambda: sender.trouble.text)
+        assert sender.trouble.verdict("notify", patience=60) == {}
+        assert "'duty'" in sender.trouble.verdict("notify", patience=0)["notify"]
         hook.answer = lambda *_: 200
-        wait_for(lambda: not courier.trouble.text)
-        courier.stop()
-        courier.thread.join()
+        wait_for(lambda: not sender.trouble.text)
+        sender.stop()
+        sender.thread.join()
     assert [sent["message"] for sent in hook.messages] == ["other", "first", "second"]

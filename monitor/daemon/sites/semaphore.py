@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 
-class Turnstile:
+class PatientSemaphore:
     def __init__(self, places: int = 4, patience: float = 1.0) -> None:
         self._places, self._patience = threading.Semaphore(places), patience
         self._last_entry = time.monotonic()

@@ -22,7 +22,7 @@ _PARCELS_AT_ONCE = 200
 _LINES_AT_ONCE = 2000
 
 
-class Courier(Service):
+class Sender(Service):
     def __init__(self, channel: str, database: Database, metrics: Metrics) -> None:
         super().__init__(channel)
         self.trouble = Trouble(f"{channel} takes deliveries again")
@@ -45,12 +45,12 @@ class Courier(Service):
             except DeliveryError as error:
                 self._metrics.deliveries.labels(self.name, "failed").inc()
                 self._note(error)
-                self._strike_off()
+                self._remove_delivered()
                 self.pause(max(retry, error.retry_after))
                 retry = min(2 * retry, _LONGEST_RETRY)
                 continue
             self.trouble.clear()
-            self._strike_off()
+            self._remove_delivered()
             retry = _FIRST_RETRY
             if parcels:
                 self._metrics.deliveries.labels(self.name, "delivered").inc()
@@ -59,7 +59,7 @@ class Courier(Service):
     def _note(self, error: DeliveryError) -> None:
         self.trouble.note(f"{error}. What it misses is kept for it.", lasting=error.lasting)
 
-    def _strike_off(self) -> None:
+    def _remove_delivered(self) -> None:
         if self._delivered:
             with contextlib.suppress(sqlite3.OperationalError):
                 with self._database.writing() as db:
@@ -67,7 +67,7 @@ class Courier(Service):
                 self._delivered.clear()
 
 
-class InfluxCourier(Courier):
+class InfluxSender(Sender):
     def __init__(self, settings: InfluxSettings, database: Database, metrics: Metrics) -> None:
         from monitor.outputs.influxdb import InfluxWriter  # 17 MB, spared where it is not used
 
@@ -105,7 +105,7 @@ def _lines(db: Connection, parcel: Parcel) -> Iterable[str]:
     return ()
 
 
-class NoticeCourier(Courier):
+class NoticeSender(Sender):
     def __init__(
         self, name: str, settings: NotifySettings, database: Database, metrics: Metrics
     ) -> None:
@@ -140,6 +140,6 @@ class NoticeCourier(Courier):
                     self._note(error)  # a round of a hanging target can take long
                 else:
                     self._delivered.add(number)
-                    self._strike_off()
+                    self._remove_delivered()
         if failures:
             raise next(iter(failures.values()))

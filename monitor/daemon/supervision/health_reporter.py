@@ -6,10 +6,10 @@ import time
 from collections.abc import Callable
 
 from monitor.config.services import InfluxSettings
-from monitor.daemon.couriers import InfluxCourier
-from monitor.daemon.crew import Crew
+from monitor.daemon.delivery.senders import InfluxSender
 from monitor.daemon.service import Service
-from monitor.daemon.worker import SiteWorker
+from monitor.daemon.sites.worker import SiteWorker
+from monitor.daemon.supervision.services import Services
 from monitor.outputs.delivery import DeliveryError
 from monitor.outputs.health_lines import health_lines
 from monitor.outputs.metrics import Metrics, Readings
@@ -23,7 +23,7 @@ class HealthReporter(Service):
         self,
         settings: InfluxSettings,
         http_port: int,
-        crew: Crew,
+        services: Services,
         metrics: Metrics,
         read: Callable[[], Readings],
     ) -> None:
@@ -32,21 +32,21 @@ class HealthReporter(Service):
         super().__init__("reporter")
         self._writer = InfluxWriter(settings)
         self._daemon = f"{socket.gethostname()}:{http_port}"
-        self._crew, self._metrics, self._read = crew, metrics, read
+        self._services, self._metrics, self._read = services, metrics, read
 
     def work(self) -> None:
         """Once a minute, when a site's state changes, and at the end."""
         reported, due = None, 0.0
         while not self.stopping.wait(_POLL_SECONDS):
-            states = [(w.status.state, w.current) for w in self._crew.all(SiteWorker)]
+            states = [(w.status.state, w.current) for w in self._services.all(SiteWorker)]
             if states != reported or time.monotonic() >= due:
                 reported, due = states, time.monotonic() + MINUTE
                 self._report(stopping=False)
         self._report(stopping=True)
 
     def _report(self, *, stopping: bool) -> None:
-        # The courier reports what is wrong, and knows how long the server wants to be left alone.
-        if any(courier.trouble.text for courier in self._crew.all(InfluxCourier)):
+        # The sender reports what is wrong, and knows how long the server wants to be left alone.
+        if any(sender.trouble.text for sender in self._services.all(InfluxSender)):
             return
         lines = health_lines(
             self._daemon, self._read(), self._metrics, time.time(), stopping=stopping

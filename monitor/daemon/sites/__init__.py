@@ -1,0 +1,1 @@
+"""From a message to stored results: the intake, and a worker for each site."""

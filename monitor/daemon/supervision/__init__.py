@@ -1,0 +1,1 @@
+"""Starts the services, schedules their work, and reports what is wrong with them."""
