@@ -24,6 +24,7 @@ _ACTIONS = (
     "retire-point",
     "move-instrument",
     "new-reference",
+    "note",
 )
 COMMANDS = (
     "demo",

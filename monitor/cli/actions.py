@@ -118,6 +118,23 @@ def new_reference(
     _order("new-reference", config, site, who, why)
 
 
+def note(
+    text: Annotated[str, typer.Argument(help='Such as "Blast on bench 4".')],
+    config: ConfigOption,
+    site: SiteOption = None,
+    at: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="When it happened; UTC unless it has a zone."),
+    ] = None,
+    point: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A point it concerns; repeatable.")
+    ] = None,
+    who: Who = None,
+) -> None:
+    """Write in the site's diary, which shows on charts, in reports and in Grafana."""
+    _order("note", config, site, who, text, at, points=tuple(point or ()))
+
+
 def _order(
     kind: "ActionKind",
     config: Path,
@@ -133,7 +150,7 @@ def _order(
 
     now = time.time()
     effective = TimeReader().read(at) if at else 0.0
-    if at and not 0 < effective <= now:
+    if at and kind != "note" and not 0 < effective <= now:
         raise InputError(f"--at is {at}: give a time that has passed, with its zone unless UTC")
     who, why = one_line(who or "") or _login(), one_line(why)
     action = Action(kind=kind, time=now, effective=effective, who=who, why=why, **subject)

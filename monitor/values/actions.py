@@ -5,6 +5,7 @@ from typing import Literal
 from msgspec import Struct
 
 from monitor.values.alerts import AlertKind
+from monitor.values.times import readable_time
 
 ActionKind = Literal[
     "acknowledge",  # `alert`
@@ -15,7 +16,12 @@ ActionKind = Literal[
     "retire",  # `points`
     "move-instrument",  # `source`
     "new-reference",
+    "note",  # an entry of the diary: `why` is its text, and `effective` the time that it is about
 ]
+NOT_FOR_THE_ANALYSIS = ("acknowledge", "silence", "note")
+BACKDATABLE = ("replace", "move-instrument")
+"""Work on site that is often recorded only after its jump was seen."""
+_MOST_NAMES = 20
 
 
 class Action(Struct, frozen=True, omit_defaults=True, kw_only=True, tag="action"):
@@ -32,6 +38,26 @@ class Action(Struct, frozen=True, omit_defaults=True, kw_only=True, tag="action"
     points: tuple[str, ...] = ()
     source: str | None = None
     until: float | None = None
+
+
+def deed(action: Action, zone: str = "UTC") -> str:
+    """What was done, as it follows the operator's name: `replaced the prism of P7`."""
+    points, until = ", ".join(action.points[:_MOST_NAMES]), action.until or 0.0
+    if len(action.points) > _MOST_NAMES:
+        points += f" and {len(action.points) - _MOST_NAMES:,} more"
+    return {
+        "acknowledge": f"acknowledged alert {action.alert}",
+        "silence": f"silenced notifications until {readable_time(until, zone)}"
+        if until > action.time
+        else "ended the silence",
+        "accept": f"accepted the new position of {points}" if points else "accepted it",
+        "replace": f"replaced the prism of {points}",
+        "retire": f"retired {points}",
+        "add": f"added {points}",
+        "move-instrument": f"recorded that {action.source} was moved",
+        "new-reference": "started a new reference",
+        "note": "wrote in the diary",
+    }[action.kind]
 
 
 def one_line(text: str) -> str:

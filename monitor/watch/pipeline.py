@@ -12,7 +12,7 @@ from msgspec import Struct, field
 
 from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats, Mask
-from monitor.values.actions import Action
+from monitor.values.actions import NOT_FOR_THE_ANALYSIS, Action
 from monitor.values.results import EpochResult, PointTable
 from monitor.values.times import DAY, MINUTE
 from monitor.watch import state
@@ -144,7 +144,7 @@ class Pipeline:
         return trial.tell(self._memory.time, self._analysis.blocks(), self.epochs)
 
     def apply(self, action: Action) -> None:
-        if action.kind in ("acknowledge", "silence"):
+        if action.kind in NOT_FOR_THE_ANALYSIS:
             return
         memory, limits = self._memory, self._limits
         if action.kind == "accept" and action.alert_kind == "no-data":

@@ -10,7 +10,7 @@ from typing import cast
 from msgspec import Struct, field, structs
 
 from monitor.config.site import SiteSettings
-from monitor.values.actions import Action
+from monitor.values.actions import BACKDATABLE, Action
 from monitor.values.alerts import AlertEvent, Notice, SiteStatus
 from monitor.values.checkpoint import Checkpoint
 from monitor.values.measurements import Measurement, Reading
@@ -116,13 +116,15 @@ class Site:
         in a revision from that time, which the caller owes.
         """
         action = orders.spelt_out(action, self._live.book, self._pipeline)
+        if action.kind == "note":
+            return action
         effective = max(self.closed_until, 0.0)
         if self.is_backdated(action):
             effective = orders.backdated(action, self._settings.epoch, self.horizon)
         return structs.replace(action, effective=effective)
 
     def is_backdated(self, action: Action) -> bool:
-        return action.kind in orders.BACKDATABLE and 0 < action.effective < self.closed_until
+        return action.kind in BACKDATABLE and 0 < action.effective < self.closed_until
 
     def act(self, action: Action) -> list[Output]:
         """Carry out an action that has been resolved."""
@@ -215,7 +217,7 @@ class Site:
             self._live.silenced_until = action.until if (action.until or 0) > self._now else None
         elif action.kind == "acknowledge":
             yield from self._tell(self._live.book.acknowledge(action))
-        else:
+        elif action.kind != "note":
             self._pipeline.apply(action)
             yield from self._observe(action.time, lambda _: orders.described(action), action.who)
 

@@ -6,15 +6,13 @@ from collections.abc import Collection
 from msgspec import structs
 
 from monitor.errors import InputError
-from monitor.values.actions import Action
+from monitor.values.actions import Action, deed
 from monitor.values.times import DAY, readable_time
 from monitor.watch.alerts.book import AlertBook
 from monitor.watch.alerts.lifecycle import Alert
 from monitor.watch.pipeline import Pipeline
 from monitor.watch.wording import listed
 
-BACKDATABLE = ("replace", "move-instrument")
-"""Work on site that is often recorded only after its jump was seen."""
 _LONGEST_SILENCE = 31 * DAY
 
 
@@ -26,6 +24,11 @@ def spelt_out(action: Action, book: AlertBook, pipeline: Pipeline) -> Action:
         if action.until - action.time > _LONGEST_SILENCE:
             raise InputError("a silence lasts a month at most: retire the points that are gone")
         return action
+    if action.kind == "note":
+        if not action.why:
+            raise InputError("a diary entry needs a text")
+        _check_known("point", action.points, pipeline.points)
+        return structs.replace(action, effective=action.effective or action.time)
     if action.kind == "acknowledge" or action.alert is not None:
         alert = book.find(action.alert)
         if action.kind == "accept":
@@ -50,22 +53,9 @@ def spelt_out(action: Action, book: AlertBook, pipeline: Pipeline) -> Action:
     return action
 
 
-def described(action: Action) -> str:
+def described(action: Action, zone: str = "UTC") -> str:
     """For the log, the operator, and the alerts that it ends."""
-    points, until = listed(action.points), action.until or 0.0
-    deed = {
-        "acknowledge": f"acknowledged alert {action.alert}",
-        "silence": f"silenced notifications until {readable_time(until)}"
-        if until > action.time
-        else "ended the silence",
-        "accept": f"accepted the new position of {points}" if points else "accepted it",
-        "replace": f"replaced the prism of {points}",
-        "retire": f"retired {points}",
-        "add": f"added {points}",
-        "move-instrument": f"recorded that {action.source} was moved",
-        "new-reference": "started a new reference",
-    }[action.kind]
-    return f"{action.who} {deed}" + (f" ({action.why})" if action.why else "")
+    return f"{action.who} {deed(action, zone)}" + (f" ({action.why})" if action.why else "")
 
 
 def backdated(action: Action, epoch: float | None, horizon: float) -> float:
