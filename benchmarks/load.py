@@ -13,7 +13,7 @@ from pathlib import Path
 
 import paho.mqtt.client as mqtt
 
-from monitor.formats.jsonl import to_dict
+from monitor.formats.json.records import to_dict
 from monitor.simulation.pit import Pit
 from monitor.store.database import Database
 from tests.system.pit import BASELINE, START, TOPIC, flat, rounds, site, wait_for_epoch

@@ -10,8 +10,8 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from monitor.config.site import SiteSettings
+from monitor.formats.common.frames import to_site_frame
 from monitor.formats.files import read_measurements
-from monitor.formats.frames import to_site_frame
 from monitor.values.alerts import AlertEvent
 from monitor.values.times import rfc3339
 from monitor.watch.site import replay

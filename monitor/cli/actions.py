@@ -144,7 +144,7 @@ def _order(
     at: str | None = None,
     **subject: Any,
 ) -> None:
-    from monitor.formats.timestamps import TimeReader
+    from monitor.formats.common.timestamps import TimeReader
     from monitor.store import requests
     from monitor.values.actions import Action, one_line
 

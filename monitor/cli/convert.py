@@ -17,7 +17,7 @@ def convert(
 ) -> None:
     """Print a file of any supported format as records, in JSON Lines."""
     from monitor.formats.files import read_file
-    from monitor.formats.jsonl import to_dict
+    from monitor.formats.json.records import to_dict
     from monitor.formats.ordering import in_order
 
     with counted(read_file(file, source=source, **reading), "records read", every=1000) as read:

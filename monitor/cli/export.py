@@ -20,7 +20,7 @@ def export(
     """Print the stored records as JSON Lines, each once, in time order."""
     import time
 
-    from monitor.formats.jsonl import to_dict
+    from monitor.formats.json.records import to_dict
     from monitor.store import history
 
     with opened(config) as (settings, database), database.reading() as db:

@@ -28,7 +28,7 @@ def init(
 ) -> None:
     """Look at a history, and write a commented configuration that suits it."""
     from monitor.config.fields import check_topic_level
-    from monitor.formats.files import read_measurements, reading_for
+    from monitor.formats.files import context_for, read_measurements
     from monitor.starter.draft import draft, epoch_starts
     from monitor.starter.survey import Survey
 
@@ -42,7 +42,7 @@ def init(
         survey.add(found)
     with counted(read_measurements(files, source=source, **reading), "sorted", every=1000) as again:
         starts = epoch_starts(again, survey.epoch())
-    text = draft(survey, name, starts, reading_for(files[0], None, source, reading).overrides)
+    text = draft(survey, name, starts, context_for(files[0], None, source, reading).overrides)
     if output:
         _write_new(output, text)
     else:

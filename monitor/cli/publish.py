@@ -51,7 +51,7 @@ def publish(
 ) -> None:
     """Send files to a broker, merged in time order, and wait until it has them all."""
     from monitor.config.load import load_config
-    from monitor.formats.files import read_measurements, reading_for
+    from monitor.formats.files import context_for, read_measurements
     from monitor.formats.topics import solutions_topic
     from monitor.publishing import bookmarks
     from monitor.publishing.client import Publisher, messages
@@ -62,7 +62,7 @@ def publish(
     connection = _connection(broker, username, password_file, certificates)
     settings = load_config(config).site(site) if config else None
     solutions_topic(site, source or DEFAULT_SOURCE)
-    reading_for(Path(), settings, source, reading | {"time": None})  # bad options show at once
+    context_for(Path(), settings, source, reading | {"time": None})  # bad options show at once
     for path in files:
         if not (path.absolute().parent if follow else path).exists():
             raise InputError(f"{path}: there is no such file or folder")
@@ -91,7 +91,7 @@ def publish(
     follower = Follower(
         files,
         state or bookmarks.default_path(*identity),
-        lambda path: reading_for(path, settings, source, reading),
+        lambda path: context_for(path, settings, source, reading),
         send,
     )
     signal.signal(signal.SIGTERM, signal.default_int_handler)

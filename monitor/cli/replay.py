@@ -50,8 +50,8 @@ def replay(
 
     from monitor.cli.replay_summary import Summary
     from monitor.config.load import load_config
+    from monitor.formats.common.frames import to_site_frame
     from monitor.formats.files import read_history
-    from monitor.formats.frames import to_site_frame
     from monitor.watch.site import replay as analyse
 
     settings = load_config(config).site(site)

@@ -37,7 +37,7 @@ def opened(path: Path) -> Iterator[tuple["Config", "Database"]]:
 
 
 def period(since: str | None, until: str | None) -> tuple[float, float]:
-    from monitor.formats.timestamps import TimeReader
+    from monitor.formats.common.timestamps import TimeReader
 
     read = TimeReader().read
     return read(since) if since else float("-inf"), read(until) if until else float("inf")

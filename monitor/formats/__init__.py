@@ -1,1 +1,1 @@
-"""Bytes to measurements, one file a format."""
+"""Files and messages to measurements."""

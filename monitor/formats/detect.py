@@ -4,35 +4,40 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from monitor.errors import InputError
-from monitor.formats import gama, gateways, gsi, jsontext, nmea, pbo, rtklib, sinex, table
-from monitor.formats.document import Document
-from monitor.formats.reading import Item, ReadContext
+from monitor.formats.adjustments import gama, sinex
+from monitor.formats.common.context import Item, ParseContext
+from monitor.formats.common.document import Document
+from monitor.formats.gnss import nmea, pbo, rtklib
+from monitor.formats.json import gateways
+from monitor.formats.json import text as jsontext
+from monitor.formats.tables import table
+from monitor.formats.total_stations import gsi
 
 
 class Format(NamedTuple):
     name: str
     recognises: Callable[[str], bool]
-    read: Callable[[Document, ReadContext], Iterator[Item]]
-    header_lines: Callable[[Document, ReadContext], int] | None = None
+    read: Callable[[Document, ParseContext], Iterator[Item]]
+    header_lines: Callable[[Document, ParseContext], int] | None = None
     """For a format that grows by lines: how many at the top are needed to read any later one."""
     one_receiver: bool = False
     """Whether it is a series of positions of one point."""
 
 
-def _read_json(document: Document, reading: ReadContext) -> Iterator[Item]:
+def _read_json(document: Document, context: ParseContext) -> Iterator[Item]:
     for line, value in jsontext.document_values(document):
         try:
-            yield from gateways.from_json(value, reading)
+            yield from gateways.from_json(value, context)
         except InputError as error:
             raise InputError(f"line {line}: {error}") from None
 
 
-def _no_header(document: Document, reading: ReadContext) -> int:
+def _no_header(document: Document, context: ParseContext) -> int:
     return 0
 
 
-def _table_header(document: Document, reading: ReadContext) -> int:
-    return table.layout_of(document, reading).first_line
+def _table_header(document: Document, context: ParseContext) -> int:
+    return table.layout_of(document, context).first_line
 
 
 JSON = Format("JSON", jsontext.looks_like_json, _read_json, _no_header)

@@ -9,11 +9,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from monitor.errors import InputError
-from monitor.formats.checks import check_distinct, coordinates, matrix_of, quoted
+from monitor.formats.common.checks import check_distinct, coordinates, matrix_of, quoted
+from monitor.formats.common.context import located
+from monitor.formats.common.geocentric import Array, covariance_of, precision_fields
 from monitor.formats.detect import format_of
-from monitor.formats.files import AnyPath, open_document, read_items, reading_for
-from monitor.formats.geocentric import Array, covariance_of, precision_fields
-from monitor.formats.reading import located
+from monitor.formats.files import AnyPath, context_for, open_document, read_items
 from monitor.geodesy.field import PointField
 from monitor.values.measurements import Baseline, Measurement, PointSet, Record
 
@@ -57,7 +57,7 @@ def read_baselines(path: AnyPath, **options: Any) -> list[Baseline]:
 
 
 def _read(path: Path, options: dict[str, Any]) -> tuple[list[Measurement], bool]:
-    reading = reading_for(path, None, None, options)
+    reading = context_for(path, None, None, options)
     reading.receiver = "receiver"  # two epochs' files have different names, but the same point
     document = open_document(path, reading)
     items = [item for item in read_items(document, reading) if isinstance(item, Measurement)]

@@ -14,13 +14,13 @@ from pydantic import ValidationError
 from monitor.config.site import SiteSettings
 from monitor.config.source import ReadingSettings
 from monitor.errors import InputError
-from monitor.formats.checks import check_name
+from monitor.formats.common.checks import check_name
+from monitor.formats.common.context import Held, Item, ParseContext, located
+from monitor.formats.common.document import Document
+from monitor.formats.common.frames import FRAME_KEYS, from_declared_frame
+from monitor.formats.common.timestamps import TimeReader
 from monitor.formats.detect import format_of
-from monitor.formats.document import Document
-from monitor.formats.frames import FRAME_KEYS, from_declared_frame
 from monitor.formats.ordering import Event, in_order
-from monitor.formats.reading import Held, Item, ReadContext, located
-from monitor.formats.timestamps import TimeReader
 from monitor.values.actions import Action
 from monitor.values.measurements import DEFAULT_SOURCE, Measurement, PointSet
 
@@ -71,13 +71,13 @@ def read_history(
 
 def read_file(path: AnyPath, *, source: str | None = None, **options: Any) -> Iterator[Measurement]:
     """One file's measurements in its own order. Their time is NaN where the file gives none."""
-    reading = reading_for(Path(path), None, source, options)
-    return measurements_in(read_items(open_document(Path(path), reading), reading))
+    context = context_for(Path(path), None, source, options)
+    return measurements_in(read_items(open_document(Path(path), context), context))
 
 
-def reading_for(
+def context_for(
     path: Path, site: SiteSettings | None, source: str | None, options: dict[str, Any]
-) -> ReadContext:
+) -> ParseContext:
     """The source's settings in the site, overridden by the options."""
     source = source or (_owner(path, site) if site else None)
     name = check_name(source or DEFAULT_SOURCE, "source")
@@ -97,7 +97,7 @@ def reading_for(
             )
         settings = site.source(name).model_copy(update=overrides)
     receiver = source or path.name.split(".")[0] or name
-    return ReadContext(
+    return ParseContext(
         settings, name, receiver, site, overrides, _given_time(path, options.get("time"))
     )
 
@@ -127,36 +127,36 @@ def _given_time(path: Path, option: str | None) -> str | None:
     return f"{year}-{month}-{day}T{hour}:{minute}:{second}{date[7] or ''}"
 
 
-def open_document(path: Path, reading: ReadContext) -> Document:
+def open_document(path: Path, context: ParseContext) -> Document:
     with located(str(path)):
-        document = Document.of_file(path, reading.settings.encoding)
+        document = Document.of_file(path, context.settings.encoding)
         if not document.head.strip():
             raise InputError("the file is empty")
     return document
 
 
-def read_items(document: Document, reading: ReadContext) -> Iterator[Item]:
+def read_items(document: Document, context: ParseContext) -> Iterator[Item]:
     """All of a document. Errors and warnings bear its name."""
     with located(document.name):
-        items = with_options(format_of(document).read(document, reading), reading)
+        items = with_options(format_of(document).read(document, context), context)
         if (first := next(items, None)) is None:
             log.warning("%s holds no measurements", document.name)
         else:
             yield first
             yield from items
-    reading.report_skipped(document.name)
+    context.report_skipped(document.name)
 
 
-def with_options(items: Iterator[Item], reading: ReadContext) -> Iterator[Item]:
+def with_options(items: Iterator[Item], context: ParseContext) -> Iterator[Item]:
     """Gives items the time that they lack, and takes them out of the frame that options name."""
-    if reading.given_time is not None:
+    if context.given_time is not None:
         with located("--time"):
-            time = TimeReader(reading.settings.timezone, reading.settings.date_order).read(
-                reading.given_time
+            time = TimeReader(context.settings.timezone, context.settings.date_order).read(
+                context.given_time
             )
         items = (_dated(item, time) for item in items)
-    if reading.overrides.keys() & FRAME_KEYS:
-        convert = from_declared_frame(reading.settings, None)
+    if context.overrides.keys() & FRAME_KEYS:
+        convert = from_declared_frame(context.settings, None)
         items = (convert(item) if isinstance(item, Measurement) else item for item in items)
     return items
 
@@ -182,8 +182,8 @@ def require_times(items: Iterable[Item], name: str) -> Iterator[Item]:
 def _timed(
     path: Path, site: SiteSettings | None, source: str | None, options: dict[str, Any]
 ) -> Iterator[Item]:
-    reading = reading_for(path, site, source, options)
-    return require_times(read_items(open_document(path, reading), reading), str(path))
+    context = context_for(path, site, source, options)
+    return require_times(read_items(open_document(path, context), context), str(path))
 
 
 def measurements_in(items: Iterable[Item]) -> Iterator[Measurement]:

@@ -10,17 +10,18 @@ from msgspec.structs import astuple
 from monitor.config.site import SiteSettings
 from monitor.config.source import SourceSettings
 from monitor.errors import InputError
-from monitor.formats import gateways, jsontext
-from monitor.formats.checks import check_name, check_record
-from monitor.formats.detect import JSON, format_of
-from monitor.formats.document import Document
-from monitor.formats.limits import (
+from monitor.formats.common.checks import check_name, check_record
+from monitor.formats.common.context import Item, ParseContext, time_reader
+from monitor.formats.common.document import Document
+from monitor.formats.common.limits import (
     MAX_LINE_LENGTH,
     MAX_MESSAGE_BYTES,
     MAX_MESSAGE_OBJECTS,
     MAX_MESSAGE_VALUES,
 )
-from monitor.formats.reading import Item, ReadContext, time_reader
+from monitor.formats.detect import JSON, format_of
+from monitor.formats.json import gateways
+from monitor.formats.json import text as jsontext
 from monitor.values.measurements import Measurement, Record
 
 
@@ -66,7 +67,7 @@ def decode_message(
     name = check_name(source, "source")
     if record := _plain_record(payload, settings, name, received):
         return [record]
-    reading = ReadContext(
+    context = ParseContext(
         settings,
         name,
         receiver=source,
@@ -75,12 +76,12 @@ def decode_message(
         received=received,
         memory={} if memory is None else memory.get(source, {}),
     )
-    items = _read(payload, reading, settings, topic)
+    items = _read(payload, context, settings, topic)
     measurements = [item for item in items if isinstance(item, Measurement)]
     if any(math.isnan(measurement.time) for measurement in measurements):
         raise InputError('the time is missing: add "time", as RFC 3339 text or Unix seconds')
-    if memory is not None and reading.memory:
-        memory[source] = reading.memory
+    if memory is not None and context.memory:
+        memory[source] = context.memory
     return measurements
 
 
@@ -101,24 +102,24 @@ def _plain_record(
 
 
 def _read(
-    payload: bytes, reading: ReadContext, settings: SourceSettings, topic: str | None
+    payload: bytes, context: ParseContext, settings: SourceSettings, topic: str | None
 ) -> Iterator[Item]:
     if payload.startswith(b'{"') and payload.isascii():
         text = payload.decode()
     else:
-        document = Document.of_bytes(payload, reading.source, reading.settings.encoding or "utf-8")
+        document = Document.of_bytes(payload, context.source, context.settings.encoding or "utf-8")
         if not document.head.strip():
             raise InputError("the message is empty")
         if (known := format_of(document)) is not JSON:
             _check_size(payload)
-            yield from known.read(document, reading)
+            yield from known.read(document, context)
             return
         text = document.read()
     for value in jsontext.message_values(text):
         if (settings.fields or settings.records) and topic and not topic.startswith("deformon/"):
-            yield from gateways.from_gateway(value, topic, settings, reading)
+            yield from gateways.from_gateway(value, topic, settings, context)
         else:
-            yield from gateways.from_json(value, reading)
+            yield from gateways.from_json(value, context)
 
 
 def _check_size(payload: bytes) -> None:

@@ -6,7 +6,7 @@ from paho.mqtt.client import topic_matches_sub
 
 from monitor.config.site import SiteSettings
 from monitor.errors import InputError
-from monitor.formats.checks import quoted
+from monitor.formats.common.checks import quoted
 
 
 def solutions_topic(site: str, source: str) -> str:

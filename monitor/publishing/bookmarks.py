@@ -10,7 +10,7 @@ import msgspec
 from msgspec import Struct
 
 from monitor.errors import ConfigError
-from monitor.formats.document import Document
+from monitor.formats.common.document import Document
 
 log = logging.getLogger(__name__)
 

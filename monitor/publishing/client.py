@@ -16,9 +16,9 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from monitor.config.services import MqttSettings
 from monitor.errors import ConfigError, InputError
-from monitor.formats.checks import matrix_of
-from monitor.formats.jsonl import to_dict
-from monitor.formats.limits import MAX_MESSAGE_BYTES, MAX_MESSAGE_MATRIX
+from monitor.formats.common.checks import matrix_of
+from monitor.formats.common.limits import MAX_MESSAGE_BYTES, MAX_MESSAGE_MATRIX
+from monitor.formats.json.records import to_dict
 from monitor.formats.topics import solutions_topic
 from monitor.values.measurements import Measurement, PointSet
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from monitor.errors import InputError
-from monitor.formats.document import Document
+from monitor.formats.common.context import ParseContext
+from monitor.formats.common.document import Document
 from monitor.formats.ordering import in_order
-from monitor.formats.reading import ReadContext
 from monitor.publishing import bookmarks
 from monitor.publishing.bookmarks import Bookmark
 from monitor.publishing.increments import LineReader, grows_by_lines, whole_file
@@ -40,12 +40,12 @@ class Follower:
         self,
         paths: Sequence[Path],
         state: Path,
-        reading_for: Callable[[Path], ReadContext],
+        context_for: Callable[[Path], ParseContext],
         send: Callable[[Iterable[Measurement]], object],
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._paths, self._state = [path.absolute() for path in paths], state.absolute()
-        self._reading_for, self._send, self._clock = reading_for, send, clock
+        self._context_for, self._send, self._clock = context_for, send, clock
         self._marks = bookmarks.load(state)
         self._seen: dict[Path, _Sighting] = {}
 
@@ -134,7 +134,7 @@ class Follower:
     def _read(
         self, path: Path, followed: Path, sighting: _Sighting, quiet: float
     ) -> Generator[Measurement, None, None]:
-        reading = self._reading_for(path)
+        reading = self._context_for(path)
         if reading.receiver != reading.source:  # one receiver's files have many names
             reading.receiver = followed.name.split(".")[0] or reading.source
         document = Document.of_file(path, reading.settings.encoding)

@@ -7,10 +7,10 @@ from collections.abc import Generator
 from dataclasses import dataclass, replace
 
 from monitor.errors import InputError
+from monitor.formats.common.context import ParseContext
+from monitor.formats.common.document import Document
 from monitor.formats.detect import JSON, Format, format_of
-from monitor.formats.document import Document
 from monitor.formats.files import measurements_in, read_items, require_times, with_options
-from monitor.formats.reading import ReadContext
 from monitor.publishing.bookmarks import Bookmark, digest
 from monitor.values.measurements import Measurement
 
@@ -28,7 +28,7 @@ def grows_by_lines(document: Document) -> bool:
     return known.header_lines is not None and not document.is_wide
 
 
-def whole_file(document: Document, reading: ReadContext) -> Generator[Measurement, None, Bookmark]:
+def whole_file(document: Document, reading: ParseContext) -> Generator[Measurement, None, Bookmark]:
     with document.binary() as stream:
         content = stream.read()
     snapshot = Document.of_bytes(content, document.name, reading.settings.encoding)
@@ -42,7 +42,7 @@ class LineReader:
     """Reads the lines after a bookmark, which moves only past lines that have ended."""
 
     document: Document
-    reading: ReadContext
+    reading: ParseContext
     mark: Bookmark
     unended: bytes = b""
 

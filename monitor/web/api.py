@@ -9,7 +9,7 @@ from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
 from monitor.errors import InputError
-from monitor.formats.timestamps import TimeReader
+from monitor.formats.common.timestamps import TimeReader
 from monitor.store import alerts, epochs
 from monitor.web.backend import Backend
 

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from monitor.formats.jsonl import to_dict
+from monitor.formats.json.records import to_dict
 from monitor.simulation.pit import Pit
 from tests.formats import samples
 

@@ -12,7 +12,7 @@ from monitor.errors import InputError
 from monitor.formats import ordering
 from monitor.formats.fields import read_baselines, read_field
 from monitor.formats.files import read_history, read_measurements
-from monitor.formats.jsonl import to_dict
+from monitor.formats.json.records import to_dict
 from monitor.values.actions import Action
 from monitor.values.measurements import Record
 from tests.formats import samples

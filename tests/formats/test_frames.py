@@ -5,8 +5,8 @@ from pytest import approx
 
 from monitor.config.site import SiteSettings
 from monitor.errors import InputError
-from monitor.formats.checks import matrix_of, point_set
-from monitor.formats.frames import to_site_frame
+from monitor.formats.common.checks import matrix_of, point_set
+from monitor.formats.common.frames import to_site_frame
 from monitor.values.measurements import Baseline, Record
 from tests.formats.samples import EQUATOR
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from monitor.config.site import SiteSettings
 from monitor.errors import InputError
 from monitor.formats.files import read_file
-from monitor.formats.jsonl import to_dict
+from monitor.formats.json.records import to_dict
 from monitor.formats.messages import decode_message
 from tests.formats import samples
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from monitor.formats.checks import matrix_of
+from monitor.formats.common.checks import matrix_of
 from monitor.values.measurements import Record
 from tests.formats import samples
 from tests.formats.samples import EQUATOR, MARCH, gama, gga, rmc, sentence, sinex

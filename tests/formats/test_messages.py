@@ -7,9 +7,9 @@ import pytest
 
 from monitor.config.site import SiteSettings
 from monitor.errors import InputError
-from monitor.formats.checks import matrix_of
-from monitor.formats.jsonl import to_dict
-from monitor.formats.limits import MAX_MESSAGE_BYTES
+from monitor.formats.common.checks import matrix_of
+from monitor.formats.common.limits import MAX_MESSAGE_BYTES
+from monitor.formats.json.records import to_dict
 from monitor.formats.messages import decode_message
 from monitor.formats.topics import source_of, subscriptions
 from monitor.values.measurements import Baseline, Record

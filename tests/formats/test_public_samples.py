@@ -8,10 +8,10 @@ from pynmeagps import NMEAReader, llh2ecef
 from pytest import approx
 
 from monitor.errors import InputError
-from monitor.formats.checks import matrix_of
+from monitor.formats.common.checks import matrix_of
+from monitor.formats.common.geocentric import covariance_of
 from monitor.formats.fields import read_field
 from monitor.formats.files import read_file
-from monitor.formats.geocentric import covariance_of
 from monitor.values.times import rfc3339
 
 

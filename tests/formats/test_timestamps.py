@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monitor.errors import InputError
-from monitor.formats.gpstime import gps_to_utc
-from monitor.formats.timestamps import TimeReader
+from monitor.formats.common.gpstime import gps_to_utc
+from monitor.formats.common.timestamps import TimeReader
 from monitor.values.times import rfc3339
 from tests.formats.samples import MARCH
 

@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from monitor.errors import ConfigError
-from monitor.formats.files import reading_for
+from monitor.formats.files import context_for
 from monitor.publishing.follow import FINISHED, SETTLED, Follower
 from tests.formats import samples
 from tests.formats.samples import MARCH, gga, rmc
@@ -28,7 +28,7 @@ class FieldComputer:
 
     def start(self, path, **options):
         def reading(file):
-            return reading_for(file, None, None, options)
+            return context_for(file, None, None, options)
 
         self.follower = Follower([path], self.state, reading, self.send, lambda: self.now)
 

@@ -5,7 +5,7 @@ import json
 import pytest
 from playwright.sync_api import expect
 
-from monitor.formats.jsonl import to_dict
+from monitor.formats.json.records import to_dict
 from monitor.simulation.pit import Pit
 from monitor.values.actions import Action
 from monitor.values.times import HOUR, rfc3339

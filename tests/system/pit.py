@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from monitor.formats.jsonl import to_dict
+from monitor.formats.json.records import to_dict
 from monitor.simulation.pit import Pit
 from monitor.values.times import HOUR, rfc3339
 from tests.system.servers import wait_for

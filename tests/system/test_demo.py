@@ -3,7 +3,7 @@ import re
 import sys
 from pathlib import Path
 
-from monitor.formats.timestamps import TimeReader
+from monitor.formats.common.timestamps import TimeReader
 from tests.system.servers import ROOT, Process, fetch, listening, wait_for
 
 

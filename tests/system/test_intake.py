@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from monitor.formats.limits import MAX_MESSAGE_BYTES
+from monitor.formats.common.limits import MAX_MESSAGE_BYTES
 from tests.system.pit import (
     START,
     TOPIC,

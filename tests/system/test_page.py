@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from monitor.formats.jsonl import to_dict
+from monitor.formats.json.records import to_dict
 from tests.system.pit import TOPIC
 from tests.system.servers import publish
 from tests.web.chromium import chromium, strict_page

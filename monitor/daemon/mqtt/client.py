@@ -12,7 +12,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from monitor.config.fields import Address
 from monitor.config.services import MqttSettings
-from monitor.formats.limits import MAX_MESSAGE_BYTES
+from monitor.formats.common.limits import MAX_MESSAGE_BYTES
 
 KEEPALIVE_SECONDS = 20
 _READ_BYTES = 1 << 16

@@ -9,8 +9,8 @@ from monitor.config.site import SiteSettings
 from monitor.daemon.service import log
 from monitor.daemon.sites.topics import Route, Topics
 from monitor.errors import InputError
-from monitor.formats.frames import declares_frames, to_site_frame
-from monitor.formats.limits import MAX_MESSAGE_BYTES
+from monitor.formats.common.frames import declares_frames, to_site_frame
+from monitor.formats.common.limits import MAX_MESSAGE_BYTES
 from monitor.formats.messages import decode_message
 from monitor.outputs.metrics import Metrics
 from monitor.store import journal

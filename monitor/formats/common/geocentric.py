@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from monitor.errors import InputError
-from monitor.formats.checks import quoted
+from monitor.formats.common.checks import quoted
 from monitor.values.measurements import Baseline, Record
 
 if TYPE_CHECKING:

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 
 from monitor.config.source import NO_COLUMN, ReadingSettings
 from monitor.errors import InputError
-from monitor.formats.checks import quoted
-from monitor.formats.headings import Heading, plain, read_heading, unit_named
-from monitor.formats.numbers import is_numeric
+from monitor.formats.common.checks import quoted
+from monitor.formats.common.numbers import is_numeric
+from monitor.formats.common.units import plain, unit_named
+from monitor.formats.tables.headings import Heading, read_heading
 
 COORDINATES = ("x", "y", "z", "latitude", "longitude", "dx", "dy", "dz")
 

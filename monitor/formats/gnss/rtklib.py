@@ -8,13 +8,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from monitor.errors import InputError
-from monitor.formats import geocentric
-from monitor.formats.checks import check_record, quoted
-from monitor.formats.document import Document
-from monitor.formats.gpstime import GPS_ZERO, gps_to_utc
-from monitor.formats.numbers import plain_number
-from monitor.formats.reading import ReadContext
-from monitor.formats.timestamps import TimeReader
+from monitor.formats.common import geocentric
+from monitor.formats.common.checks import check_record, quoted
+from monitor.formats.common.context import ParseContext
+from monitor.formats.common.document import Document
+from monitor.formats.common.gpstime import GPS_ZERO, gps_to_utc
+from monitor.formats.common.numbers import plain_number
+from monitor.formats.common.timestamps import TimeReader
 from monitor.values.measurements import Quality, Record
 from monitor.values.times import HOUR, WEEK
 
@@ -46,21 +46,21 @@ def recognises(head: str) -> bool:
     return bool(bare or _HEADER.search(head) or _COLUMNS.search(head))
 
 
-def read(document: Document, reading: ReadContext) -> Iterator[Record]:
-    header = reading.memory.setdefault("rtklib", {})
+def read(document: Document, context: ParseContext) -> Iterator[Record]:
+    header = context.memory.setdefault("rtklib", {})
     with document.text(tolerant=True) as text:
         for number, line in enumerate(text, 1):
             line = line.strip("\ufeff\x1a \t\n")
             try:
                 if line.startswith("%"):
-                    _read_header(line, header, reading, document.name)
-                elif line and (record := _solution(line, header, reading, document.name)):
+                    _read_header(line, header, context, document.name)
+                elif line and (record := _solution(line, header, context, document.name)):
                     yield record
             except InputError as error:
                 raise InputError(f"line {number}: {error}") from None
 
 
-def _read_header(line: str, header: dict[str, Any], reading: ReadContext, name: str) -> None:
+def _read_header(line: str, header: dict[str, Any], context: ParseContext, name: str) -> None:
     if re.match(r"%\s*program", line):
         header.clear()
     elif columns := _COLUMNS.match(line):
@@ -77,14 +77,14 @@ def _read_header(line: str, header: dict[str, Any], reading: ReadContext, name: 
             else (second, first, third)
         )
     elif re.search(r"=(Tokyo|WGS84/geodetic)", line):
-        reading.warn(
+        context.warn(
             name,
             "its datum or heights are not WGS 84 ellipsoidal, but were read as such: shifts are "
             "right, and positions have a constant offset",
         )
 
 
-def _solution(line: str, header: dict[str, Any], reading: ReadContext, name: str) -> Record | None:
+def _solution(line: str, header: dict[str, Any], context: ParseContext, name: str) -> Record | None:
     cells = re.split(_SEPARATOR, line)
     form = header.get("form") or _form_of(cells[2:])
     end = 9 if form == "dms" else 5
@@ -92,17 +92,17 @@ def _solution(line: str, header: dict[str, Any], reading: ReadContext, name: str
         raise InputError(f"{quoted(line)} is not a whole RTKLIB solution: is it cut short?")
     quality = _QUALITIES.get(plain_number(cells[end]))
     if not quality:
-        reading.skipped["lines without a solution"] += 1
+        context.skipped["lines without a solution"] += 1
         return None
-    clock = header.get("clock") or (reading.settings.time_system or "").upper()
+    clock = header.get("clock") or (context.settings.time_system or "").upper()
     if not clock:
-        reading.warn(name, "no header: times were read as GPS time; if not, give --time-system utc")
+        context.warn(name, "no header: times were read as GPS time; if not, give --time-system utc")
     first, second, third = _position(cells[2:end])
     covariance = _covariance([plain_number(cell) for cell in cells[end + 2 : end + 8]])
     if form in ("llh", "dms"):  # north comes first
         first, second, covariance = second, first, covariance[np.ix_([1, 0, 2], [1, 0, 2])]
     time = _time(cells[0], cells[1], clock)
-    record = Record(time, reading.point, reading.source, first, second, third)
+    record = Record(time, context.point, context.source, first, second, third)
     precision = geocentric.precision_fields(covariance) if covariance.any() else {}
     record = check_record(replace(record, quality=quality, **precision))
     if form == "xyz":
@@ -111,7 +111,7 @@ def _solution(line: str, header: dict[str, Any], reading: ReadContext, name: str
         return geocentric.from_geodetic(record)
     if any(header.get("base", ())):
         return geocentric.from_offset(record, *header["base"])
-    reading.already_stated(reading.source, "axes", "unit")
+    context.already_stated(context.source, "axes", "unit")
     return record
 
 

@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator
 
 from monitor.errors import InputError
-from monitor.formats.checks import check_name, check_record, quoted
-from monitor.formats.document import Document
-from monitor.formats.geocentric import from_offset
-from monitor.formats.numbers import plain_number
-from monitor.formats.reading import ReadContext, located
-from monitor.formats.timestamps import TimeReader, spelt_as_number
+from monitor.formats.common.checks import check_name, check_record, quoted
+from monitor.formats.common.context import ParseContext, located
+from monitor.formats.common.document import Document
+from monitor.formats.common.geocentric import from_offset
+from monitor.formats.common.numbers import plain_number
+from monitor.formats.common.timestamps import TimeReader, spelt_as_number
 from monitor.values.measurements import Record
 from monitor.values.times import DAY
 
@@ -29,7 +29,7 @@ def recognises(head: str) -> bool:
     return "pbo station position time series" in head[:1000].lower()
 
 
-def header_lines(document: Document, reading: ReadContext) -> int:
+def header_lines(document: Document, context: ParseContext) -> int:
     if not (columns := _COLUMNS.search(document.head)):
         raise InputError(
             "the columns Date, North (mm), East (mm), Vertical (mm) and their deviations are "
@@ -38,17 +38,17 @@ def header_lines(document: Document, reading: ReadContext) -> int:
     return document.head.count("\n", 0, columns.start()) + 1
 
 
-def read(document: Document, reading: ReadContext) -> Iterator[Record]:
-    first_line = header_lines(document, reading)
+def read(document: Document, context: ParseContext) -> Iterator[Record]:
+    first_line = header_lines(document, context)
     name, reference = _NAME.search(document.head), _REFERENCE.search(document.head)
     if not name or not reference:
         raise InputError("the PBO header lacks its 4-character ID or its reference position")
-    point = check_name(reading.overrides.get("point") or name[1])
+    point = check_name(context.overrides.get("point") or name[1])
     latitude, longitude, height = map(float, reference.groups())
     # The rows were shifted by this to start at zero; without it they count from the reference.
     offset = _OFFSET.search(document.head)
     shift = [float(value) for value in offset.groups()] if offset else [0.0] * 3
-    times = TimeReader(date_order=reading.settings.date_order)
+    times = TimeReader(date_order=context.settings.date_order)
     with document.text(tolerant=True) as text:
         for number, line in enumerate(text, 1):
             separator = ";" if ";" in line else "\t" if "\t" in line else ","
@@ -64,5 +64,5 @@ def read(document: Document, reading: ReadContext) -> Iterator[Record]:
                 if spelt_as_number(cells[0]):
                     raise InputError(f"{quoted(cells[0])} is no date: write it as 2026-03-01")
                 noon = times.read(cells[0]) // DAY * DAY + DAY / 2  # the middle of the day's data
-                record = Record(noon, point, reading.source, east, north, up, sx, sy, sz)
+                record = Record(noon, point, context.source, east, north, up, sx, sy, sz)
                 yield from_offset(check_record(record), longitude, latitude, height)

@@ -8,13 +8,13 @@ import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
 from monitor.errors import InputError
-from monitor.formats.checks import check_name, check_record, coordinates, point_set, quoted
-from monitor.formats.document import Document
-from monitor.formats.frames import axes_matrix, turned
-from monitor.formats.geocentric import Array
-from monitor.formats.numbers import plain_number
-from monitor.formats.reading import ReadContext
-from monitor.formats.timestamps import UNTIMED, TimeReader
+from monitor.formats.common.checks import check_name, check_record, coordinates, point_set, quoted
+from monitor.formats.common.context import ParseContext
+from monitor.formats.common.document import Document
+from monitor.formats.common.frames import axes_matrix, turned
+from monitor.formats.common.geocentric import Array
+from monitor.formats.common.numbers import plain_number
+from monitor.formats.common.timestamps import UNTIMED, TimeReader
 from monitor.values.measurements import Measurement, Record
 
 _COMPASS = {"n": "north", "e": "east", "s": "south", "w": "west"}
@@ -27,9 +27,9 @@ def recognises(head: str) -> bool:
     return re.match(r"\s*<[?!a-zA-Z]", head) is not None and re.search("</|/>", head) is not None
 
 
-def read(document: Document, reading: ReadContext) -> Iterator[Measurement]:
+def read(document: Document, context: ParseContext) -> Iterator[Measurement]:
     root = _parse(document)
-    reading.already_stated(reading.source, "axes", "unit")
+    context.already_stated(context.source, "axes", "unit")
     general = root.find("{*}network-general-parameters")
     stated = {} if general is None else general.attrib
     axes = stated.get("axes-xy", "ne")
@@ -38,11 +38,11 @@ def read(document: Document, reading: ReadContext) -> Iterator[Measurement]:
     year = plain_number(stated.get("epoch", "0"))
     time = TimeReader(time_format="year").read(year) if 1900 < year < 2200 else UNTIMED
     points = root.iterfind("{*}coordinates/{*}adjusted/{*}point")
-    records = [_record(point, time, reading.source) for point in points]
+    records = [_record(point, time, context.source) for point in points]
     if not records:
         raise InputError("the results hold no adjusted points")
 
-    covariance, is_cut = _covariance(root, sum(len(coordinates(r)) for r in records), reading)
+    covariance, is_cut = _covariance(root, sum(len(coordinates(r)) for r in records), context)
     if (axes in _LEFT_HANDED) != (stated.get("angles", "left-handed") == "left-handed"):
         # Gama then works with y reversed. It restores the coordinates, but not the matrix.
         sign = np.array([-1 if a == "y" else 1 for r in records for a in "xyz" if _has(r, a)])
@@ -57,7 +57,7 @@ def read(document: Document, reading: ReadContext) -> Iterator[Measurement]:
             ) from None
         raise
     if is_cut:
-        reading.warn(document.name, f"correlations outside the band are missing: {remedy}")
+        context.warn(document.name, f"correlations outside the band are missing: {remedy}")
     yield turned(adjusted, axes_matrix("-".join(_COMPASS[letter] for letter in axes)))
 
 
@@ -90,14 +90,14 @@ def _record(point: Element, time: float, source: str) -> Record:
     return check_record(Record(time, check_name(texts.get("id", "").strip()), source, x, y, z))
 
 
-def _covariance(root: Element, size: int, reading: ReadContext) -> tuple[Array, bool]:
+def _covariance(root: Element, size: int, context: ParseContext) -> tuple[Array, bool]:
     """The points' part of the matrix, and whether the band leaves some of it out."""
     matrix = root.find("{*}coordinates/{*}cov-mat")
     if matrix is None:
         raise InputError("the results hold no <cov-mat>")
     rows, band = (plain_number(matrix.findtext(tag, "")) for tag in ("{*}dim", "{*}band"))
     values = [plain_number(element.text or "") for element in matrix.iterfind("{*}flt")]
-    reading.check_matrix_size(size)
+    context.check_matrix_size(size)
     band = min(band, rows - 1)
     if rows < size or band < 0 or len(values) != (band + 1) * (rows - band / 2):
         raise InputError(

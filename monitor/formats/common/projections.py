@@ -11,8 +11,8 @@ from msgspec.structs import replace
 from pyproj import CRS, Geod, Transformer
 
 from monitor.errors import InputError
-from monitor.formats.checks import quoted
-from monitor.formats.geocentric import Array
+from monitor.formats.common.checks import quoted
+from monitor.formats.common.geocentric import Array
 from monitor.values.measurements import Record
 
 GEOCENTRIC = "EPSG:4978"

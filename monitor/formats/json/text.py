@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.formats.checks import quoted
-from monitor.formats.document import Document
-from monitor.formats.limits import MAX_MESSAGE_OBJECTS, MAX_MESSAGE_VALUES, MAX_NESTING
+from monitor.formats.common.checks import quoted
+from monitor.formats.common.document import Document
+from monitor.formats.common.limits import MAX_MESSAGE_OBJECTS, MAX_MESSAGE_VALUES, MAX_NESTING
 
 _decode = msgspec.json.Decoder().decode
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))

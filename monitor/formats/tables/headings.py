@@ -1,11 +1,11 @@
 """What a column's heading means: its field, and its unit."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
 from monitor.config.source import FIELDS, METRES
+from monitor.formats.common.units import plain, unit_named
 
 # Where two columns claim one field, the name further to the left wins. Names joined by | tie.
 _NAMES = {
@@ -52,15 +52,6 @@ _SIGMA = r"(?:standarddeviation|stddeviation|stddev|stdev|std|sigma|sig|sd|σ|s)
 _SIGMA_OF = re.compile(rf"{_SIGMA}(.+)|(.+?){_SIGMA}")
 _SIGMA_FIELDS = {"x": "sx", "y": "sy", "z": "sz", "longitude": "sx", "latitude": "sy"}
 _SIGMA_FIELDS |= {"dx": "sx", "dy": "sy", "dz": "sz"}
-_LENGTHS = {
-    "m": "m meter meters metre metres masl mrl mahd",
-    "cm": "cm centimeters centimetres",
-    "mm": "mm millimeter millimeters millimetre millimetres",
-    "ft": "ft feet foot ift intft",
-    "us-ft": "usft ftus sft usfeet ussurveyfeet ussurveyfoot usft",
-}
-_UNITS = {name: unit for unit, names in _LENGTHS.items() for name in names.split()}
-_UNITS |= dict.fromkeys(("deg", "degrees", "°", "dd"), "deg")
 _BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
 _ZONE = re.compile(r"(?<![a-z])(?:(?:utc|gmt)(?: ?[+-]\d\d?(?::?\d\d)?)?|gpst?)(?![a-z])")
 
@@ -80,18 +71,6 @@ class Heading:
     @property
     def metres(self) -> float | None:
         return METRES.get(self.unit or "")
-
-
-def plain(text: str) -> str:
-    """Without case, accents, invisible marks and spare spaces."""
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    kept = "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf"))
-    return " ".join(kept.split())
-
-
-def unit_named(text: str) -> str | None:
-    """The unit that a text such as `[mm]`, `m²` or `US ft` names."""
-    return _UNITS.get(re.sub(r"[\s\[\]().^_2-]", "", plain(text)))
 
 
 def read_heading(text: str) -> Heading:

@@ -10,11 +10,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from monitor.errors import InputError
-from monitor.formats.checks import check_name, check_record, point_set, quoted
-from monitor.formats.document import Document
-from monitor.formats.geocentric import Array
-from monitor.formats.numbers import plain_number
-from monitor.formats.reading import ReadContext, located
+from monitor.formats.common.checks import check_name, check_record, point_set, quoted
+from monitor.formats.common.context import ParseContext, located
+from monitor.formats.common.document import Document
+from monitor.formats.common.geocentric import Array
+from monitor.formats.common.numbers import plain_number
 from monitor.values.measurements import Measurement, Record
 from monitor.values.times import DAY
 
@@ -38,7 +38,7 @@ def recognises(head: str) -> bool:
     return head.lstrip().startswith("%=SNX")
 
 
-def read(document: Document, reading: ReadContext) -> Iterator[Measurement]:
+def read(document: Document, context: ParseContext) -> Iterator[Measurement]:
     stations: dict[_Station, dict[str, _Estimate]] = defaultdict(dict)
     count = 0
     for _, number, line in _block(document, "SOLUTION/ESTIMATE"):
@@ -53,7 +53,7 @@ def read(document: Document, reading: ReadContext) -> Iterator[Measurement]:
         if len(estimates) < 3 or not all(0 <= e.row < count for e in estimates.values()):
             raise InputError(f"{quoted(station.code)} lacks STAX, STAY or STAZ, or a valid index")
     rows = [estimates[axis].row for estimates in stations.values() for axis in _AXES]
-    covariance = _covariance(document, rows, count, reading)
+    covariance = _covariance(document, rows, count, context)
 
     solutions = Counter((station.time, station.code) for station in stations)
     by_time: dict[float, dict[int, Record]] = defaultdict(dict)
@@ -62,7 +62,7 @@ def read(document: Document, reading: ReadContext) -> Iterator[Measurement]:
         if solutions[station.time, name] > 1:  # another monument, or after a discontinuity
             name += f"_{station.monument}{station.solution}"
         x, y, z = (estimates[axis] for axis in _AXES)
-        record = Record(station.time, check_name(name), reading.source, x.value, y.value, z.value)
+        record = Record(station.time, check_name(name), context.source, x.value, y.value, z.value)
         if covariance is None:
             record = replace(record, sx=x.sigma, sy=y.sigma, sz=z.sigma)
         by_time[station.time][index] = check_record(replace(record, frame="ecef"))
@@ -107,7 +107,7 @@ def _number(text: str) -> float:
 
 
 def _covariance(
-    document: Document, rows: list[int], count: int, reading: ReadContext
+    document: Document, rows: list[int], count: int, context: ParseContext
 ) -> Array | None:
     """The covariance of the parameters in `rows`, from either triangle of any kind of matrix."""
     matrix, kind, place = None, "", {}
@@ -120,7 +120,7 @@ def _covariance(
                 )
             # Only the whole of an information matrix can be inverted.
             place = {row: i for i, row in enumerate(range(count) if kind == "INFO" else rows)}
-            reading.check_matrix_size(len(place))
+            context.check_matrix_size(len(place))
             if len(set(rows)) < len(rows):
                 raise InputError("two estimates have the same index")
             matrix = np.zeros((len(place), len(place)))

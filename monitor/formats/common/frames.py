@@ -9,8 +9,8 @@ from msgspec.structs import replace
 
 from monitor.config.site import SiteSettings
 from monitor.config.source import METRES, ReadingSettings
-from monitor.formats.checks import matrix_of
-from monitor.formats.geocentric import Array, covariance_of, precision_fields
+from monitor.formats.common.checks import matrix_of
+from monitor.formats.common.geocentric import Array, covariance_of, precision_fields
 from monitor.values.actions import Action
 from monitor.values.measurements import Baseline, Measurement, PointSet, Reading, Record
 
@@ -54,7 +54,7 @@ def from_declared_frame(
     turn, metres = axes_matrix(settings.axes or "east-north"), METRES[settings.unit or "m"]
     steps: list[Step] = []
     if settings.crs or site_crs:
-        from monitor.formats import projections  # pyproj is slow to load
+        from monitor.formats.common import projections  # pyproj is slow to load
 
         if projections.is_geodetic(settings.crs):
             steps.append(partial(_linear, turn * [1, 1, metres], turn * metres))

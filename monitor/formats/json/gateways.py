@@ -6,24 +6,24 @@ from typing import Any
 
 from monitor.config.source import METRES, SourceSettings
 from monitor.errors import InputError
-from monitor.formats import jsonl
-from monitor.formats.checks import quoted
-from monitor.formats.headings import unit_named
-from monitor.formats.reading import Item, ReadContext
+from monitor.formats.common.checks import quoted
+from monitor.formats.common.context import Item, ParseContext
+from monitor.formats.common.units import unit_named
+from monitor.formats.json import records as jsonl
 
 _ESSENTIAL = ("time", "point", "x", "y", "z", "latitude", "longitude")
 
 
-def from_json(value: Any, reading: ReadContext) -> Iterator[Item]:
+def from_json(value: Any, context: ParseContext) -> Iterator[Item]:
     """Our own JSON or OpenADMS's, whichever it is."""
     first = value[0] if isinstance(value, list) and value else value
     if isinstance(first, dict) and "responseSets" in first:
         observations = value if isinstance(value, list) else [value]
-        value = [record for each in observations if (record := _from_openadms(each, reading))]
-    return jsonl.from_value(value, reading)
+        value = [record for each in observations if (record := _from_openadms(each, context))]
+    return jsonl.from_value(value, context)
 
 
-def _from_openadms(observation: Any, reading: ReadContext) -> dict[str, Any] | None:
+def _from_openadms(observation: Any, context: ParseContext) -> dict[str, Any] | None:
     responses = observation.get("responseSets") if isinstance(observation, dict) else None
     if not isinstance(responses, dict):
         raise InputError(f"{quoted(observation)} is not an OpenADMS observation")
@@ -34,14 +34,14 @@ def _from_openadms(observation: Any, reading: ReadContext) -> dict[str, Any] | N
             unit = unit_named(str(response.get("unit", "m"))) or ""
             if unit not in METRES:
                 raise InputError(f"{axis} has the unit {quoted(response['unit'])}: send metres")
-            reading.already_stated(reading.source, "unit")
+            context.already_stated(context.source, "unit")
             record[axis] = value * METRES[unit]
     if not record or observation.get("corrupted"):
-        reading.skipped["OpenADMS observations without the response sets x, y or z"] += 1
+        context.skipped["OpenADMS observations without the response sets x, y or z"] += 1
         return None
-    if "x" in record and not reading.settings.axes:
-        reading.warn(
-            reading.source,
+    if "x" in record and not context.settings.axes:
+        context.warn(
+            context.source,
             "the axes are ambiguous: OpenADMS counts bearings from x, which then points north; x "
             'was read as east, and axes = "north-east" or "east-north" settles it',
         )
@@ -49,7 +49,7 @@ def _from_openadms(observation: Any, reading: ReadContext) -> dict[str, Any] | N
 
 
 def from_gateway(
-    value: Any, topic: str, settings: SourceSettings, reading: ReadContext
+    value: Any, topic: str, settings: SourceSettings, context: ParseContext
 ) -> Iterator[Item]:
     """A message on a gateway's own topic. A field that is not mapped goes by its own name."""
     entries = _find(value, settings.records) if settings.records else value
@@ -66,10 +66,10 @@ def from_gateway(
         if record.get("time") is None and "time" not in settings.fields:
             raise InputError('the time is missing: map it in `fields`, or set it to "$received"')
         if record["time"] == "$received":
-            record["time"] = reading.received
+            record["time"] = context.received
         if record.get("point") is None:
-            record["point"] = reading.point
-        yield from jsonl.from_value(record, reading)
+            record["point"] = context.point
+        yield from jsonl.from_value(record, context)
 
 
 def _unmapped(entry: dict[str, Any], settings: SourceSettings) -> dict[str, Any]:

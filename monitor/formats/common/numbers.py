@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from monitor.errors import InputError
-from monitor.formats.checks import quoted
+from monitor.formats.common.checks import quoted
 
 MISSING = frozenset(("", "-", "--", "---", "–", "—", "na", "n/a", "#n/a", "null", "none"))
 

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 from monitor.config.source import time_zone
 from monitor.errors import InputError
-from monitor.formats.checks import quoted
+from monitor.formats.common.checks import quoted
 from monitor.values.times import DAY
 
 UNTIMED = math.nan

@@ -5,11 +5,11 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import groupby
 
 from monitor.errors import InputError
-from monitor.formats.checks import quoted
-from monitor.formats.gpstime import gps_to_utc
-from monitor.formats.layout import Layout
-from monitor.formats.reading import ReadContext
-from monitor.formats.timestamps import UNTIMED, TimeReader, infer_date_order, spelt_as_number
+from monitor.formats.common.checks import quoted
+from monitor.formats.common.context import ParseContext
+from monitor.formats.common.gpstime import gps_to_utc
+from monitor.formats.common.timestamps import UNTIMED, TimeReader, infer_date_order, spelt_as_number
+from monitor.formats.tables.layout import Layout
 from monitor.values.times import DAY
 
 _TIME_OF_DAY = re.compile(r"\d\d?[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?:\D.*)?|\d{4}|\d{6}")
@@ -20,11 +20,11 @@ class TimeColumn:
     def __init__(
         self,
         layout: Layout,
-        reading: ReadContext,
+        context: ParseContext,
         sample: Sequence[list[str]],
         every_row: Iterable[list[str]],
     ) -> None:
-        self._reading = reading
+        self._context = context
         self._fields = [field for field in ("date", "time") if field in layout.columns]
         self._descending: bool | None = None
         notes = [layout.headings[field].unit or "" for field in self._fields]
@@ -33,7 +33,7 @@ class TimeColumn:
         self._zone = "UTC" if self._gps else zones[0] if zones else None
         for note in notes:
             unfamiliar = note and not self._zone and not _FAMILIAR_NOTES.fullmatch(note)
-            if unfamiliar and "timezone" not in reading.settings.model_fields_set:
+            if unfamiliar and "timezone" not in context.settings.model_fields_set:
                 raise InputError(
                     f"the time's heading says {quoted(note)}, which may be a zone: give --timezone"
                 )
@@ -42,16 +42,16 @@ class TimeColumn:
             return _joined(*(row[layout.columns[field]] for field in self._fields))
 
         self._order = self._format = None
-        if self._fields and not reading.settings.time_format:
+        if self._fields and not context.settings.time_format:
             self._format = "unix-ms" if "ms" in notes else _numeric_format([*map(text, sample)])
             texts = (spelt for spelt, _ in groupby(map(text, every_row)))
             self._order = (
-                reading.settings.date_order
+                context.settings.date_order
                 or _order_in_heading(notes)
-                or reading.memory.get("date order")
+                or context.memory.get("date order")
                 or infer_date_order(texts)
             )
-            reading.memory["date order"] = self._order
+            context.memory["date order"] = self._order
 
     def read(
         self, cells: Mapping[str, Sequence[str]], sources: list[str], points: Sequence[Hashable]
@@ -72,7 +72,7 @@ class TimeColumn:
         return [gps_to_utc(time) for time in times] if self._gps else times
 
     def _reader(self, source: str) -> TimeReader:
-        settings = self._reading.settings_of(source)
+        settings = self._context.settings_of(source)
         order, spelling = settings.date_order or self._order, settings.time_format or self._format
         return TimeReader(self._zone or settings.timezone, order, spelling)
 
@@ -81,7 +81,7 @@ class TimeColumn:
         if first == second:
             return first
         night = f"{point} {first // (30 * DAY)}"
-        seen = self._reading.memory.setdefault("repeated hour", {})
+        seen = self._context.memory.setdefault("repeated hour", {})
         if self._descending:
             seen[night] = second if second < seen.get(night, second + 1) else first
         else:

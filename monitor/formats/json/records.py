@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.errors import InputError
-from monitor.formats import checks
-from monitor.formats.checks import check_name, quoted
-from monitor.formats.geocentric import from_geodetic
-from monitor.formats.reading import Held, Item, ReadContext, located
-from monitor.formats.timestamps import UNTIMED, TimeReader
+from monitor.formats.common import checks
+from monitor.formats.common.checks import check_name, quoted
+from monitor.formats.common.context import Held, Item, ParseContext, located
+from monitor.formats.common.geocentric import from_geodetic
+from monitor.formats.common.timestamps import UNTIMED, TimeReader
 from monitor.values.actions import Action
 from monitor.values.measurements import Baseline, Measurement, PointSet, Quality, Reading, Record
 from monitor.values.times import rfc3339
@@ -52,36 +52,36 @@ def _present(item: Record | Baseline | Reading, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(item, name)) is not None}
 
 
-def from_value(value: Any, reading: ReadContext) -> Iterator[Item]:
+def from_value(value: Any, context: ParseContext) -> Iterator[Item]:
     """What a record, a baseline, a set, or an array of them holds."""
     if not isinstance(value, list):
-        yield from _from_object(value, reading)
+        yield from _from_object(value, context)
         return
     for number, element in enumerate(value, 1):
         try:
-            yield from _from_object(element, reading)
+            yield from _from_object(element, context)
         except InputError as error:
             raise InputError(f"item {number}: {error}") from None
 
 
-def _from_object(value: Any, reading: ReadContext) -> list[Item]:
-    fields = _fields(value, reading)
+def _from_object(value: Any, context: ParseContext) -> list[Item]:
+    fields = _fields(value, context)
     if "action" in fields and "effective" in fields:
-        return [_action(fields, reading)]
-    source, time = _source_and_time(fields, reading, reading.source, UNTIMED)
+        return [_action(fields, context)]
+    source, time = _source_and_time(fields, context, context.source, UNTIMED)
     found: list[Measurement]
     if "points" in fields:
-        found = _set(fields, reading, source, time)
+        found = _set(fields, context, source, time)
     elif "from" in fields and "point" not in fields:
         found = [_baseline(fields, source, time)]
     else:
-        found = [_record(fields, reading, source, time)]
-    if fields.get("held") and not reading.is_message:
+        found = [_record(fields, context, source, time)]
+    if fields.get("held") and not context.is_message:
         return [Held(measurement) for measurement in found]
     return [*found]
 
 
-def _fields(value: Any, reading: ReadContext) -> dict[str, Any]:
+def _fields(value: Any, context: ParseContext) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError(
             f'{quoted(value)} is not a record, which looks like {{"time": "2026-03-01T10:00:00Z", '
@@ -91,23 +91,23 @@ def _fields(value: Any, reading: ReadContext) -> dict[str, Any]:
         return value
     fields = {key.strip().lower(): content for key, content in value.items()} | value
     site = fields.get("site")
-    if reading.is_message and reading.site and site not in (None, reading.site.name):
+    if context.is_message and context.site and site not in (None, context.site.name):
         raise InputError(
             f"the message names the site {quoted(site)}, but its topic is that of "
-            f"{quoted(reading.site.name)}: publish it on its own site's topic"
+            f"{quoted(context.site.name)}: publish it on its own site's topic"
         )
     return fields
 
 
 def _source_and_time(
-    fields: dict[str, Any], reading: ReadContext, source: str, time: float
+    fields: dict[str, Any], context: ParseContext, source: str, time: float
 ) -> tuple[str, float]:
     if fields.get("source") is not None:
-        source = reading.claimed_source(_name(fields, "source"))
+        source = context.claimed_source(_name(fields, "source"))
     if (spelt := fields.get("time")) is not None:
         if type(spelt) not in (str, int, float):
             raise InputError(f"the time {quoted(spelt)} must be text or a number")
-        time = reading.times(source).read(spelt, near=reading.received)
+        time = context.times(source).read(spelt, near=context.received)
     return source, time
 
 
@@ -146,8 +146,8 @@ def is_geocentric(frame: object) -> bool:
     return str(frame).lower() == "ecef"
 
 
-def _record(fields: dict[str, Any], reading: ReadContext, source: str, time: float) -> Record:
-    named = fields.get("point") is not None or not reading.settings.point
+def _record(fields: dict[str, Any], context: ParseContext, source: str, time: float) -> Record:
+    named = fields.get("point") is not None or not context.settings.point
     numbers = [number(fields, key) if key in fields else None for key in _NUMBERS]
     x, y, z, sx, sy, sz, cxy, cxz, cyz = numbers
     geodetic = x is None and y is None and "latitude" in fields
@@ -155,7 +155,7 @@ def _record(fields: dict[str, Any], reading: ReadContext, source: str, time: flo
         x, y = number(fields, "longitude"), number(fields, "latitude")
         z = number(fields, "height") if z is None else z
     record = Record(
-        *(time, _name(fields, "point") if named else reading.point, source),
+        *(time, _name(fields, "point") if named else context.point, source),
         *(x, y, z, sx, sy, sz, cxy, cxz, cyz),
         frame="ecef" if "frame" in fields and is_geocentric(fields["frame"]) else None,
         quality=quality(fields.get("quality")),
@@ -174,7 +174,7 @@ def _baseline(fields: dict[str, Any], source: str, time: float) -> Baseline:
 
 
 def _set(
-    fields: dict[str, Any], reading: ReadContext, source: str, time: float
+    fields: dict[str, Any], context: ParseContext, source: str, time: float
 ) -> list[Measurement]:
     points, rows = fields["points"], fields.get("covariance")
     if not isinstance(points, list) or not points:
@@ -182,23 +182,23 @@ def _set(
     records = []
     for index, point in enumerate(points, 1):
         with located(f"point {index} of the set"):
-            own = {"frame": fields.get("frame")} | _fields(point, reading)
+            own = {"frame": fields.get("frame")} | _fields(point, context)
             if rows is not None and "latitude" in own and "x" not in own:
                 raise InputError("a set with a matrix needs x, y and z, not latitude and longitude")
-            own_source, own_time = _source_and_time(own, reading, source, time)
+            own_source, own_time = _source_and_time(own, context, source, time)
             if own_source != source or (rows is not None and own_time not in (time,)):
                 raise InputError("its source or time differs from the set's")
-            records.append(_record(own, reading, source, own_time))
+            records.append(_record(own, context, source, own_time))
     if rows is None:
         checks.check_distinct(records)
         return [*records]
-    return [checks.point_set(records, _matrix(rows, reading))]
+    return [checks.point_set(records, _matrix(rows, context))]
 
 
-def _matrix(rows: Any, reading: ReadContext) -> NDArray[np.float64]:
+def _matrix(rows: Any, context: ParseContext) -> NDArray[np.float64]:
     if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
         raise InputError('"covariance" must be an array of rows, each an array of numbers')
-    reading.check_matrix_size(len(rows))
+    context.check_matrix_size(len(rows))
     if len({len(row) for row in rows}) > 1:
         raise InputError("the covariance matrix has the wrong size: its rows differ in length")
     try:
@@ -207,8 +207,8 @@ def _matrix(rows: Any, reading: ReadContext) -> NDArray[np.float64]:
         raise InputError("the covariance matrix holds something that is not a number") from None
 
 
-def _action(fields: dict[str, Any], reading: ReadContext) -> Action:
-    if reading.is_message:
+def _action(fields: dict[str, Any], context: ParseContext) -> Action:
+    if context.is_message:
         raise InputError("an operator's action cannot be sent over MQTT")
     times = {
         k: TimeReader().read(str(fields[k])) for k in _ACTION_TIMES if fields.get(k) is not None

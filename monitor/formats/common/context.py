@@ -13,9 +13,9 @@ from msgspec import Struct
 from monitor.config.site import SiteSettings
 from monitor.config.source import ReadingSettings
 from monitor.errors import InputError
-from monitor.formats.checks import check_name, quoted
-from monitor.formats.limits import MAX_FILE_MATRIX, MAX_MESSAGE_MATRIX
-from monitor.formats.timestamps import TimeReader
+from monitor.formats.common.checks import check_name, quoted
+from monitor.formats.common.limits import MAX_FILE_MATRIX, MAX_MESSAGE_MATRIX
+from monitor.formats.common.timestamps import TimeReader
 from monitor.values.actions import Action
 from monitor.values.measurements import DEFAULT_SOURCE, Measurement
 
@@ -38,7 +38,7 @@ Item = Measurement | Action | Held
 
 
 @dataclass
-class ReadContext:
+class ParseContext:
     """The circumstances of one file or one message."""
 
     settings: ReadingSettings = field(default_factory=ReadingSettings)

@@ -7,16 +7,16 @@ from typing import Any
 
 from monitor.config.source import METRES
 from monitor.errors import InputError
-from monitor.formats.checks import check_baseline, check_name, check_record, quoted
-from monitor.formats.document import Document
-from monitor.formats.geocentric import from_geodetic
-from monitor.formats.headings import plain
-from monitor.formats.jsonl import PRECISION, is_geocentric, quality
-from monitor.formats.layout import COORDINATES, Layout, find_layout, split
-from monitor.formats.limits import MAX_LINE_LENGTH
-from monitor.formats.numbers import MISSING, NumberStyle, infer_style, is_numeric
-from monitor.formats.reading import ReadContext, located
-from monitor.formats.timecolumn import TimeColumn
+from monitor.formats.common.checks import check_baseline, check_name, check_record, quoted
+from monitor.formats.common.context import ParseContext, located
+from monitor.formats.common.document import Document
+from monitor.formats.common.geocentric import from_geodetic
+from monitor.formats.common.limits import MAX_LINE_LENGTH
+from monitor.formats.common.numbers import MISSING, NumberStyle, infer_style, is_numeric
+from monitor.formats.common.units import plain
+from monitor.formats.json.records import PRECISION, is_geocentric, quality
+from monitor.formats.tables.layout import COORDINATES, Layout, find_layout, split
+from monitor.formats.tables.timecolumn import TimeColumn
 from monitor.values.measurements import Baseline, Measurement, Record
 
 _BLOCK = 2000
@@ -26,16 +26,16 @@ TOP_LINES, MESSAGE_TOP_LINES = 200, 5
 Row = list[str]
 
 
-def layout_of(document: Document, reading: ReadContext) -> Layout:
+def layout_of(document: Document, context: ParseContext) -> Layout:
     with document.text() as text:
-        lines = islice(text, MESSAGE_TOP_LINES if reading.is_message else TOP_LINES)
+        lines = islice(text, MESSAGE_TOP_LINES if context.is_message else TOP_LINES)
         top = [line[:MAX_LINE_LENGTH] for line in lines]
-    return find_layout(top, reading.settings)
+    return find_layout(top, context.settings)
 
 
-def read_table(document: Document, reading: ReadContext) -> Iterator[Measurement]:
-    layout = layout_of(document, reading)
-    table = _Table(document, layout, reading)
+def read_table(document: Document, context: ParseContext) -> Iterator[Measurement]:
+    layout = layout_of(document, context)
+    table = _Table(document, layout, context)
     line = layout.first_line
     for block in _blocks(document, layout):
         try:
@@ -62,20 +62,20 @@ def _blocks(document: Document, layout: Layout) -> Iterator[list[Row]]:
 
 
 class _Table:
-    def __init__(self, document: Document, layout: Layout, reading: ReadContext) -> None:
-        self._layout, self._reading, self._columns = layout, reading, layout.columns
+    def __init__(self, document: Document, layout: Layout, context: ParseContext) -> None:
+        self._layout, self._context, self._columns = layout, context, layout.columns
         self._places = [self._columns[field] for field in COORDINATES if field in self._columns]
         self._check_fields(document.name)
         self._scales = {f: self._scale(f) for f in (*COORDINATES, *PRECISION) if f in self._columns}
         sample = [row for row in next(_blocks(document, layout), []) if self._is_whole(row)]
         self._style: NumberStyle = infer_style(
             (row[self._columns[field]] for row in sample[:500] for field in self._scales),
-            reading.settings.decimal,
+            context.settings.decimal,
             whole_is_likely=layout.separator == ","
-            or "mm" in (reading.settings.unit, *(h.unit for h in layout.headings.values())),
+            or "mm" in (context.settings.unit, *(h.unit for h in layout.headings.values())),
         )
         every_row = (r for block in _blocks(document, layout) for r in block if self._is_whole(r))
-        self._times = TimeColumn(layout, reading, sample, every_row)
+        self._times = TimeColumn(layout, context, sample, every_row)
 
     def _is_whole(self, row: Row) -> bool:
         return len(row) > max(self._columns.values()) and any(
@@ -83,9 +83,9 @@ class _Table:
         )
 
     def _check_fields(self, name: str) -> None:
-        columns, headings, reading = self._columns, self._layout.headings, self._reading
+        columns, headings, context = self._columns, self._layout.headings, self._context
         found = ", ".join(quoted(cell) for cell in self._layout.header[:30]) or "those given"
-        needed = [] if reading.settings.point or "from" in columns else ["point"]
+        needed = [] if context.settings.point or "from" in columns else ["point"]
         for group in ("x y", "latitude longitude", "from to dx dy dz"):
             needed += group.split() if columns.keys() & group.split() else []
         needed += [] if self._places else ["x"]
@@ -100,14 +100,14 @@ class _Table:
             and not {"x", "z"} <= columns.keys()
             and not columns.keys() & {"dx", "latitude"}
         ):
-            reading.warn(
+            context.warn(
                 name,
                 f"read as {'2D' if 'x' in columns else 'heights'}, without the columns "
                 f"{quoted(unused)}: if one is a coordinate, name it with --columns",
             )
         bare = "x" in columns and headings["x"].text and not headings["x"].compass
-        if bare and columns["y"] == columns["x"] - 1 and not reading.settings.axes:
-            reading.warn(
+        if bare and columns["y"] == columns["x"] - 1 and not context.settings.axes:
+            context.warn(
                 name,
                 "the axes are ambiguous: y comes before x, as in grids where x points north; x was "
                 "read as east, and --axes north-east or east-north settles it",
@@ -164,7 +164,7 @@ class _Table:
         ):
             raise InputError(f"{quoted(row[0])} lacks the separator of the other rows")
         if all(cell.lower() in MISSING for cell in cells):
-            self._reading.skipped["rows without coordinates"] += 1
+            self._context.skipped["rows without coordinates"] += 1
             return False
         return True
 
@@ -194,7 +194,7 @@ class _Table:
             return list(
                 map(check_baseline, map(Baseline, times, *ends, *vector, sources, *precision))
             )
-        points = _names(cells["point"]) if "point" in cells else [self._reading.point] * len(rows)
+        points = _names(cells["point"]) if "point" in cells else [self._context.point] * len(rows)
         axes = ("longitude", "latitude", "z") if "latitude" in cells else ("x", "y", "z")
         position = [numbers.get(field, repeat(None)) for field in axes]
         if any(heading.geocentric for heading in self._layout.headings.values()):
@@ -217,12 +217,12 @@ class _Table:
         return [value and float(f"{value * scale:.15g}") for value in values]
 
     def _sources(self, cells: Sequence[str]) -> list[str]:
-        reading, headings = self._reading, self._layout.headings
-        names = {c: reading.claimed_source(c.strip() or reading.source) for c in set(cells)}
+        context, headings = self._context, self._layout.headings
+        names = {c: context.claimed_source(c.strip() or context.source) for c in set(cells)}
         stated = ["axes"] if "x" in headings and headings["x"].compass else []
         stated += ["unit"] if any(heading.metres for heading in headings.values()) else []
         for source in names.values():
-            reading.already_stated(source, *stated)
+            context.already_stated(source, *stated)
         return [names[cell] for cell in cells]
 
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from monitor.config.source import METRES
 from monitor.errors import InputError
-from monitor.formats.checks import check_name, check_record, quoted
-from monitor.formats.document import Document
-from monitor.formats.reading import ReadContext, located
-from monitor.formats.timestamps import UNTIMED
+from monitor.formats.common.checks import check_name, check_record, quoted
+from monitor.formats.common.context import ParseContext, located
+from monitor.formats.common.document import Document
+from monitor.formats.common.timestamps import UNTIMED
 from monitor.values.measurements import Record
 
 _POINT, _DATE, _YEAR_AND_SECOND, _DAY_AND_MINUTE, _DISTANCE = "11", "17", "18", "19", "31"
@@ -29,13 +29,13 @@ def recognises(head: str) -> bool:
     return re.match(rf"\s*(\*{word}.{{16}}|{word}.{{8}})(\s|$)", head) is not None
 
 
-def read(document: Document, reading: ReadContext) -> Iterator[Record]:
-    reading.already_stated(reading.source, "unit")
+def read(document: Document, context: ParseContext) -> Iterator[Record]:
+    context.already_stated(context.source, "unit")
     with document.text() as text:
         for number, line in enumerate(text, 1):
             if block := line.strip("\ufeff\x1a \t\n"):
                 with located(f"line {number}"):
-                    record = _record(_words(block), reading)
+                    record = _record(_words(block), context)
                 if record:
                     yield record
 
@@ -53,16 +53,16 @@ def _words(block: str) -> Words:
     return words
 
 
-def _record(words: Words, reading: ReadContext) -> Record | None:
+def _record(words: Words, context: ParseContext) -> Record | None:
     if _POINT not in words or not words.keys() & _COORDINATES:
-        reading.skipped["blocks without a target's coordinates"] += 1
+        context.skipped["blocks without a target's coordinates"] += 1
         return None
     x, y, z, distance = (_length(words.get(index)) for index in (*_COORDINATES, _DISTANCE))
     if distance == 0 or x == y == 0 or x is y is z is None:
-        reading.skipped["failed shots"] += 1
+        context.skipped["failed shots"] += 1
         return None
     point = check_name(words[_POINT][1][1:].strip().lstrip("0") or "0")
-    return check_record(Record(_time(words, reading), point, reading.source, x, y, z))
+    return check_record(Record(_time(words, context), point, context.source, x, y, z))
 
 
 def _length(word: tuple[str, str] | None) -> float | None:
@@ -75,7 +75,7 @@ def _length(word: tuple[str, str] | None) -> float | None:
     return float(data if "." in data else f"{data}e-{decimals}") * metres + 0.0
 
 
-def _time(words: Words, reading: ReadContext) -> float:
+def _time(words: Words, context: ParseContext) -> float:
     if _DAY_AND_MINUTE not in words:
         return UNTIMED
     clock, second = words[_DAY_AND_MINUTE][1][-8:], "00"
@@ -87,4 +87,4 @@ def _time(words: Words, reading: ReadContext) -> float:
     else:
         return UNTIMED
     spelt = f"{year}-{clock[:2]}-{clock[2:4]} {clock[4:6]}:{clock[6:]}:{second}"
-    return reading.times(reading.source).read(spelt, near=reading.received)
+    return context.times(context.source).read(spelt, near=context.received)

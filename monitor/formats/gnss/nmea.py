@@ -11,12 +11,12 @@ from typing import Any
 from msgspec.structs import replace
 
 from monitor.errors import InputError
-from monitor.formats.checks import check_record, quoted
-from monitor.formats.document import Document
-from monitor.formats.geocentric import from_geodetic
-from monitor.formats.numbers import plain_number
-from monitor.formats.reading import ReadContext, located
-from monitor.formats.timestamps import TimeReader
+from monitor.formats.common.checks import check_record, quoted
+from monitor.formats.common.context import ParseContext, located
+from monitor.formats.common.document import Document
+from monitor.formats.common.geocentric import from_geodetic
+from monitor.formats.common.numbers import plain_number
+from monitor.formats.common.timestamps import TimeReader
 from monitor.values.measurements import Quality, Record
 from monitor.values.times import DAY, HOUR
 
@@ -40,18 +40,18 @@ def recognises(head: str) -> bool:
     return bool(_ANY_SENTENCE.search(head) or _SENTENCE.match(head.lstrip()))
 
 
-def read(document: Document, reading: ReadContext) -> Iterator[Record]:
-    memory = reading.memory.setdefault("nmea", {})
-    if reading.received is not None and reading.received - memory.get("heard", 0) > HOUR:
+def read(document: Document, context: ParseContext) -> Iterator[Record]:
+    memory = context.memory.setdefault("nmea", {})
+    if context.received is not None and context.received - memory.get("heard", 0) > HOUR:
         memory.clear()
     undated: list[Record] = []
-    for line, seconds, sentences in _epochs(document, reading):
+    for line, seconds, sentences in _epochs(document, context):
         with located(f"line {line}"):
-            time = _time(seconds, sentences, memory, reading)
+            time = _time(seconds, sentences, memory, context)
             if "GST" in sentences:
                 memory["precision"] = [seconds, sentences["GST"]]
             stated_at, precision = memory.get("precision", (None, []))
-            record = _record(sentences, precision if stated_at == seconds else [], reading)
+            record = _record(sentences, precision if stated_at == seconds else [], context)
         if time is not None:
             yield from _dated_backwards(undated, time)
             undated.clear()
@@ -64,18 +64,18 @@ def read(document: Document, reading: ReadContext) -> Iterator[Record]:
             "GGA has no date, and no RMC or ZDA gives one: have the receiver send either, or give "
             "a file's first day with --time"
         )
-    if reading.is_message and _DAMAGED in reading.skipped:
+    if context.is_message and _DAMAGED in context.skipped:
         raise InputError("an NMEA sentence's checksum is wrong or missing")
 
 
-def _epochs(document: Document, reading: ReadContext) -> Iterator[tuple[int, float, Sentences]]:
+def _epochs(document: Document, context: ParseContext) -> Iterator[tuple[int, float, Sentences]]:
     """The sentences that share a time of day, with their first line and that time."""
     epoch: tuple[int, float, Sentences] | None = None
     with document.text(tolerant=True) as text:
         for number, line in enumerate(text, 1):
             for body, kind, checksum in () if line.startswith("# ") else _SENTENCE.findall(line):
                 if not checksum or reduce(xor, body.encode()) != int(checksum, 16):
-                    reading.skipped[_DAMAGED] += 1
+                    context.skipped[_DAMAGED] += 1
                     continue
                 _, clock, *fields = body.split(",")
                 if not (parts := re.fullmatch(r"([0-2]\d)([0-5]\d)([0-6]\d(?:\.\d*)?)", clock)):
@@ -91,21 +91,21 @@ def _epochs(document: Document, reading: ReadContext) -> Iterator[tuple[int, flo
 
 
 def _time(
-    seconds: float, sentences: Sentences, memory: dict[str, Any], reading: ReadContext
+    seconds: float, sentences: Sentences, memory: dict[str, Any], context: ParseContext
 ) -> float | None:
     if (day := _day(sentences)) is not None:
         time = day + seconds
     elif "time" in memory:  # a clock that seems to go back by hours has passed midnight
         earliest = memory["time"] - HOUR
         time = (earliest // DAY + (seconds < earliest % DAY)) * DAY + seconds
-    elif reading.given_time:
-        time = TimeReader().read(reading.given_time) // DAY * DAY + seconds
-    elif reading.received is not None:
-        time = round((reading.received - seconds) / DAY) * DAY + seconds
-        return time if abs(time - reading.received) < HOUR else None
+    elif context.given_time:
+        time = TimeReader().read(context.given_time) // DAY * DAY + seconds
+    elif context.received is not None:
+        time = round((context.received - seconds) / DAY) * DAY + seconds
+        return time if abs(time - context.received) < HOUR else None
     else:
         return None
-    memory.update(time=time, heard=reading.received or 0)
+    memory.update(time=time, heard=context.received or 0)
     return float(time)
 
 
@@ -132,21 +132,21 @@ def _dated_backwards(undated: list[Record], time: float) -> list[Record]:
     return dated[::-1]
 
 
-def _record(sentences: Sentences, gst: list[str], reading: ReadContext) -> Record | None:
+def _record(sentences: Sentences, gst: list[str], context: ParseContext) -> Record | None:
     if not (gga := sentences.get("GGA")):
         return None
     latitude, north, longitude, east, quality, _, _, altitude, unit, separation, *_ = gga
     if quality not in _QUALITIES or not latitude or not longitude:
-        reading.skipped["GGA sentences without a measured position"] += 1
+        context.skipped["GGA sentences without a measured position"] += 1
         return None
     if not altitude:
-        reading.skipped["GGA sentences without a height (2D fixes)"] += 1
+        context.skipped["GGA sentences without a height (2D fixes)"] += 1
         return None
     if north not in ("N", "S") or east not in ("E", "W") or unit != "M":
         raise InputError(f"{quoted(gga[:9])} is not a position as GGA spells it")
     x, y = _degrees(longitude, east), _degrees(latitude, north)
     height = plain_number(altitude) + plain_number(separation or "0")
-    record = Record(0, reading.point, reading.source, x, y, height, quality=_QUALITIES[quality])
+    record = Record(0, context.point, context.source, x, y, height, quality=_QUALITIES[quality])
     return from_geodetic(check_record(replace(record, **_precision(gst))))
 
 

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from monitor.errors import InputError
-from monitor.formats.limits import MAX_COORDINATE, MAX_NAME_LENGTH, MAX_SIGMA
+from monitor.formats.common.limits import MAX_COORDINATE, MAX_NAME_LENGTH, MAX_SIGMA
 from monitor.values.measurements import Baseline, PointSet, Record
 
 Vector = TypeVar("Vector", Record, Baseline)

@@ -1,0 +1,1 @@
+"""Results of network adjustments, with their covariance matrices."""

@@ -1,0 +1,1 @@
+"""What the readers share: text, numbers, times, units, frames and checks."""

@@ -1,0 +1,1 @@
+"""Series of positions from GNSS receivers and processing programs."""

@@ -1,0 +1,1 @@
+"""JSON: deformon's own records, and the messages of other programs."""

@@ -1,0 +1,1 @@
+"""Tables: CSV files, data loggers' files and workbooks."""
