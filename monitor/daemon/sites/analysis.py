@@ -13,7 +13,7 @@ from functools import partial
 from monitor.config.site import SiteSettings
 from monitor.daemon.service import log
 from monitor.daemon.sites.recorder import Change, Recorder
-from monitor.formats.frames import to_site_frame
+from monitor.formats.common.frames import to_site_frame
 from monitor.store import epochs, journal, sites
 from monitor.store.database import Connection
 from monitor.values.alerts import AlertEvent, Notice, SiteStatus
