@@ -19,6 +19,9 @@ Vector = TypeVar("Vector", Record, Baseline)
 ROUNDING = 1e-3
 """How far below zero an eigenvalue of a printed correlation matrix may be."""
 
+FAILURE_CODES = frozenset((-999.0, -6999.0, -7999.0, -9999.0, -99999.0, -999999.0))
+"""What data loggers write in place of a value that they could not measure."""
+
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\u200b\ufeff")
 _ESCAPING_BACKSLASH = re.compile(r"\\(?:[ ,=]|$)")
@@ -77,6 +80,10 @@ def check_record(record: Record) -> Record:
     elif x is None:
         record = replace(record, sx=None, sy=None, cxy=None, cxz=None, cyz=None)
     return _check_precision(record, record.point)
+
+
+def is_failure_code(value: float) -> bool:
+    return value in FAILURE_CODES or not abs(value) < 1e30
 
 
 def check_baseline(baseline: Baseline) -> Baseline:

@@ -22,6 +22,7 @@ PRECISION = ("sx", "sy", "sz", "cxy", "cxz", "cyz")
 
 _NUMBERS = ("x", "y", "z", *PRECISION)
 _RECORD_KEYS = frozenset(("time", "point", "source", "frame", "quality", *_NUMBERS))
+_POSITION = ("x", "y", "z", "latitude", "dx")
 _ACTION_TIMES = ("time", "effective", "until")
 _QUALITIES: dict[str, Quality] = {name: name for name in get_args(Quality)}
 _QUALITIES |= {"fixed": "fix", "rtk fixed": "fix", "rtk float": "float"}
@@ -72,6 +73,8 @@ def _from_object(value: Any, context: ParseContext) -> list[Item]:
     found: list[Measurement]
     if "points" in fields:
         found = _set(fields, context, source, time)
+    elif "sensor" in fields and "value" in fields and fields.keys().isdisjoint(_POSITION):
+        found = _reading(fields, context, source, time)
     elif "from" in fields and "point" not in fields:
         found = [_baseline(fields, source, time)]
     else:
@@ -117,7 +120,7 @@ def _name(fields: dict[str, Any], key: str) -> str:
         raise InputError(f'"{key}" is missing; the fields are {quoted(list(fields))}')
     if type(name) not in (str, int):
         raise InputError(f'"{key}" is {quoted(name)}, but a name must be text: put it in quotes')
-    return check_name(str(name), "source" if key == "source" else "point")
+    return check_name(str(name), key if key in ("source", "sensor") else "point")
 
 
 def number(fields: dict[str, Any], key: str) -> float | None:
@@ -162,6 +165,16 @@ def _record(fields: dict[str, Any], context: ParseContext, source: str, time: fl
     )
     record = checks.check_record(record)
     return from_geodetic(record) if geodetic else record
+
+
+def _reading(
+    fields: dict[str, Any], context: ParseContext, source: str, time: float
+) -> list[Measurement]:
+    sensor, value = _name(fields, "sensor"), number(fields, "value")
+    if value is None or checks.is_failure_code(value):
+        context.skipped["readings without a value"] += 1
+        return []
+    return [Reading(time, sensor, value, source)]
 
 
 def _baseline(fields: dict[str, Any], source: str, time: float) -> Baseline:

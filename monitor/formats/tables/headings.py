@@ -34,6 +34,7 @@ _NAMES = {
     "cxy": "cxy covxy|cyx|cen|cne|coven|covne|covariancexy",
     "cxz": "cxz covxz|czx|ceu|cue|coveu|covariancexz",
     "cyz": "cyz covyz|czy|cnu|cun|covnu|covarianceyz",
+    "value": "value",
     "frame": "frame",
     "quality": "quality fix|fixtype|solution|solutiontype",
 }

@@ -12,7 +12,7 @@ from monitor.formats.common.numbers import is_numeric
 from monitor.formats.common.units import plain, unit_named
 from monitor.formats.tables.headings import Heading, read_heading
 
-COORDINATES = ("x", "y", "z", "latitude", "longitude", "dx", "dy", "dz")
+COORDINATES = ("x", "y", "z", "latitude", "longitude", "dx", "dy", "dz", "value")
 
 _SPACES, _SPACES_BUT_IN_TIMES, _WIDE_SPACES = " ", " :", "  "
 _SEPARATORS = ("\t", ";", "|", ",", _WIDE_SPACES, _SPACES_BUT_IN_TIMES, _SPACES)
@@ -144,6 +144,8 @@ def _settled(layout: Layout, wanted: object) -> Layout:
         needless = ["from", "to", "dx", "dy", "dz", *(("x", "y") if "latitude" in columns else ())]
     else:
         needless = ["from", "to", "dx", "dy", "dz", "latitude", "longitude"]
+    if columns.keys() & set(COORDINATES) - {"value", *needless}:
+        needless.append("value")
     for field in needless:
         columns.pop(field, None)
     for index, cell in enumerate(layout.header):

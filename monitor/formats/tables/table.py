@@ -17,7 +17,7 @@ from monitor.formats.common.units import plain
 from monitor.formats.json.records import PRECISION, is_geocentric, quality
 from monitor.formats.tables.layout import COORDINATES, Layout, find_layout, split
 from monitor.formats.tables.timecolumn import TimeColumn
-from monitor.values.measurements import Baseline, Measurement, Record
+from monitor.values.measurements import Baseline, Measurement, Reading, Record
 
 _BLOCK = 2000
 TOP_LINES, MESSAGE_TOP_LINES = 200, 5
@@ -195,6 +195,15 @@ class _Table:
                 map(check_baseline, map(Baseline, times, *ends, *vector, sources, *precision))
             )
         points = _names(cells["point"]) if "point" in cells else [self._context.point] * len(rows)
+        if "value" in cells:
+            found = zip(
+                self._times.read(cells, sources, points),
+                points,
+                numbers["value"],
+                sources,
+                strict=True,
+            )
+            return [Reading(t, name, v, s) for t, name, v, s in found if v is not None]
         axes = ("longitude", "latitude", "z") if "latitude" in cells else ("x", "y", "z")
         position = [numbers.get(field, repeat(None)) for field in axes]
         if any(heading.geocentric for heading in self._layout.headings.values()):
