@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.figures.chart import Chart, Line
+from monitor.figures.chart import Chart, Line, Period
 from monitor.figures.scene import Scene, lengths
-from monitor.figures.track_charts import MM, Level, Period, level_rules, noise_band
+from monitor.figures.track_charts import MM, Level, level_rules, noise_band
 from monitor.store import epochs
 from monitor.store.database import Connection
 from monitor.values.results import Floats

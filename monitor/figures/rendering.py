@@ -1,6 +1,6 @@
 """Templates. They escape whatever they are given, so users' text stays text."""
 
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from typing import Any
 
@@ -16,7 +16,7 @@ _PACKAGES = ("figures", "reports", "web")
 
 
 @cache
-def _environment() -> Environment:
+def _environment(zone: str) -> Environment:
     environment = Environment(
         loader=PrefixLoader({name: PackageLoader(f"monitor.{name}") for name in _PACKAGES}),
         autoescape=True,
@@ -29,17 +29,17 @@ def _environment() -> Environment:
         count=count,
         duration=readable_duration,
         listed=listed,
-        minute=words.to_the_minute,
+        minute=partial(words.to_the_minute, zone=zone),
         mm=words.in_millimetres,
         number=words.number,
-        time=readable_time,
+        time=partial(readable_time, zone=zone),
     )
     return environment
 
 
-def render(template: str, /, **context: Any) -> Markup:
-    """A template is named after its package, as in `web/site.html`."""
-    return Markup(_environment().get_template(template).render(context))
+def render(template: str, zone: str = "UTC", /, **context: Any) -> Markup:
+    """A template is named after its package, as in `web/site.html`. Its times are in `zone`."""
+    return Markup(_environment(zone).get_template(template).render(context))
 
 
 @cache

@@ -1,10 +1,10 @@
 """Axes: round numbers and round times."""
 
 import math
-from datetime import UTC, datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from monitor.values.times import DAY, HOUR, MINUTE, WEEK
+from monitor.values.times import DAY, HOUR, MINUTE, WEEK, local_time
 
 _MOST_TIME_TICKS = 7
 _TIME_STEPS = (
@@ -46,22 +46,33 @@ def logarithmic_ticks(low: float, high: float) -> list[Tick]:
     return [Tick(math.log10(v), plain(v)) for v in values if low <= math.log10(v) <= high]
 
 
-def time_ticks(start: float, end: float) -> list[Tick]:
-    for step in _TIME_STEPS:
-        if end - start <= step * _MOST_TIME_TICKS:
-            counts = range(math.ceil(start / step), math.floor(end / step) + 1)
-            return [Tick(count * step, _time_label(count * step)) for count in counts]
-    first, last = (datetime.fromtimestamp(time, UTC) for time in (start, end))
+def time_ticks(start: float, end: float, zone: str = "UTC") -> list[Tick]:
+    """At round times on the zone's clocks, also where these change."""
+    first, last = (local_time(time, zone) for time in (start, end))
+    step = next((step for step in _TIME_STEPS if end - start <= step * _MOST_TIME_TICKS), None)
+    if step is None:
+        ticks = _month_ticks(first, last)
+    else:
+        offsets = {(one.utcoffset() or timedelta()).total_seconds() for one in (first, last)}
+        times = {
+            count * step - offset
+            for offset in offsets
+            for count in range(int((start + offset) // step), int((end + offset) // step) + 1)
+            if local_time(count * step - offset, zone).utcoffset() == timedelta(seconds=offset)
+        }
+        ticks = [Tick(time, _time_label(local_time(time, zone))) for time in sorted(times)]
+    return [tick for tick in ticks if start <= tick.value <= end]
+
+
+def _month_ticks(first: datetime, last: datetime) -> list[Tick]:
     months = range(first.year * 12 + first.month, last.year * 12 + last.month)
     step = next(step for step in _MONTH_STEPS if len(months) <= step * _MOST_TIME_TICKS)
-    moments = [datetime(m // 12, m % 12 + 1, 1, tzinfo=UTC) for m in months if m % step == 0]
-    spelling = "%Y" if step >= 12 else "%b %Y"
-    ticks = (Tick(one.timestamp(), one.strftime(spelling)) for one in moments)
-    return [tick for tick in ticks if start <= tick.value <= end]  # a datetime is rounded
+    chosen = (divmod(month, 12) for month in months if month % step == 0)
+    moments = [datetime(year, month + 1, 1, tzinfo=first.tzinfo) for year, month in chosen]
+    return [Tick(one.timestamp(), one.strftime("%Y" if step >= 12 else "%b %Y")) for one in moments]
 
 
-def _time_label(time: float) -> str:
-    moment = datetime.fromtimestamp(time, UTC)
-    if time % DAY == 0:
+def _time_label(moment: datetime) -> str:
+    if not (moment.hour or moment.minute or moment.second):
         return f"{moment.day} {moment:%b}"
-    return f"{moment:%H:%M:%S}" if time % MINUTE else f"{moment:%H:%M}"
+    return f"{moment:%H:%M:%S}" if moment.second else f"{moment:%H:%M}"

@@ -18,8 +18,6 @@ from monitor.values.results import EpochResult, Floats, Movement
 from monitor.values.words import count
 from monitor.watch.wording import described_shift, millimetres
 
-"""The kinds of alert which say that points have moved."""
-
 _MOST_NAMED = 3
 _PLAINLY_GOING = 4.0
 """Standard deviations. A block that slipped and has stopped must not be given a speed."""

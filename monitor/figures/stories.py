@@ -1,12 +1,12 @@
 """Each alert from its raising to its end, and who answered it."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from monitor.values.alerts import AlertEvent
-from monitor.values.times import readable_time
 
 KINDS = {
     "deformation": "Movement",
@@ -18,6 +18,7 @@ KINDS = {
     "system": "Monitor fault",
 }
 _REMARKS = ("acknowledged", "cleared")
+_AT_A_TIME = re.compile(r" at \d{4}-\d\d-\d\d [\d:]+ [A-Za-z]+([+-]\d\d:\d\d)?")
 
 
 def kind_label(kind: str) -> str:
@@ -69,12 +70,7 @@ class Story:
         """An answer or an ending, without the alert's own text, which it repeats."""
         told = (one.text for one in self.events if one.state not in _REMARKS)
         remark = min(map(event.text.removesuffix, told), key=len, default=event.text)
-        remark = (
-            remark.strip()
-            .removesuffix("It was:")
-            .replace(f" at {readable_time(event.time)}", "", 1)
-        )
-        return remark.strip()
+        return _AT_A_TIME.sub("", remark.strip().removesuffix("It was:"), count=1).strip()
 
 
 def stories(events: Iterable[AlertEvent], until: float = math.inf) -> list[Story]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.config.site import SiteSettings
 from monitor.figures import scales
-from monitor.figures.chart import Aim, Band, Chart, Line, Rule, Span
+from monitor.figures.chart import Aim, Band, Chart, Line, Period, Rule, Span
 from monitor.figures.scene import lengths
 from monitor.figures.track import Track
 from monitor.figures.words import to_the_minute
@@ -23,8 +23,6 @@ _NEAR = 2.5
 _AXES = ("East", "North", "Up")
 _SETTLED = 3.0
 """A first velocity is noise until its uncertainty is within this many times the usual one."""
-
-Period = tuple[float, float]
 
 
 class Level(NamedTuple):
@@ -44,14 +42,18 @@ def levels_of(settings: SiteSettings, points: Sequence[str]) -> list[Level]:
 
 
 def track_charts(
-    track: Track, period: Period, levels: Sequence[Level], forecast: Forecast | None
+    track: Track,
+    period: Period,
+    levels: Sequence[Level],
+    forecast: Forecast | None,
+    zone: str = "UTC",
 ) -> list[Chart]:
     speed, sigma = _speed(track)
     return [
         _displacement(track, period, levels),
         _components(track, period, levels),
         _velocity(track, period, levels, speed, sigma),
-        _inverse_velocity(track, period, speed, sigma, forecast),
+        _inverse_velocity(track, period, speed, sigma, forecast, zone),
     ]
 
 
@@ -135,15 +137,15 @@ def _velocity(
 
 
 def _inverse_velocity(
-    track: Track, period: Period, speed: Floats, sigma: Floats, forecast: Forecast | None
+    track: Track, period: Period, speed: Floats, sigma: Floats, forecast: Forecast | None, zone: str
 ) -> Chart:
     inverse = 1 / np.where(speed > _CLEARLY_MOVING * sigma, speed, np.nan)
     known = np.flatnonzero(np.isfinite(inverse))
     aim, spans, note = None, [], "A fall towards zero warns of failure. There is no forecast."
     if forecast:
         note = (
-            f"Failure is forecast for {to_the_minute(forecast.time)}, between "
-            f"{to_the_minute(forecast.earliest)} and {to_the_minute(forecast.latest)}. "
+            f"Failure is forecast for {to_the_minute(forecast.time, zone)}, between "
+            f"{to_the_minute(forecast.earliest, zone)} and {to_the_minute(forecast.latest, zone)}. "
             "It can come sooner."
         )
     if forecast and len(known):

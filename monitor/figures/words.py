@@ -46,8 +46,8 @@ def pace(metres_a_day: float) -> str:
     return f"{millimetres(metres_a_day)} a day"
 
 
-def to_the_minute(time: float) -> str:
-    return readable_time(time // MINUTE * MINUTE)
+def to_the_minute(time: float, zone: str = "UTC") -> str:
+    return readable_time(time // MINUTE * MINUTE, zone)
 
 
 def few(names: Sequence[str], most: int = 4) -> str:

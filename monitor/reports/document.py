@@ -12,11 +12,11 @@ from monitor.errors import InputError
 from monitor.figures.rendering import render, stylesheet
 
 
-def document(template: str, **context: Any) -> str:
+def document(template: str, zone: str = "UTC", /, **context: Any) -> str:
     styles = stylesheet("reports")
     digest = base64.b64encode(hashlib.sha256(styles.encode()).digest()).decode()
     policy = f"default-src 'none'; style-src 'sha256-{digest}'"
-    return str(render(f"reports/{template}", styles=Markup(styles), policy=policy, **context))
+    return str(render(f"reports/{template}", zone, styles=Markup(styles), policy=policy, **context))
 
 
 def check_destination(path: Path) -> None:

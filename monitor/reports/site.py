@@ -12,12 +12,13 @@ from monitor.config.limit import level_names
 from monitor.config.site import SiteSettings
 from monitor.errors import InputError
 from monitor.figures import words
+from monitor.figures.chart import Period
 from monitor.figures.pair_charts import pair_charts
 from monitor.figures.ratios import cadence, gaps, ratio_chart
 from monitor.figures.scene import Scene
 from monitor.figures.stories import Story, stories
 from monitor.figures.track import read_track
-from monitor.figures.track_charts import Period, levels_of, track_charts
+from monitor.figures.track_charts import levels_of, track_charts
 from monitor.reports.document import document
 from monitor.reports.tally import Tally
 from monitor.store import alerts, epochs, journal, series
@@ -65,7 +66,9 @@ def site_report(
         tally.add(epoch)
     if tally.last is None:
         stored = [series.first_time(db, site), *series.newest_times(db, site, 1)]
-        span = " to ".join(words.to_the_minute(time) for time in stored if time is not None)
+        span = " to ".join(
+            words.to_the_minute(time, settings.timezone) for time in stored if time is not None
+        )
         remedy = f"choose one within {span}" if span else "it has none at all yet"
         raise InputError(f"site {site} has no epoch in that period: {remedy}")
     tests = series.tests(db, site, since, until)
@@ -83,12 +86,13 @@ def site_report(
     detectable = {name: one.mdd for name, one in points.items() if math.isfinite(one.mdd)}
     return document(
         "site.html",
+        settings.timezone,
         settings=settings,
         now=now,
         period=(start, end),
         scene=scene,
         plan=scene.plan().draw(),
-        ratios=ratio_chart(settings, tests, (start, end), end).draw(),
+        ratios=ratio_chart(settings, tests, (start, end), end).draw(settings.timezone),
         stories=told,
         movements=[one for one in told if one.raised.kind in MOVEMENT],
         possible_movements=[one for one in told if one.raised.kind in POSSIBLE_MOVEMENT],
@@ -134,18 +138,19 @@ def _coverage(
 
 def _charted(db: Connection, scene: Scene, told: Sequence[Story], period: Period) -> list[Charted]:
     """The blocks at the period's end, and then what other alerts of movement have named."""
+    zone = scene.settings.timezone
     subjects = {f"Block {one.label}: {one.subject}": one.points for one in scene.blocks}
     for story in told:
         points = story.latest.points
         if story.raised.kind in MOVEMENT and {*points}.difference(*subjects.values()):
-            subjects[f"Alert of {words.to_the_minute(story.raised.time)}: {words.few(points)}"] = (
-                points
-            )
+            subjects[
+                f"Alert of {words.to_the_minute(story.raised.time, zone)}: {words.few(points)}"
+            ] = points
     charted = []
     for title, points in list(subjects.items())[:_MOST_CHARTED]:
         track = read_track(db, scene.settings.name, points, *period)
         levels, forecast = levels_of(scene.settings, points), scene.forecast(points)
-        charts = track_charts(track, period, levels, forecast)
+        charts = track_charts(track, period, levels, forecast, zone)
         charts += pair_charts(db, scene, points, period, period[1])
-        charted.append(Charted(title, points, [chart.draw() for chart in charts]))
+        charted.append(Charted(title, points, [chart.draw(zone) for chart in charts]))
     return charted

@@ -45,8 +45,10 @@ def _sites(request: Request) -> Response:
     with backend.database.reading() as db:
         verdicts = [judge(backend, db, site, now) for site in backend.config.sites]
     verdicts.sort(key=lambda verdict: verdict.gravity)
+    zones = {verdict.settings.timezone for verdict in verdicts}
     page = render(
         "web/sites.html",
+        zones.pop() if len(zones) == 1 else "UTC",
         root=root_of(request),
         now=now,
         state=verdicts[0].state,
@@ -63,6 +65,7 @@ def _site_page(template: str, body: Callable[[Visit], Context]) -> Callable[[Req
             is_shown = request.headers.get("x-shown") == version
             html = render(
                 "web/site_frame.html" if is_shown else f"web/{template}",
+                verdict.settings.timezone,
                 root=root_of(request),
                 now=verdict.now,
                 state=verdict.state,
@@ -100,7 +103,7 @@ def _site(visit: Visit) -> Context:
     detectable = epoch.table.mdd[np.isfinite(epoch.table.mdd)]
     return {
         "plan": plan.draw(visit.point_link),
-        "ratios": ratios.draw(readings=True),
+        "ratios": ratios.draw(scene.settings.timezone, readings=True),
         "ranked": [(words.hypothesis(h.kind, h.points, h.name), h.ratio) for h in epoch.hypotheses],
         "detectable": (np.median(detectable), detectable.max()) if len(detectable) else None,
         "rows": scene.table()[:_FIRST_POINTS],
@@ -111,13 +114,19 @@ def _history(visit: Visit) -> Context:
     selection, scene, period = visit.selection(), visit.scene, visit.period
     points = selection.points
     track = read_track(visit.db, visit.site, points, period[0], math.inf)
-    charts = track_charts(track, period, levels_of(scene.settings, points), scene.forecast(points))
+    charts = track_charts(
+        track,
+        period,
+        levels_of(scene.settings, points),
+        scene.forecast(points),
+        scene.settings.timezone,
+    )
     charts += pair_charts(visit.db, scene, points, period, math.inf)
     seen = np.flatnonzero(np.isfinite(lengths(track.displacement)))
     chosen = set(points)
     return {
         "selection": selection,
-        "charts": [chart.draw(readings=True) for chart in charts],
+        "charts": [chart.draw(scene.settings.timezone, readings=True) for chart in charts],
         "rows": [row for row in scene.table() if row.name in chosen],
         "blocks": [block for block in scene.blocks if chosen & set(block.points)],
         "last_seen": track.time[seen[-1]] if len(seen) else None,

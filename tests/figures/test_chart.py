@@ -86,6 +86,27 @@ def test_months_are_ticked_on_their_first_day():
     assert first == (datetime(2026, 1, 1, tzinfo=UTC).timestamp(), "Jan 2026")
 
 
+@pytest.mark.parametrize(
+    ("start", "hours", "ticks"),
+    [  # Paris: 02:00 is skipped on 29 March 2026, and comes twice on 25 October
+        ("2026-03-28T23:00Z", 4, {0: "29 Mar", 1: "01:00", 2: "03:00", 3: "04:00", 4: "05:00"}),
+        ("2026-10-24T23:00Z", 4, {0: "01:00", 1: "02:00", 2: "02:00", 3: "03:00", 4: "04:00"}),
+        (
+            "2026-03-27T23:00Z",
+            95,
+            {0: "28 Mar", 24: "29 Mar", 47: "30 Mar", 71: "31 Mar", 95: "1 Apr"},
+        ),
+    ],
+)
+def test_ticks_follow_the_sites_clocks_when_they_change(start, hours, ticks):
+    start = datetime.fromisoformat(start).timestamp()
+    period = start, start + hours * HOUR
+    found = scales.time_ticks(*period, "Europe/Paris")
+    assert {(time - start) / HOUR: label for time, label in found} == ticks
+    chart = Chart("Title", "mm", period, np.array(period), [Line("Line", np.ones(2))])
+    assert re.search("Times in (CET and CEST|CEST and CET)", chart.draw("Europe/Paris"))
+
+
 def test_a_blocks_mean_neither_jumps_at_a_missed_shot_nor_falls_when_a_point_is_lost():
     slow, fast = [0, 1, 2, 3, 4, NAN], [0, 3, NAN, 9, NAN, NAN]
     mean = _steady_mean(np.arange(6.0), np.array([slow, fast]))

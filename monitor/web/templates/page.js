@@ -126,12 +126,12 @@ function showReading(event) {
   const box = axes.getBoundingClientRect();
   const at = (100 * (event.clientX - box.left)) / box.width;
   axes.readings ??= JSON.parse(axes.dataset.readings);
-  const [x, text] = axes.readings.reduce((a, b) => (Math.abs(b[0] - at) < Math.abs(a[0] - at) ? b : a));
+  const [x, ...text] = axes.readings.rows.reduce((a, b) => (Math.abs(b[0] - at) < Math.abs(a[0] - at) ? b : a));
   const [cursor, reading] = ["cursor", "reading"].map((className) =>
     Object.assign(document.createElement("div"), { className }),
   );
   cursor.style.left = `${x}%`;
-  reading.textContent = text;
+  reading.textContent = text.join(" · ");
   axes.append(cursor, reading);
 }
 
