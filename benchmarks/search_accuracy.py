@@ -1,16 +1,15 @@
-"""Who names the moved points best: `python -m benchmarks.search_accuracy [RUNS] [FIRST_SEED]`.
+"""How well the search names the moved points, alone and beside other methods.
 
-A cell is the share of runs with the exact set, then the mean overlap (Jaccard).
+Overlap is Jaccard's, between the named and the true points.
 """
 
-import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import monitor
 from benchmarks.search_cases import CASES, SMALL_CASES, Pair
+from benchmarks.table import Row, Run, benchmark
 from monitor.geodesy.adjustment import adjust
 from monitor.geodesy.analysis import Analysis
 from monitor.geodesy.arrays import Floats, Indices
@@ -18,6 +17,17 @@ from monitor.geodesy.comparison import iwst, snoop_points
 from monitor.geodesy.levels import BMethod
 from monitor.geodesy.scan.sums import Region
 from monitor.geodesy.verdict import DEFAULT_ALPHA
+
+TARGETS = {
+    "1 point, 25 mm": 0.95,
+    "15 neighbours, 6 mm": 0.95,
+    "15 neighbours, 10 mm": 0.95,
+    "15 and 10 neighbours, 10 mm each": 0.95,
+    "15 by 50 mm and 10 by 10 mm": 0.95,
+    "60 neighbours, 10 mm": 0.95,
+    "a bench of 15, 10 mm": 0.85,
+}
+"""For the mean overlap."""
 
 
 def overlap(found: Iterable[int], pair: Pair) -> float:
@@ -69,25 +79,44 @@ def finds(pair: Pair) -> dict[str, Iterable[int]]:
     }
 
 
-def table(title: str, cases: Mapping[str, Callable[[int], Pair]], seeds: range) -> None:
-    for number, (name, make) in enumerate(cases.items()):
-        overlaps: dict[str, list[float]] = {}
-        for seed in seeds:
-            pair = make(seed + 1_000_000 * number)
-            for method, found in finds(pair).items():
-                overlaps.setdefault(method, []).append(overlap(found, pair))
-        if not number:
-            print(f"\n| {title} | {' | '.join(overlaps)} |\n{'|---' * (len(overlaps) + 1)}|")
-        cells = [f"{np.equal(row, 1).mean():.2f}, {np.mean(row):.2f}" for row in overlaps.values()]
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+def pairs(make: Callable[[int], Pair], case: int, first_seed: int, runs: int) -> Iterator[Pair]:
+    return (make(first_seed + 1_000_000 * case + number) for number in range(runs))
 
 
-def main(runs: int = 100, first_seed: int = 50_000) -> None:
-    seeds = range(first_seed, first_seed + runs)
-    with threadpool_limits(1):
-        table("200 points", CASES, seeds)
-        table("15 points", SMALL_CASES, seeds)
+@benchmark
+def targets(run: Run) -> Iterator[Row]:
+    """One missed block moves a mean of 100 runs by 0.01, so this takes more than the comparison."""
+    runs = run.size(300, 3)
+    for case, (name, target) in enumerate(TARGETS.items()):
+        overlaps = np.array(
+            [
+                overlap(moved(monitor.analyse(*pair.fields())), pair)
+                for pair in pairs(CASES[name], case, run.seed, runs)
+            ]
+        )
+        yield Row(
+            f"Overlap among 200 points, {runs} runs: {name}",
+            f"{overlaps.mean():.3f} ± {overlaps.std() / np.sqrt(runs):.3f}; "
+            f"exact in {np.mean(overlaps == 1):.0%}",
+            f"at least {target}",
+            overlaps.mean() >= target,
+        )
 
 
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+@benchmark
+def beside_other_methods(run: Run) -> Iterator[Row]:
+    """Snooping frees the worst point until none fails, at the scan's error rate divided among the
+    points, or at the customary α₀. IWST is the iterative weighted similarity transformation.
+    Neither is told the reference points.
+    """
+    runs = run.size(20, 1)
+    for count, cases in ((200, CASES), (15, SMALL_CASES)):
+        for case, (name, make) in enumerate(cases.items()):
+            overlaps: dict[str, list[float]] = {}
+            for pair in pairs(make, case, run.seed, runs):
+                for method, found in finds(pair).items():
+                    overlaps.setdefault(method, []).append(overlap(found, pair))
+            yield Row(
+                f"Overlap among {count} points, {runs} runs: {name}",
+                "; ".join(f"{method} {np.mean(row):.2f}" for method, row in overlaps.items()),
+            )

@@ -1,18 +1,15 @@
-"""False finds in still networks, and power at the daemon's levels.
+"""The search's false finds in still networks, and its power at the daemon's levels."""
 
-`python -m benchmarks.search_rate [RUNS] [FIRST_SEED]`
-"""
-
-import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from scipy import special
 
 import monitor
 from benchmarks.search_cases import Pair, blocks, correlated, pit
 from benchmarks.search_rare import rare_rate
+from benchmarks.table import Row, Run, benchmark
 from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.exhaustive import search_exhaustively
 from monitor.geodesy.field import PointField
@@ -36,26 +33,31 @@ def exhaustive(pair: Pair) -> Searcher:
     return lambda evidence, alpha: search(evidence, alpha=alpha).moved
 
 
-def false_finds(
+def search_alone(
     method: Callable[[Pair], Searcher], count: int, alpha: float, runs: int, first_seed: int
-) -> None:
+) -> Row:
     found, each = 0, max(1, runs // _LAYOUTS)
     for seed in range(first_seed, first_seed + _LAYOUTS):
         pair = pit(seed, count)
         search = method(pair)
         found += sum(bool(search(pair.evidence(), alpha)) for _ in range(each))
-    report(method.__name__, count, alpha, found, each * _LAYOUTS)
+    return rate_row(method.__name__, count, alpha, found, each * _LAYOUTS)
 
 
-def whole_call(name: str, epochs: Epochs, count: int, seeds: range) -> None:
+def whole_call(name: str, epochs: Epochs, count: int, seeds: range) -> Row:
     """With default options, and a new network each time."""
     found = sum(bool(monitor.analyse(*epochs(pit(seed, count))).verdict.moved) for seed in seeds)
-    report(name, count, DEFAULT_ALPHA, found, len(seeds))
+    return rate_row(name, count, DEFAULT_ALPHA, found, len(seeds))
 
 
-def report(name: str, count: int, alpha: float, found: int, runs: int) -> None:
-    rate = f"{found} of {runs:,}: {found / runs:.2%}"
-    print(f"| {name} | {count:,} | {alpha:g} | {rate} |", flush=True)
+def rate_row(name: str, count: int, alpha: float, found: int, runs: int) -> Row:
+    """The target is missed if the stated rate would give so many finds less than once in 100."""
+    return Row(
+        f"False finds among {count:,} still points: {name}",
+        f"{found} of {runs:,}: {found / runs:.2%}",
+        f"at most {alpha:.0%}",
+        special.bdtrc(found - 1, runs, alpha) > 0.01,
+    )
 
 
 def power(noncentrality: float, alpha: float, runs: int, first_seed: int) -> float:
@@ -70,25 +72,30 @@ def power(noncentrality: float, alpha: float, runs: int, first_seed: int) -> flo
     return found / runs
 
 
-def main(runs: int = 2_000, first_seed: int = 70_000) -> None:
-    with threadpool_limits(1):
-        print("| Search | Points | Stated rate | False finds |\n|---|---|---|---|")
-        false_finds(exhaustive, 15, 0.01, runs // 2, first_seed)
-        for count, share in ((15, 2), (200, 2), (2_000, 1)):
-            false_finds(scan, count, 0.01, int(runs * share), first_seed)
-        seeds = range(first_seed, first_seed + runs // 2)
-        whole_call("`analyse`", Pair.fields, 200, seeds)
-        whole_call("`analyse`, full matrix", correlated, 50, seeds)
-        for alpha in (1e-2, 1e-5, 1e-8):
-            rate, error = rare_rate(pit(first_seed, 100), alpha, runs)
-            measured = f"{rate / alpha:.2f} ± {error / alpha:.2f} of the stated rate"
-            print(f"| scan, by importance sampling | 100 | {alpha:g} | {measured} |", flush=True)
-        sizes = (30, 40, 50, 60, 80)
-        print(f"\n| Rate | {' | '.join(f'λ = {size}' for size in sizes)} |\n{'|---' * 6}|")
-        for alpha in (2e-5, 1e-6):
-            cells = [f"{power(size, alpha, runs // 20, first_seed):.2f}" for size in sizes]
-            print(f"| {alpha:g} | {' | '.join(cells)} |", flush=True)
+@benchmark
+def false_finds(run: Run) -> Iterator[Row]:
+    runs = run.size(1_000, 20)
+    yield search_alone(exhaustive, 15, 0.01, runs // 2, run.seed)
+    for count, share in ((15, 2), (200, 2), (2_000, 1)):
+        yield search_alone(scan, count, 0.01, runs * share, run.seed)
+    seeds = range(run.seed, run.seed + runs // 2)
+    yield whole_call("`analyse`", Pair.fields, 200, seeds)
+    yield whole_call("`analyse`, full matrix", correlated, 50, seeds)
+    for alpha in (1e-2, 1e-5, 1e-8):
+        rate, error = rare_rate(pit(run.seed, 100), alpha, runs)
+        yield Row(
+            f"False finds of the scan at a stated rate of {alpha:g}, by importance sampling",
+            f"{rate / alpha:.2f} ± {error / alpha:.2f} of the stated rate",
+            "at most 1",
+            rate <= alpha,
+        )
 
 
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+@benchmark
+def power_of_the_scan(run: Run) -> Iterator[Row]:
+    runs = run.size(100, 2)
+    for alpha in (2e-5, 1e-6):
+        yield Row(
+            f"Power for 10 neighbours among 100 at a rate of {alpha:g}, {runs} runs",
+            "; ".join(f"{power(n, alpha, runs, run.seed):.2f} at λ = {n}" for n in (30, 50, 80)),
+        )

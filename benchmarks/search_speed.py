@@ -1,21 +1,17 @@
-"""The time of the whole `monitor.analyse` call: `python -m benchmarks.search_speed`.
+"""The CPU time of the whole `monitor.analyse` call, on one thread and the best of a few."""
 
-Times are CPU seconds on one thread, the best of a few. The exit status is 1 if a target is missed.
-"""
-
-import sys
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import combinations
 
 import numpy as np
 from scipy import linalg
-from threadpoolctl import threadpool_limits
 
 import monitor
 from benchmarks.search_cases import MM, Pair, blocks, correlated, field, pit
+from benchmarks.table import Row, Run, benchmark
 from monitor.geodesy.scan import Scanner
 
 
@@ -63,78 +59,67 @@ def three_blocks(count: int) -> Pair:
     return blocks(pit(1, count), (count // 25, 10), (count // 100, 20), (15, 15))
 
 
-def report(work: str, measured: str, target: str = "", held: bool = True) -> bool:
-    print(f"| {work} | {measured} | {target}{'' if held else ' (missed)'} |", flush=True)
-    return held
-
-
-def exhaustive() -> list[bool]:
+@benchmark
+def exhaustive(run: Run) -> Iterator[Row]:
     """The paper's case has one block. Each further one takes the verdict more passes."""
     one, two = blocks(field(1, 14), (5, 250)), blocks(field(1, 14), (4, 30), (2, 30))
-    plain = seconds(lambda: one_at_a_time(one))
+    plain = seconds(lambda: one_at_a_time(one), run.size(3, 1))
     first, second = (seconds(analysis_of(pair, "similarity"), 20) for pair in (one, two))
-    measured = (
-        f"{first * 1e3:.1f} ms, against {plain:.2f} s one at a time: {plain / first:.0f} times"
+    yield Row(
+        "The paper's 19,800 hypotheses, against one at a time",
+        f"{first * 1e3:.1f} ms: {plain / first:.0f} times as fast",
+        "at least 30 times",
+        plain >= 30 * first,
     )
-    held = report("The paper's 19,800 hypotheses", measured, "30 times", plain >= 30 * first)
-    report("The same with two blocks", f"{second * 1e3:.1f} ms: {plain / second:.0f} times")
-    return [held]
+    yield Row(
+        "The same with two blocks", f"{second * 1e3:.1f} ms: {plain / second:.0f} times as fast"
+    )
 
 
-def large() -> list[bool]:
-    held = []
+@benchmark
+def large(run: Run) -> Iterator[Row]:
+    count = run.size(10_000, 2_000)
     for name, make, limit in (("still", partial(pit, 1), 0.25), ("three blocks", three_blocks, 2)):
-        small, big = analysis_of(make(1_000)), analysis_of(make(10_000))
+        small, big = analysis_of(make(count // 10)), analysis_of(make(count))
         took, memory = seconds(big), megabytes(big)
         longer, more = took / seconds(small), memory / megabytes(small)
-        held += [
-            report(
-                f"10,000 points in 3D, {name}",
-                f"{took:.2f} s, {memory:.0f} MB",
-                f"{limit} s, 500 MB",
-                took <= limit and memory < 500,
-            ),
-            report(
-                "The same against 1,000 points",
-                f"{longer:.1f} times the time, {more:.1f} times the memory",
-                "15 times",
-                max(longer, more) <= 15,
-            ),
-        ]
-    return held
+        yield Row(
+            f"`analyse` of {count:,} points in 3D, {name}",
+            f"{took:.2f} s, {memory:.0f} MB",
+            f"at most {limit} s, 500 MB",
+            took <= limit and memory < 500,
+        )
+        yield Row(
+            f"The same against {count // 10:,} points",
+            f"{longer:.1f} times the time, {more:.1f} times the memory",
+            "at most 15 times",
+            max(longer, more) <= 15,
+        )
 
 
-def full_matrix() -> list[bool]:
-    held = []
-    for name, pair in (("still", pit(1, 1_000)), ("three blocks", three_blocks(1_000))):
+@benchmark
+def full_matrix(run: Run) -> Iterator[Row]:
+    count = run.size(1_000, 200)
+    for name, pair in (("still", pit(1, count)), ("three blocks", three_blocks(count))):
         first, second = correlated(pair)
         took = seconds(partial(monitor.analyse, first, second))
         ratio = took / seconds(partial(linalg.cholesky, first.covariance, check_finite=False))
-        measured = f"{took:.2f} s: {ratio:.1f} times `scipy.linalg.cholesky`"
-        held.append(report(f"1,000 points, full matrix, {name}", measured, "6 times", ratio <= 6))
-    return held
+        yield Row(
+            f"`analyse` of {count:,} points with a full matrix, {name}",
+            f"{took:.2f} s: {ratio:.1f} times `scipy.linalg.cholesky`",
+            "at most 6 times",
+            ratio <= 6,
+        )
 
 
-def without_targets() -> None:
-    for count in (100, 10_000):
+@benchmark
+def other_cases(run: Run) -> Iterator[Row]:
+    for count in (100, run.size(10_000, 500)):
         pair = pit(1, count)
         pair.shifts = 30 * MM * pair.random.standard_normal(pair.shifts.shape)
-        report(
-            f"{count:,} points that each go their own way", f"{seconds(analysis_of(pair)):.2f} s"
-        )
+        took = seconds(analysis_of(pair))
+        yield Row(f"`analyse` of {count:,} points that each go their own way", f"{took:.2f} s")
     for name, moving in {"still": [], "a blunder": [(1, 50)], "a block": [(10, 10)]}.items():
         pair = blocks(pit(1, 100), *moving)
         search = partial(Scanner(pair.positions).search, pair.evidence(), 2e-5)
-        report(f"The daemon's search of 100 points, {name}", f"{seconds(search, 50) * 1e3:.2f} ms")
-
-
-def main() -> int:
-    print("| Work | Measured | Target |\n|---|---|---|")
-    with threadpool_limits(1):
-        held = exhaustive() + large() + full_matrix()
-        without_targets()
-    return int(not all(held))
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+        yield Row(f"One scan of 100 known points, {name}", f"{seconds(search, 50) * 1e3:.2f} ms")

@@ -1,11 +1,10 @@
-"""`deformon analyse --search`, and the command that runs the benchmarks."""
+"""`deformon analyse --search`."""
 
 import json
 
 import numpy as np
 import pytest
 
-from benchmarks.__main__ import available, main
 from benchmarks.search_cases import blocks, field
 from tests.search.explicit import rows, truth
 
@@ -18,10 +17,3 @@ def test_each_search_names_the_block(cli, tmp_path, search):
         np.savetxt(path, table, ["%d", "%.4f", "%.4f"], ",", header="point,x,y", comments="")
     outcome = cli("analyse", *paths, "--sigma", "0.0015", "--search", search, "--json")
     assert [rows(entry) for entry in json.loads(outcome.out)["moved"]] == [truth(pair)]
-
-
-def test_the_benchmarks_are_the_modules_that_can_be_run(capsys):
-    assert {"search_accuracy", "search_rate", "search_speed", "replay"} <= set(available())
-    assert "search_cases" not in available()
-    assert main(["nonsense"]) == 2
-    assert "search_speed" in capsys.readouterr().err
