@@ -9,9 +9,10 @@ from pydantic import Field, model_validator
 
 from monitor.config.base import Section
 from monitor.config.fields import check_topic_level
+from monitor.config.http import HttpSettings
+from monitor.config.reports import LetterheadSettings, ReportSettings
 from monitor.config.services import (
     BrokerSettings,
-    HttpSettings,
     InfluxSettings,
     MqttSettings,
     NotifySettings,
@@ -29,6 +30,10 @@ class Config(Section):
     http: HttpSettings = HttpSettings()
     storage: StorageSettings = Field(default={}, validate_default=True)
     notify: list[NotifySettings] = Field(default_factory=list)
+    reports: list[ReportSettings] = Field(default_factory=list)
+    """Reports that are sent by themselves."""
+    letterhead: LetterheadSettings = LetterheadSettings()
+    """The firm's name and logo on PDF reports."""
     sites: list[SiteSettings]
 
     def site(self, name: str | None = None) -> SiteSettings:
@@ -95,6 +100,23 @@ class Config(Section):
                         f"site {site.name!r} lists the recipient {name!r}, but no [[notify]] "
                         "target has that name"
                         + (f"; did you mean {nearest[0]!r}?" if nearest else "")
+                    )
+        return self
+
+    @model_validator(mode="after")
+    def _reports_can_be_sent(self) -> Self:
+        for report in self.reports:
+            self.site(report.site)
+            for name in report.to:
+                if name not in self.targets:
+                    raise ValueError(
+                        f"the report of {report.site!r} goes to {name!r}, but no [[notify]] "
+                        f'target has that name: add one with name = "{name}"'
+                    )
+                if not self.targets[name].serves(report.site):
+                    raise ValueError(
+                        f"the report of {report.site!r} goes to {name!r}, whose `sites` leave "
+                        "that site out: add it there, or choose another target"
                     )
         return self
 

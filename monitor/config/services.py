@@ -1,4 +1,4 @@
-"""The sections for what surrounds the analysis: brokers, InfluxDB, HTTP, storage, people."""
+"""The sections for what surrounds the analysis: brokers, InfluxDB, storage, people."""
 
 import ssl
 from pathlib import Path
@@ -14,7 +14,7 @@ from monitor.errors import ConfigError
 _MQTT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
-def _server_url(url: str, schemes: tuple[str, str]) -> str:
+def server_url(url: str, schemes: tuple[str, str]) -> str:
     parts = urlsplit(url)
     if "@" in url:
         raise ValueError("keep credentials out of the URL: give them as username and password")
@@ -30,7 +30,7 @@ def certificate_error(owner: str, error: OSError) -> ConfigError:
     )
 
 
-class _Certificate(Section):
+class Certificate(Section):
     cert_file: RelativePath | None = None
     key_file: RelativePath | None = None
 
@@ -54,7 +54,7 @@ class _Login(Section):
         return self
 
 
-class MqttSettings(_Login, _Certificate):
+class MqttSettings(_Login, Certificate):
     """A broker that somebody else runs."""
 
     url: str
@@ -65,7 +65,7 @@ class MqttSettings(_Login, _Certificate):
     @field_validator("url")
     @classmethod
     def _is_mqtt(cls, url: str) -> str:
-        return _server_url(url, ("mqtt", "mqtts"))
+        return server_url(url, ("mqtt", "mqtts"))
 
     @model_validator(mode="after")
     def _certificates_need_tls(self) -> Self:
@@ -105,7 +105,7 @@ class BrokerUser(Section):
     """A gateway's own topics, to which it may send as well."""
 
 
-class BrokerSettings(_Certificate):
+class BrokerSettings(Certificate):
     """The embedded broker."""
 
     listen: Listen = Address("127.0.0.1", 1883)
@@ -132,30 +132,13 @@ class InfluxSettings(_Login):
     @field_validator("url")
     @classmethod
     def _is_http(cls, url: str) -> str:
-        return _server_url(url, ("http", "https"))
+        return server_url(url, ("http", "https"))
 
     @model_validator(mode="after")
     def _one_login(self) -> Self:
         if self.username and (self.token or self.org):
             raise ValueError(
                 "give a username for InfluxDB 1.x, or a token for 2.x and 3.x, not both"
-            )
-        return self
-
-
-class HttpSettings(_Certificate):
-    listen: Listen = Address("127.0.0.1", 9464)
-    token: Secret | None = None
-    """Every change needs it; off loopback, so does reading."""
-    hosts: tuple[str, ...] = ()
-    """Names by which a reverse proxy reaches a listener on loopback."""
-
-    @model_validator(mode="after")
-    def _strangers_stay_out(self) -> Self:
-        if not self.listen.is_loopback and self.token is None:
-            raise ValueError(
-                f'anybody could reach {self.listen}: add token = {{ env = "NAME" }}, '
-                "or listen on 127.0.0.1"
             )
         return self
 

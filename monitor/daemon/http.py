@@ -5,7 +5,8 @@ import socket
 import uvicorn
 from starlette.types import ASGIApp
 
-from monitor.config.services import HttpSettings, certificate_error
+from monitor.config.http import HttpSettings
+from monitor.config.services import certificate_error
 from monitor.daemon.service import Service, log
 from monitor.errors import ConfigError
 

@@ -9,7 +9,7 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from monitor.config.services import HttpSettings
+from monitor.config.http import HttpSettings
 from monitor.errors import InputError
 from monitor.figures.rendering import render
 from monitor.web import acknowledge, api, downloads, pages

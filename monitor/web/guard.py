@@ -9,7 +9,7 @@ from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from monitor.config.fields import is_loopback
-from monitor.config.services import HttpSettings
+from monitor.config.http import HttpSettings
 
 _READING = ("GET", "HEAD")
 

@@ -4,7 +4,7 @@ import base64
 import pytest
 from starlette.responses import Response
 
-from monitor.config.services import HttpSettings
+from monitor.config.http import HttpSettings
 from monitor.web.guard import Guard
 
 BEARER = "Bearer hunter2"
