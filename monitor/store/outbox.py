@@ -37,12 +37,21 @@ class NoticeParcel(Struct, frozen=True, tag="notice"):
     notice: Notice
 
 
+class MessageParcel(Struct, frozen=True, tag="message"):
+    """A message for people that is about no alert."""
+
+    site: str
+    title: str
+    body: str
+
+
 class RefusedLine(Struct, frozen=True, tag="refused"):
     line: str
     reason: str
 
 
-Parcel = EpochParcel | AlertParcel | NoticeParcel | RefusedLine
+ForPeople = NoticeParcel | MessageParcel
+Parcel = EpochParcel | AlertParcel | ForPeople | RefusedLine
 _decode = msgspec.msgpack.Decoder(Parcel).decode
 
 
