@@ -1,4 +1,4 @@
-"""Results and alerts in InfluxDB's line protocol, with times in milliseconds.
+"""Results, alerts, readings and the diary in InfluxDB's line protocol, with times in milliseconds.
 
 The client's own `Point` is too slow for a large site, and mangles some tags.
 """
@@ -11,12 +11,15 @@ from functools import lru_cache
 import numpy as np
 
 from monitor.values.alerts import AlertEvent
+from monitor.values.diary import DiaryEntry
+from monitor.values.measurements import Reading
 from monitor.values.results import EpochResult, PointTable
 
 Fields = Mapping[str, float | int | bool | str]
 
 _POINT_FIELDS = ("ratio", "mdd", "dx", "dy", "dz", "sx", "sy", "sz", "vx", "vy", "vz")
 _POINT_LENGTHS = ("displacement", "velocity")
+_EXPECTED_FIELDS = ("ex", "ey", "ez", "esx", "esy", "esz")
 
 
 @lru_cache(maxsize=16384)
@@ -99,8 +102,13 @@ def _point_lines(site: str, time: float, table: PointTable) -> Iterator[str]:
         for each in vectors
     ]
     columns = table.ratio, table.mdd, table.displacement, table.sigma, table.velocity, *lengths
-    names, stamp = _POINT_FIELDS + _POINT_LENGTHS, round(time * 1000)
-    for point, row in zip(table.names, np.column_stack(columns).tolist(), strict=True):
+    names: tuple[str, ...] = _POINT_FIELDS + _POINT_LENGTHS
+    stamp = round(time * 1000)
+    values = np.column_stack(columns)
+    if table.expected is not None and table.expected_sigma is not None:
+        names += _EXPECTED_FIELDS
+        values = np.column_stack([values, table.expected, table.expected_sigma])
+    for point, row in zip(table.names, values.tolist(), strict=True):
         fields = [f"{n}={v:.7g}" for n, v in zip(names, row, strict=True) if math.isfinite(v)]
         if fields:
             yield f"point_test,point={_tag(point)},site={_tag(site)} {','.join(fields)} {stamp}"
@@ -110,3 +118,16 @@ def alert_lines(event: AlertEvent) -> Iterator[str]:
     tags = {"site": event.site, "id": event.id, "kind": event.kind, "state": event.state}
     fields = {"text": event.text, "level": event.level, "points": _names(event.points)}
     return line("alert", tags, fields, event.time)
+
+
+def reading_lines(site: str, readings: Sequence[Reading]) -> Iterator[str]:
+    for each in readings:
+        tags = {"site": site, "sensor": each.sensor}
+        yield from line("reading", tags, {"value": each.value}, each.time)
+
+
+def diary_lines(site: str, entry: DiaryEntry) -> Iterator[str]:
+    # The time of writing keeps apart two entries about the same moment.
+    tags = {"site": site, "kind": entry.kind, "entry": f"{entry.written:.3f}"}
+    fields = {"text": entry.text, "who": entry.who, "points": _names(entry.points)}
+    return line("diary", tags, fields, entry.time)

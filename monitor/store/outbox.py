@@ -9,6 +9,8 @@ from msgspec import Struct
 
 from monitor.store.database import Connection
 from monitor.values.alerts import AlertEvent, Notice
+from monitor.values.diary import DiaryEntry
+from monitor.values.measurements import Reading
 
 INFLUXDB = "influxdb"
 REFUSED = "influxdb-refused"
@@ -33,6 +35,16 @@ class AlertParcel(Struct, frozen=True, tag="alert"):
     event: AlertEvent
 
 
+class ReadingsParcel(Struct, frozen=True, tag="readings"):
+    site: str
+    readings: list[Reading]
+
+
+class DiaryParcel(Struct, frozen=True, tag="diary"):
+    site: str
+    entry: DiaryEntry
+
+
 class NoticeParcel(Struct, frozen=True, tag="notice"):
     notice: Notice
 
@@ -51,7 +63,7 @@ class RefusedLine(Struct, frozen=True, tag="refused"):
 
 
 ForPeople = NoticeParcel | MessageParcel
-Parcel = EpochParcel | AlertParcel | ForPeople | RefusedLine
+Parcel = EpochParcel | AlertParcel | ReadingsParcel | DiaryParcel | ForPeople | RefusedLine
 _decode = msgspec.msgpack.Decoder(Parcel).decode
 
 

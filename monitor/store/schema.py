@@ -76,4 +76,15 @@ CREATE TABLE outbox (
 CREATE INDEX outbox_by_channel ON outbox (channel);
 """
 
-MIGRATIONS = [_VERSION_1]
+_VERSION_2 = """
+-- One message of the outbox for one recipient. It stays when the message has left the outbox.
+CREATE TABLE deliveries (
+    parcel INTEGER NOT NULL, address TEXT NOT NULL, target TEXT NOT NULL, site TEXT NOT NULL,
+    alert TEXT NOT NULL, state TEXT NOT NULL, title TEXT NOT NULL, queued REAL NOT NULL,
+    outcome TEXT NOT NULL DEFAULT 'waiting', attempts INTEGER NOT NULL DEFAULT 0, delivered REAL,
+    reason TEXT, PRIMARY KEY (parcel, address)
+);
+CREATE INDEX deliveries_by_alert ON deliveries (site, alert);
+"""
+
+MIGRATIONS = [_VERSION_1, _VERSION_2]

@@ -10,7 +10,7 @@ from starlette.routing import Route
 
 from monitor.errors import InputError
 from monitor.formats.common.timestamps import TimeReader
-from monitor.store import alerts, epochs
+from monitor.store import alerts, deliveries, epochs
 from monitor.web.backend import Backend
 
 DEFAULT_LIMIT = 1000
@@ -64,9 +64,20 @@ def _alerts(request: Request) -> Response:
     return JSONResponse([event.to_dict() for event in events])
 
 
+def _deliveries(request: Request) -> Response:
+    site, (since, limit) = site_of(request), _page(request)
+    with backend_of(request).database.reading() as db:
+        if alert := request.query_params.get("alert"):
+            rows = deliveries.of_alert(db, site, alert)
+        else:
+            rows = deliveries.of_site(db, site, since, limit=limit)
+    return JSONResponse([row.to_dict() for row in rows])
+
+
 ROUTES = [
     Route("/healthz", _healthz),
     Route("/metrics", _metrics),
     Route("/api/sites/{site}/epochs", _epochs),
     Route("/api/sites/{site}/alerts", _alerts),
+    Route("/api/sites/{site}/deliveries", _deliveries),
 ]

@@ -1,11 +1,15 @@
-"""Which parts of the outbox an alert event or a notice goes to."""
+"""Puts what must reach InfluxDB or people in the outbox, in the transaction of its cause."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from monitor.config.services import NotifySettings
-from monitor.store import alerts, outbox
+from monitor.store import alerts, deliveries, outbox
 from monitor.store.database import Connection
+from monitor.values.actions import Action
 from monitor.values.alerts import AlertEvent, Notice
+from monitor.values.diary import diary_entry
+from monitor.values.measurements import Measurement, Reading
 
 
 class Routing(NamedTuple):
@@ -15,18 +19,26 @@ class Routing(NamedTuple):
     targets: dict[str, NotifySettings]
     retention: float | None = None
 
-    def channels(self, notice: Notice) -> list[str]:
+    def targets_of(self, notice: Notice) -> list[str]:
         return [
-            outbox.notify_channel(name)
+            name
             for name, target in self.targets.items()
             if target.wants(notice.alert.site, notice.recipients)
         ]
 
     def post(self, db: Connection, output: AlertEvent | Notice) -> None:
         if isinstance(output, Notice):
-            for channel in self.channels(output):
-                outbox.add(db, channel, [outbox.NoticeParcel(output)])
+            for target in self.targets_of(output):
+                deliveries.queue(db, target, outbox.NoticeParcel(output))
             return
         alerts.add(db, output)
         if self.influxdb:
             outbox.add(db, outbox.INFLUXDB, [outbox.AlertParcel(output)])
+
+    def post_readings(self, db: Connection, site: str, measurements: Iterable[Measurement]) -> None:
+        if self.influxdb and (readings := [m for m in measurements if isinstance(m, Reading)]):
+            outbox.add(db, outbox.INFLUXDB, [outbox.ReadingsParcel(site, readings)])
+
+    def post_action(self, db: Connection, site: str, action: Action) -> None:
+        if self.influxdb and (entry := diary_entry(action)):
+            outbox.add(db, outbox.INFLUXDB, [outbox.DiaryParcel(site, entry)])

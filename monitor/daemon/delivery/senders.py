@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from monitor.config.services import InfluxSettings, NotifySettings
 from monitor.daemon.service import Service, Trouble, log
 from monitor.outputs.delivery import DeliveryError
-from monitor.outputs.lines import alert_lines, epoch_lines
+from monitor.outputs.lines import alert_lines, diary_lines, epoch_lines, reading_lines
 from monitor.outputs.metrics import Metrics
 from monitor.outputs.notify import open_target
 from monitor.store import epochs, outbox
@@ -100,6 +100,10 @@ class InfluxSender(Sender):
 def _lines(db: Connection, parcel: Parcel) -> Iterable[str]:
     if isinstance(parcel, AlertParcel):
         return alert_lines(parcel.event)
+    if isinstance(parcel, outbox.ReadingsParcel):
+        return reading_lines(parcel.site, parcel.readings)
+    if isinstance(parcel, outbox.DiaryParcel):
+        return diary_lines(parcel.site, parcel.entry)
     if isinstance(parcel, EpochParcel) and (result := epochs.get(db, parcel.site, parcel.time)):
         return epoch_lines(result, parcel.hypotheses, parcel.motions)
     return ()

@@ -10,7 +10,7 @@ from monitor.daemon.delivery.routing import Routing
 from monitor.daemon.delivery.senders import NoticeSender
 from monitor.daemon.service import log
 from monitor.daemon.supervision.services import Services
-from monitor.store import alerts
+from monitor.store import alerts, outbox
 from monitor.store.database import Database
 from monitor.values.alerts import AlertEvent, Notice
 from monitor.values.times import HOUR
@@ -60,7 +60,7 @@ class DirectAlerts:
             self._unstored.clear()
         except sqlite3.OperationalError:
             for notice in notices:
-                for channel in routing.channels(notice):
+                for channel in map(outbox.notify_channel, routing.targets_of(notice)):
                     if sender := self._services.one(channel, NoticeSender):
                         sender.send_unstored(notice)
 
