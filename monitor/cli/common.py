@@ -56,6 +56,7 @@ _READING_OPTIONS = {
     "encoding": ("NAME", "The code page of a file that is not Unicode, such as cp1250."),
     "axes": ("AXES", "Where x and y point, such as north-east. Default: east-north."),
     "unit": ("UNIT", "Of lengths without one: m, cm, mm, ft or us-ft. Default: m."),
+    "angle_unit": ("UNIT", "Of angles without one: gon, deg, dms (ddd.mmss) or rad."),
     "crs": ("CODE", "The frame of x, y and z, such as EPSG:4978 for geocentric."),
 }
 

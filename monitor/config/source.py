@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from monitor.config.base import Model, Positive, Section
+from monitor.config.total_station import ReductionSettings
 
 Axes = Literal[
     "east-north",
@@ -154,6 +155,8 @@ class ReadingSettings(Section):
     axes: Axes | None = None
     """Where the source's `x` and `y` point."""
     unit: Literal["m", "cm", "mm", "ft", "us-ft"] | None = None
+    angle_unit: Literal["gon", "deg", "dms", "rad"] | None = None
+    """The unit of angles that state none. In `dms`, 12.3456 is 12° 34′ 56″."""
     crs: Crs | None = None
 
     @model_validator(mode="after")
@@ -193,7 +196,7 @@ class DataSheet(Section):
         return math.radians((self.angle_arcsec or 0.0) / 3600)
 
 
-class SourceSettings(ReadingSettings):
+class SourceSettings(ReductionSettings, ReadingSettings):
     kind: Literal["total-station", "gnss"] | None = None
     station: tuple[float, float, float] | None = None
     """East, north and up in metres: in the site's `crs` if this source has one too, and otherwise

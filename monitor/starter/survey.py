@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.values.measurements import Baseline, Measurement, PointSet, Reading, Record
+from monitor.values.measurements import Baseline, Measurement, PointSet, Record
 from monitor.values.times import DAY, HOUR, MINUTE, WEEK, YEAR
 
 Array = NDArray[np.float64]
@@ -147,7 +147,7 @@ class Survey:
             if isinstance(measurement, PointSet):
                 for record in measurement.records:
                     self.instruments[measurement.source].add(record, in_set=True)
-            elif not isinstance(measurement, Reading):
+            elif isinstance(measurement, Record | Baseline):
                 self.instruments[measurement.source].add(measurement, in_set=False)
 
     @property

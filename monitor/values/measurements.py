@@ -70,4 +70,46 @@ class Reading(Struct, frozen=True, gc=False, omit_defaults=True, tag="reading"):
     source: str = DEFAULT_SOURCE
 
 
-Measurement = Record | PointSet | Baseline | Reading
+class Setup(Struct, frozen=True, gc=False, omit_defaults=True):
+    """Where a total station stood, as far as its data say."""
+
+    name: str = ""
+    position: tuple[float, float, float] | None = None
+    """Of the station's mark."""
+    height: float = 0.0
+    """Of the instrument above that mark."""
+    orientation: float = 0.0
+    """The bearing of the horizontal circle's zero, in gon."""
+    air_constants: tuple[float, float] | None = None
+    """The maker's J and N in the air's correction, J − N·p / (273.16 + t) ppm."""
+
+
+class Shot(Struct, frozen=True, gc=False, omit_defaults=True, tag="shot"):
+    """What a total station measured to one prism in one face. Angles are gon."""
+
+    time: float
+    point: str
+    direction: float
+    """On the horizontal circle, clockwise."""
+    zenith: float
+    distance: float
+    """Along the slope."""
+    source: str = DEFAULT_SOURCE
+    setup: Setup | None = Setup()
+    """None where the shot continues a round whose station stood in an earlier file or message."""
+    target_height: float = 0.0
+    prism_constant: float = 0.0
+    """The constant that `distance` already includes."""
+    ppm: float = 0.0
+    """The correction for the air that `distance` already includes."""
+    pressure: float | None = None
+    """In hPa."""
+    temperature: float | None = None
+    """In °C."""
+
+    @property
+    def face(self) -> int:
+        return 2 if self.zenith > 200 else 1
+
+
+Measurement = Record | PointSet | Baseline | Reading | Shot

@@ -1,5 +1,6 @@
 """From the frame that a source declares to the site's: metres east, north and up, or geocentric."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import TypeVar
@@ -9,10 +10,11 @@ from msgspec.structs import replace
 
 from monitor.config.site import SiteSettings
 from monitor.config.source import METRES, ReadingSettings
+from monitor.errors import InputError
 from monitor.formats.common.checks import matrix_of
 from monitor.formats.common.geocentric import Array, covariance_of, precision_fields
 from monitor.values.actions import Action
-from monitor.values.measurements import Baseline, Measurement, PointSet, Reading, Record
+from monitor.values.measurements import Baseline, Measurement, PointSet, Reading, Record, Shot
 
 FRAME_KEYS = frozenset(("axes", "unit", "crs"))
 
@@ -65,6 +67,13 @@ def from_declared_frame(
     def convert(measurement: Measurement) -> Measurement:
         if isinstance(measurement, Reading):
             return measurement
+        if isinstance(measurement, Shot):
+            if settings.crs and site_crs not in (None, settings.crs):
+                raise InputError(
+                    "angles and distances cannot be carried into another grid: remove the source's "
+                    "crs, and give its station in the site's"
+                )
+            return _turned_shot(measurement, turn, metres)
         if isinstance(measurement, Baseline):
             return _turned_baseline(measurement, turn * metres) if steps else measurement
         for step in steps:
@@ -118,6 +127,21 @@ def _propagated(vector: Record | Baseline, jacobian: Array) -> dict[str, float |
         if row[unknown].sum() > 1e-3 * row.sum():
             fields |= {name: None for name in fields if axis in name}
     return fields
+
+
+def _turned_shot(shot: Shot, turn: Array, metres: float) -> Shot:
+    """Bearings count clockwise from whichever of the two axes has the other on its right."""
+    setup = shot.setup
+    if setup:
+        east, north, _ = turn[:, 1 if np.linalg.det(turn) > 0 else 0]
+        setup = replace(
+            setup,
+            position=setup.position and tuple((turn * metres @ setup.position).tolist()),
+            height=setup.height * metres,
+            orientation=setup.orientation + round(math.atan2(east, north) * 200 / math.pi),
+        )
+    lengths = ("distance", "target_height", "prism_constant")
+    return replace(shot, setup=setup, **{name: getattr(shot, name) * metres for name in lengths})
 
 
 def _turned_baseline(baseline: Baseline, matrix: Array) -> Baseline:

@@ -14,8 +14,17 @@ from monitor.formats.common.checks import check_name, quoted
 from monitor.formats.common.context import Held, Item, ParseContext, located
 from monitor.formats.common.geocentric import from_geodetic
 from monitor.formats.common.timestamps import UNTIMED, TimeReader
+from monitor.formats.json import shots
 from monitor.values.actions import Action
-from monitor.values.measurements import Baseline, Measurement, PointSet, Quality, Reading, Record
+from monitor.values.measurements import (
+    Baseline,
+    Measurement,
+    PointSet,
+    Quality,
+    Reading,
+    Record,
+    Shot,
+)
 from monitor.values.times import rfc3339
 
 PRECISION = ("sx", "sy", "sz", "cxy", "cxz", "cyz")
@@ -37,6 +46,8 @@ def to_dict(item: Measurement | Action) -> dict[str, Any]:
     line = {} if math.isnan(item.time) else {"time": rfc3339(item.time)}
     if isinstance(item, Reading):
         return line | _present(item, "sensor", "source", "value")
+    if isinstance(item, Shot):
+        return line | {"point": item.point, "source": item.source} | shots.to_fields(item)
     if isinstance(item, PointSet):
         line["source"] = item.source
         if item.records[0].frame:
@@ -75,6 +86,8 @@ def _from_object(value: Any, context: ParseContext) -> list[Item]:
         found = _set(fields, context, source, time)
     elif "sensor" in fields and "value" in fields and fields.keys().isdisjoint(_POSITION):
         found = _reading(fields, context, source, time)
+    elif shots.is_shot(fields):
+        found = [*shots.from_fields(fields, context, time, _name(fields, "point"), source)]
     elif "from" in fields and "point" not in fields:
         found = [_baseline(fields, source, time)]
     else:
