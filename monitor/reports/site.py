@@ -20,8 +20,8 @@ from monitor.figures.stories import Story, stories
 from monitor.figures.track import read_track
 from monitor.figures.track_charts import levels_of, track_charts
 from monitor.reports.document import document
-from monitor.reports.tally import Tally
-from monitor.store import alerts, epochs, journal, series
+from monitor.reports.tally import by_point
+from monitor.store import alerts, epochs, journal, series, tally
 from monitor.store.database import Connection
 from monitor.store.series import Tests
 from monitor.values.alerts import MOVEMENT, POSSIBLE_MOVEMENT
@@ -61,10 +61,9 @@ def site_report(
     now: float | None,
 ) -> str:
     """`now` is None for a replay, which has no clock and ends with its last epoch."""
-    site, tally = settings.name, Tally()
-    for epoch in epochs.results(db, site, since, until):
-        tally.add(epoch)
-    if tally.last is None:
+    site = settings.name
+    last = epochs.latest(db, site, until)
+    if last is None or last.time < since:
         stored = [series.first_time(db, site), *series.newest_times(db, site, 1)]
         span = " to ".join(
             words.to_the_minute(time, settings.timezone) for time in stored if time is not None
@@ -79,10 +78,11 @@ def site_report(
     end = max(tests[-1].time + step, min(until, closed))
     told = [one for one in stories(alerts.events(db, site), until) if one.cleared >= start]
     still_open = [one.latest for one in told if one.cleared >= until]
-    is_current = end - tally.last.time < max(3 * step, settings.alarms.silent_after or 0)
+    is_current = end - last.time < max(3 * step, settings.alarms.silent_after or 0)
     retired = series.retired(db, site, until)
-    scene = Scene(settings, tally.last, still_open, is_current, retired)
-    points = tally.points()
+    scene = Scene(settings, last, still_open, is_current, retired)
+    sums = tally.of_period(db, site, since, until)
+    points = by_point(sums)
     detectable = {name: one.mdd for name, one in points.items() if math.isfinite(one.mdd)}
     return document(
         "site.html",
@@ -113,7 +113,7 @@ def site_report(
         )[:_MOST_LISTED],
         weakest=sorted(detectable, key=detectable.__getitem__, reverse=True)[:_MOST_LISTED],
         typical_mdd=float(np.median(list(detectable.values()))) if detectable else None,
-        warnings=tally.warnings,
+        warnings=sums.warnings,
         most_listed=_MOST_LISTED,
     )
 

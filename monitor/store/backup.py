@@ -49,7 +49,7 @@ def _copy(source: sqlite3.Connection, target: Path) -> None:
             (verdict,) = copy.execute("PRAGMA quick_check(1)").fetchone()
         if verdict != "ok":
             raise sqlite3.DatabaseError(f"the database is damaged ({verdict})")
-        with partial.open("rb") as file:
+        with partial.open("r+b") as file:
             os.fsync(file.fileno())
         partial.replace(target)
     except (OSError, sqlite3.Error) as error:

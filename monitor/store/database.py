@@ -3,6 +3,7 @@
 import sqlite3
 import threading
 import uuid
+import zlib
 from collections import deque
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -15,7 +16,7 @@ from monitor.store import schema
 FILE_NAME = "deformon.sqlite"
 _BUSY_SECONDS = 30
 _IDLE_READERS = 4
-_WAL_BYTES = 16 << 20
+_WAL_BYTES = 4 << 20
 
 Connection = sqlite3.Connection
 
@@ -96,7 +97,9 @@ class Database:
         return connection
 
     def _migrate(self) -> None:
+        self._writer.execute("PRAGMA auto_vacuum = INCREMENTAL")  # only a new file heeds this
         self._writer.execute("PRAGMA journal_mode = WAL")
+        self._writer.create_function("deflate", 1, lambda text: zlib.compress(text.encode()))
         with self.writing() as db:
             (version,) = db.execute("PRAGMA user_version").fetchone()
             for step in schema.MIGRATIONS[version:]:

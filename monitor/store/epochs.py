@@ -1,18 +1,20 @@
 """Each epoch's result, in its latest revision."""
 
 import math
-from collections.abc import Iterator
+import zlib
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.store import packing
+from monitor.store import packing, quantities, runs
 from monitor.store.database import Connection
-from monitor.store.packing import POINTS_PER_BLOCK, ROW, Packed
-from monitor.values.results import EpochResult, EpochState
+from monitor.store.packing import Packed
+from monitor.store.quantities import QUANTITIES
+from monitor.values.results import Cause, EpochResult, EpochState
 
 _RANGE = "site = ? AND time >= ? AND time < ?"
 
@@ -34,6 +36,11 @@ class PointHistory:
     velocity_sigma: NDArray[np.float64]
     ratio: NDArray[np.float64]
     mdd: NDArray[np.float64]
+    expected: NDArray[np.float64]
+    """NaN where the epoch has no prediction, as in the results of 0.1.0."""
+    expected_sigma: NDArray[np.float64]
+    explained: dict[Cause, NDArray[np.float64]]
+    """The causes that any of the epochs has, with NaN for the other epochs."""
 
 
 class Prepared(NamedTuple):
@@ -41,11 +48,12 @@ class Prepared(NamedTuple):
 
     result: EpochResult
     packed: Packed
-    event: str
+    event: bytes
 
 
 def prepare(result: EpochResult) -> Prepared:
-    return Prepared(result, packing.pack(result), msgspec.json.encode(result.to_dict()).decode())
+    event = zlib.compress(msgspec.json.encode(result.to_dict()))
+    return Prepared(result, packing.pack(result), event)
 
 
 def is_stored(db: Connection, epoch: Prepared) -> bool:
@@ -54,23 +62,29 @@ def is_stored(db: Connection, epoch: Prepared) -> bool:
     return db.execute(query, values).fetchone() is not None
 
 
-def put(db: Connection, epoch: Prepared) -> EpochResult | None:
-    """Stores a result, and returns the one that it replaces."""
+def put(db: Connection, epoch: Prepared) -> dict[str, Any] | None:
+    """Stores a result, and returns the `epoch` event of the one that it replaces."""
     result, packed, event = epoch
     site, time = result.site, result.time
-    if replaced := get(db, site, time):
+    query = "SELECT event FROM epochs WHERE site = ? AND time = ?"
+    if replaced := db.execute(query, (site, time)).fetchone():
         delete(db, site, time, math.nextafter(time, math.inf))
-    ratio = result.overall.ratio if result.overall else None
-    layout = _share(db, packed.names), _share(db, packed.positions)
     db.execute(
-        "INSERT INTO epochs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        (site, time, result.state, ratio, *layout, packed.digest, packed.summary, event),
+        "INSERT INTO epochs (site, time, state, ratio, best, names, positions, extras, digest, "
+        "summary, event) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        (
+            *(site, time, result.state),
+            result.overall.ratio if result.overall else None,
+            result.hypotheses[0].ratio if result.hypotheses else None,
+            *(_share(db, packed.names), _share(db, packed.positions)),
+            *(packed.extras, packed.digest, packed.summary, event),
+        ),
     )
     db.executemany(
         "INSERT INTO point_blocks VALUES (?, ?, ?, ?)",
         [(site, block, time, data) for block, data in enumerate(packed.blocks)],
     )
-    return replaced
+    return msgspec.json.decode(zlib.decompress(replaced[0])) if replaced else None
 
 
 def _share(db: Connection, data: bytes) -> int:
@@ -80,37 +94,18 @@ def _share(db: Connection, data: bytes) -> int:
     return db.execute("INSERT INTO shared VALUES (NULL, ?, ?)", (digest, data)).lastrowid or 0
 
 
-def _blocks(db: Connection, site: str) -> str:
-    """All block numbers, spelt out: with those, SQLite seeks a time instead of scanning for it."""
-    (last,) = db.execute("SELECT max(block) FROM point_blocks WHERE site = ?", (site,)).fetchone()
-    return f"block IN ({','.join(map(str, range((last or 0) + 1)))})"
-
-
 def delete(db: Connection, site: str, since: float, until: float) -> None:
-    values = site, since, until
-    db.execute(f"DELETE FROM point_blocks WHERE {_blocks(db, site)} AND {_RANGE}", values)
-    db.execute(f"DELETE FROM epochs WHERE {_RANGE}", values)
+    runs.delete_unsealed(db, site, since, until)
+    db.execute(f"DELETE FROM epochs WHERE {_RANGE}", (site, since, until))
 
 
 def get(db: Connection, site: str, time: float) -> EpochResult | None:
-    row = db.execute(
-        "SELECT summary, n.data, p.data FROM epochs JOIN shared n ON n.id = names "
-        "JOIN shared p ON p.id = positions WHERE site = ? AND time = ?",
-        (site, time),
-    ).fetchone()
-    if row is None:
-        return None
-    blocks = db.execute(
-        f"SELECT data FROM point_blocks WHERE site = ? AND {_blocks(db, site)} AND time = ? "
-        "ORDER BY block",
-        (site, time),
-    )
-    summary, names, positions = row
-    return packing.unpack(Packed(summary, names, positions, b"".join(data for (data,) in blocks)))
+    return next(results(db, site, time, math.nextafter(time, math.inf)), None)
 
 
-def latest(db: Connection, site: str) -> EpochResult | None:
-    (time,) = db.execute("SELECT max(time) FROM epochs WHERE site = ?", (site,)).fetchone()
+def latest(db: Connection, site: str, until: float = math.inf) -> EpochResult | None:
+    query = "SELECT max(time) FROM epochs WHERE site = ? AND time < ?"
+    (time,) = db.execute(query, (site, until)).fetchone()
     return None if time is None else get(db, site, time)
 
 
@@ -130,36 +125,43 @@ def overview(
 def results(
     db: Connection, site: str, since: float = -math.inf, until: float = math.inf
 ) -> Iterator[EpochResult]:
-    return filter(None, (get(db, site, each.time) for each in overview(db, site, since, until)))
+    query = (
+        "SELECT summary, data FROM epochs JOIN shared ON id = positions WHERE site = ? AND time = ?"
+    )
+    for run in runs.between(db, site, since, until):
+        found = runs.read(db, run)
+        for index, time in enumerate(run.times):
+            summary, positions = db.execute(query, (site, time)).fetchone()
+            own = {name: values[index] for name, values in found.items()}
+            yield packing.unpack(summary, run.names, positions, own)
 
 
 def events(db: Connection, site: str, since: float = -math.inf, limit: int = -1) -> list[str]:
     """The `epoch` events as JSON text, oldest first."""
     query = "SELECT event FROM epochs WHERE site = ? AND time >= ? ORDER BY time LIMIT ?"
-    return [event for (event,) in db.execute(query, (site, since, limit))]
+    return [zlib.decompress(event).decode() for (event,) in db.execute(query, (site, since, limit))]
 
 
 def point_history(
-    db: Connection, site: str, point: str, since: float = -math.inf, until: float = math.inf
+    db: Connection,
+    site: str,
+    point: str,
+    since: float = -math.inf,
+    until: float = math.inf,
+    *,
+    only: Collection[str] = QUANTITIES,
 ) -> PointHistory:
-    layouts = db.execute(
-        "SELECT id, data, first, last FROM shared JOIN (SELECT names, min(time) AS first, "
-        f"max(time) AS last FROM epochs WHERE {_RANGE} GROUP BY names) ON id = names",
-        (site, since, until),
-    ).fetchall()
-    found: list[tuple[float, bytes]] = []
-    for layout, data, first, last in layouts:
-        names = packing.unpack_names(data)
-        if point in names:
-            block, row = divmod(names.index(point), POINTS_PER_BLOCK)
-            found += db.execute(
-                "SELECT time, substr(data, ?, ?) FROM epochs INDEXED BY epochs_overview "
-                "CROSS JOIN point_blocks USING (site, time) "
-                "WHERE site = ? AND time BETWEEN ? AND ? AND names = ? AND block = ?",
-                (row * ROW.itemsize + 1, ROW.itemsize, site, first, last, layout, block),
-            )
-    found.sort()
-    return PointHistory(
-        time=np.array([time for time, _ in found], dtype=np.float64),
-        **packing.unpack_rows(b"".join(data for _, data in found)),
-    )
+    """It is quicker with `only` the quantities and causes that are needed. The others are NaN."""
+    known = [run for run in runs.between(db, site, since, until) if point in run.names]
+    time = np.array([time for run in known for time in run.times], dtype=np.float64)
+    causes = {name for run in known for name in run.extras if name in only}
+    history = {
+        name: np.full((len(time), *quantities.shape(name)), np.nan, np.float32)
+        for name in {*quantities.USUAL, "expected", "expected_sigma", *causes}
+    }
+    start = 0
+    for run in known:
+        for name, values in runs.read_point(db, run, run.names.index(point), only).items():
+            history[name][start : start + len(values)] = values
+        start += len(run.times)
+    return PointHistory(time=time, **quantities.as_fields(history))

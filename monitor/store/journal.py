@@ -9,7 +9,7 @@ import msgspec
 
 from monitor.store.database import Connection
 from monitor.values.actions import Action
-from monitor.values.measurements import Measurement
+from monitor.values.measurements import Measurement, Reading
 
 _encode = msgspec.msgpack.Encoder().encode
 _measurement = msgspec.msgpack.Decoder(Measurement).decode
@@ -57,9 +57,14 @@ def add_measurements(
         for statement, values in _inserts("measurements (site, time, digest, received, body)", rows)
     )
     if added == len(rows):
-        return list(by_body.values())
-    news = db.execute("SELECT body FROM measurements WHERE id > ?", (newest,))
-    return [by_body[body] for (body,) in news]
+        news = list(by_body.values())
+    else:
+        stored = db.execute("SELECT body FROM measurements WHERE id > ? ORDER BY id", (newest,))
+        news = [by_body[body] for (body,) in stored]
+    readings = [(site, r.sensor, r.time, r.value) for r in news if isinstance(r, Reading)]
+    for statement, values in _inserts("readings", readings):
+        db.execute(f"INSERT OR REPLACE {statement}", values)
+    return news
 
 
 def _inserts(table: str, rows: Sequence[Sequence[Any]]) -> Iterator[tuple[str, list[Any]]]:

@@ -1,18 +1,19 @@
 """An epoch's result as bytes.
 
 The table is cut into blocks of neighbouring rows, so that one point's history is read without
-the other points'. Single precision keeps a displacement of a metre to a tenth of a micrometre;
-only the positions need double.
+the other points'.
 """
 
 import hashlib
 import zlib
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 from msgspec import Struct
 
+from monitor.store import quantities
+from monitor.store.quantities import QUANTITIES, USUAL, Singles
 from monitor.values.results import (
     EpochResult,
     EpochState,
@@ -26,17 +27,6 @@ from monitor.values.results import (
 )
 
 POINTS_PER_BLOCK = 32
-ROW = np.dtype(
-    [
-        ("displacement", "<f4", 3),
-        ("sigma", "<f4", 3),
-        ("velocity", "<f4", 3),
-        ("velocity_sigma", "<f4", 3),
-        ("ratio", "<f4"),
-        ("mdd", "<f4"),
-    ]
-)
-_COLUMNS = ROW.names or ()
 
 
 class _Summary(Struct, omit_defaults=True):
@@ -59,16 +49,9 @@ class Packed(NamedTuple):
     summary: bytes
     names: bytes
     positions: bytes
-    rows: bytes
-
-    @property
-    def digest(self) -> bytes:
-        return digest(b"".join(self))
-
-    @property
-    def blocks(self) -> list[bytes]:
-        size = POINTS_PER_BLOCK * ROW.itemsize
-        return [self.rows[start : start + size] for start in range(0, len(self.rows), size)]
+    extras: str
+    blocks: list[bytes]
+    digest: bytes
 
 
 def digest(data: bytes) -> bytes:
@@ -76,32 +59,40 @@ def digest(data: bytes) -> bytes:
 
 
 def pack(result: EpochResult) -> Packed:
-    rows = np.empty(len(result.table.names), ROW)
-    for column in _COLUMNS:
-        rows[column] = getattr(result.table, column)
-    summary = _Summary(*(getattr(result, field) for field in _Summary.__struct_fields__))
+    table, found = result.table, quantities.of_table(result.table)
+    extras = [name for name in found if name not in USUAL]
+    rows = np.empty(len(table.names), quantities.row_type(extras))
+    for name, values in found.items():
+        rows[name] = QUANTITIES[name].rounded(values)
+    fields = _Summary(*(getattr(result, field) for field in _Summary.__struct_fields__))
+    summary = zlib.compress(msgspec.msgpack.encode(fields))
+    names, positions = msgspec.msgpack.encode(table.names), table.position.astype("<f8").tobytes()
+    data, size = rows.tobytes(), POINTS_PER_BLOCK * rows.itemsize
     return Packed(
-        summary=zlib.compress(msgspec.msgpack.encode(summary)),
-        names=msgspec.msgpack.encode(result.table.names),
-        positions=result.table.position.astype("<f8").tobytes(),
-        rows=rows.tobytes(),
+        summary,
+        names,
+        positions,
+        extras=" ".join(extras),
+        blocks=[data[start : start + size] for start in range(0, len(data), size)],
+        digest=digest(b"".join([summary, names, positions, *map(str.encode, extras), data])),
     )
 
 
-def unpack(packed: Packed) -> EpochResult:
-    table = PointTable(
-        names=unpack_names(packed.names),
-        position=np.frombuffer(packed.positions, "<f8").reshape(-1, 3),
-        **unpack_rows(packed.rows),
-    )
-    summary = msgspec.msgpack.decode(zlib.decompress(packed.summary), type=_Summary)
-    return EpochResult(table=table, **msgspec.structs.asdict(summary))
+def unpack(
+    summary: bytes, names: tuple[str, ...], positions: bytes, found: dict[str, Singles]
+) -> EpochResult:
+    position = np.frombuffer(positions, "<f8").reshape(-1, 3)
+    table = PointTable(names=names, position=position, **quantities.as_fields(found))
+    return EpochResult(table=table, **msgspec.structs.asdict(_unpack_summary(summary)))
 
 
 def unpack_names(data: bytes) -> tuple[str, ...]:
     return msgspec.msgpack.decode(data, type=tuple[str, ...])
 
 
-def unpack_rows(data: bytes) -> dict[str, Any]:
-    rows = np.frombuffer(data, ROW)
-    return {column: rows[column].astype(np.float64) for column in _COLUMNS}
+def unpack_warnings(summary: bytes) -> tuple[str, ...]:
+    return _unpack_summary(summary).warnings
+
+
+def _unpack_summary(summary: bytes) -> _Summary:
+    return msgspec.msgpack.decode(zlib.decompress(summary), type=_Summary)

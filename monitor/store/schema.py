@@ -1,7 +1,8 @@
 """The tables, as the steps that lead from an empty file to the present version.
 
 A released step never changes. A new version appends one, and a stored database of the version
-before it joins the fixtures in `tests/store/versions/`.
+before it joins the fixtures in `tests/store/versions/`. A statement ends with a semicolon at the
+end of a line. Steps may call `deflate`, which compresses a text with zlib.
 """
 
 APPLICATION_ID = 0x44464D4E  # "DFMN"
@@ -85,6 +86,41 @@ CREATE TABLE deliveries (
     reason TEXT, PRIMARY KEY (parcel, address)
 );
 CREATE INDEX deliveries_by_alert ON deliveries (site, alert);
+
+-- `extras` names the quantities that an epoch's rows hold beyond those of version 1. Its rows are
+-- in `point_blocks` until it is sealed, and then in the `span_blocks` of its `span`.
+ALTER TABLE epochs ADD COLUMN extras TEXT NOT NULL DEFAULT '';
+ALTER TABLE epochs ADD COLUMN span INTEGER;
+ALTER TABLE epochs ADD COLUMN best REAL;
+UPDATE epochs SET best = json_extract(event, '$.hypotheses[0].ratio'), event = deflate(event);
+DROP INDEX epochs_overview;
+CREATE INDEX epochs_overview ON epochs (site, time, names, extras, span, state, ratio, best);
+CREATE INDEX epochs_unsealed ON epochs (site, time) WHERE span IS NULL;
+
+-- Consecutive epochs of the same points, compressed by columns.
+CREATE TABLE spans (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, site TEXT NOT NULL, times BLOB NOT NULL,
+    tally BLOB NOT NULL
+);
+CREATE TABLE span_blocks (
+    span INTEGER NOT NULL, block INTEGER NOT NULL, data BLOB NOT NULL, UNIQUE (span, block)
+);
+
+-- Rows of `messages` and of `measurements` that have been sealed, compressed by columns.
+CREATE TABLE message_chunks (id INTEGER PRIMARY KEY, received REAL NOT NULL, data BLOB NOT NULL);
+CREATE TABLE measurement_chunks (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, site TEXT NOT NULL, first REAL NOT NULL,
+    last REAL NOT NULL, data BLOB NOT NULL
+);
+CREATE INDEX measurement_chunks_by_time ON measurement_chunks (site, last, first);
+
+-- The sensors' readings once more, for charts: each in its latest correction.
+CREATE TABLE readings (
+    site TEXT NOT NULL, sensor TEXT NOT NULL, time REAL NOT NULL, value REAL NOT NULL,
+    PRIMARY KEY (site, sensor, time)
+) WITHOUT ROWID;
+
+CREATE TABLE accounts (name TEXT PRIMARY KEY, body BLOB NOT NULL) WITHOUT ROWID;
 """
 
 MIGRATIONS = [_VERSION_1, _VERSION_2]

@@ -3,6 +3,9 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from monitor.store import journal
 from monitor.store.database import Connection
 from monitor.values.results import EpochState
@@ -18,11 +21,28 @@ class Tests(NamedTuple):
 
 def tests(db: Connection, site: str, since: float, until: float) -> list[Tests]:
     rows = db.execute(
-        "SELECT time, state, ratio, json_extract(event, '$.hypotheses[0].ratio') FROM epochs "
+        "SELECT time, state, ratio, best FROM epochs INDEXED BY epochs_overview "
         "WHERE site = ? AND time >= ? AND time < ? ORDER BY time",
         (site, since, until),
     )
     return [Tests(*row) for row in rows]
+
+
+class Readings(NamedTuple):
+    time: NDArray[np.float64]
+    value: NDArray[np.float64]
+
+
+def readings(
+    db: Connection, site: str, sensor: str, since: float = -math.inf, until: float = math.inf
+) -> Readings:
+    """One sensor's readings in time order, each in its latest correction."""
+    rows = db.execute(
+        "SELECT time, value FROM readings WHERE site = ? AND sensor = ? AND time >= ? "
+        "AND time < ? ORDER BY time",
+        (site, sensor, since, until),
+    )
+    return Readings(*np.array(rows.fetchall(), dtype=np.float64).reshape(-1, 2).T)
 
 
 def first_time(db: Connection, site: str) -> float | None:
@@ -37,10 +57,11 @@ def newest_times(db: Connection, site: str, count: int) -> list[float]:
 
 
 def revision(db: Connection, site: str) -> str:
-    """Changes with the newest epoch's result, and with every change of an alert."""
+    """Changes with the newest epoch's result, every change of an alert, and every action."""
     row = db.execute(
         "SELECT (SELECT hex(digest) FROM epochs WHERE site = ?1 ORDER BY time DESC LIMIT 1), "
-        "(SELECT count(*) FROM alerts WHERE site = ?1)",
+        "(SELECT count(*) FROM alerts WHERE site = ?1), "
+        "(SELECT count(*) FROM actions WHERE site = ?1)",
         (site,),
     ).fetchone()
     return repr(row)

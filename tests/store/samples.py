@@ -31,6 +31,9 @@ def result(time=3600.0, names=("A", "B"), east=0.0, site="pit", hypotheses=1):
         velocity_sigma=np.full((count, 3), np.nan),
         ratio=np.full(count, 0.5),
         mdd=np.full(count, 2**-7),
+        expected=displacement / 2,
+        expected_sigma=np.full((count, 3), 2**-10),
+        explained={"day": displacement / 4, "temperature": displacement / 8},
     )
     return EpochResult(
         site=site,

@@ -1,6 +1,6 @@
-from monitor.store import history, journal
+from monitor.store import history, journal, series
 from monitor.values.actions import Action
-from monitor.values.measurements import Baseline, PointSet, Record
+from monitor.values.measurements import Baseline, PointSet, Reading, Record
 
 FIRST, CORRECTED, EARLIER = (
     Record(60.0, "A", z=1.0),
@@ -58,3 +58,12 @@ def test_the_latest_rejected_messages_are_listed(db):
     assert journal.rejected(db, None, 2) == messages[2:]
     assert journal.rejected(db, "pit", 9) == messages[1:]
     assert journal.rejected(db, "dam", 9) == []
+
+
+def test_a_sensors_readings_come_by_period_in_their_latest_correction(db):
+    sent = [Reading(time, "air", value) for time, value in [(3, 7), (1, 5), (2, 6), (2, 6.5)]]
+    journal.add_measurements(db, "pit", 9.0, [*sent, Reading(2, "lake", 400)])
+    journal.add_measurements(db, "pit", 9.0, [sent[2]])  # a duplicate corrects nothing
+    found = series.readings(db, "pit", "air", 1, 3)
+    assert (found.time.tolist(), found.value.tolist()) == ([1, 2], [5, 6.5])
+    assert len(series.readings(db, "dam", "air").time) == 0

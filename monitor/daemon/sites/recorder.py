@@ -62,7 +62,7 @@ class Recorder:
             return False
         replaced = epochs.put(db, epoch)
         if self._routing.influxdb:
-            ranks = (len(replaced.hypotheses), len(replaced.motions)) if replaced else ()
+            ranks = (len((replaced or {}).get(key, ())) for key in ("hypotheses", "motions"))
             parcel = outbox.EpochParcel(self._site.name, epoch.result.time, *ranks)
             outbox.add(db, outbox.INFLUXDB, [parcel])
         return True
