@@ -20,13 +20,21 @@ class ApplyHeld(Struct, frozen=True, tag="apply-held"):
     until: float = math.inf
 
 
+class Relayed(Struct, frozen=True, tag="relayed"):
+    """An action that the other daemon of a pair has carried out."""
+
+    action: Action
+    level: str | None = None
+    """That of the alert, where the action acknowledges one."""
+
+
 class Outcome(Struct, frozen=True):
     done: bool
     text: str = ""
     """What was done, or why it was refused."""
 
 
-Request = Action | ApplyHeld
+Request = Action | ApplyHeld | Relayed
 _decode = msgspec.msgpack.Decoder(Request).decode
 
 
@@ -39,10 +47,7 @@ def submit(
     one runs.
     """
     with database.writing() as db:
-        number = db.execute(
-            "INSERT INTO requests (site, body) VALUES (?, ?)",
-            (site, msgspec.msgpack.encode(request)),
-        ).lastrowid
+        number = add(db, site, request)
     deadline = time.monotonic() + wait
     while True:
         with database.reading() as db:
@@ -52,6 +57,11 @@ def submit(
         if time.monotonic() >= deadline:
             return None
         time.sleep(0.05)
+
+
+def add(db: Connection, site: str, request: Request) -> int | None:
+    body = msgspec.msgpack.encode(request)
+    return db.execute("INSERT INTO requests (site, body) VALUES (?, ?)", (site, body)).lastrowid
 
 
 def waiting(db: Connection, site: str) -> dict[int, Request]:

@@ -15,6 +15,8 @@ MOVEMENT = ("deformation", "limit", "acceleration")
 POSSIBLE_MOVEMENT = ("instrument", "baseline")
 """Something moved, but the tests cannot say that the ground has left a sound reference."""
 BLINDNESS = ("no-data", "system")
+_WATCHED_DESPITE = ("influxdb", "notify", "session", "space")
+"""The faults during which every measurement is still tested."""
 
 
 class Forecast(Struct, frozen=True):
@@ -72,6 +74,14 @@ class OpenAlert(Struct, frozen=True, kw_only=True):
     urgent: bool = False
     """The top trigger level, acceleration, or a point lost while moving: no silence mutes it."""
     headline: str = ""
+    fault: str | None = None
+    """Which of the monitor's own faults a `system` alert is about."""
+
+    @property
+    def blinds(self) -> bool:
+        """Whether movement could go unnoticed because of it."""
+        topic = (self.fault or "").partition(" ")[0]
+        return self.latest.kind in BLINDNESS and topic not in _WATCHED_DESPITE
 
 
 class SiteStatus(Struct, frozen=True, kw_only=True):

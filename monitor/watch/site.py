@@ -126,10 +126,10 @@ class Site:
     def is_backdated(self, action: Action) -> bool:
         return action.kind in BACKDATABLE and 0 < action.effective < self.closed_until
 
-    def act(self, action: Action) -> list[Output]:
-        """Carry out an action that has been resolved."""
+    def act(self, action: Action, *, in_the_past: bool = False) -> list[Output]:
+        """Carry out an action that has been resolved. One in the past waits for a revision."""
         self._now = max(self._now, action.time)
-        if self.is_backdated(action):
+        if in_the_past or self.is_backdated(action):
             self._live.correction = orders.described(action)
             return []
         return [*self._carry_out(action), *self._dispatcher().due(self._live.book.alerts)]
@@ -177,7 +177,8 @@ class Site:
             key=key, kind="system", level="warning", headline=headline, text=text or ""
         )
         faults = [] if text is None else [fault]
-        return [*self._tell(self._live.book.observe(f"fault {key}", now, faults))]
+        seed = f"{key} {self._live.progress.newest_epoch}"
+        return [*self._tell(self._live.book.observe(f"fault {key}", now, faults, seed=seed))]
 
     def replay(
         self, inputs: Iterable[Measurement | Action], start: Checkpoint | None
@@ -262,7 +263,7 @@ class Site:
         pulse.overdue = bool(conditions) or pulse.is_stale(settings, now)
         if conditions and now - self._awake_since < min(pulse.patience(settings), MINUTE):
             return []  # what a broker has kept for us during a stop is yet to come
-        changes = book.observe(_CLOCK, now, conditions)
+        changes = book.observe(_CLOCK, now, conditions, seed=f"after {pulse.newest}")
         if changes and pulse.is_silent(settings, now):
             changes += book.anticipate(self.closed_until, self._pipeline.if_all_were_lost())
         return changes

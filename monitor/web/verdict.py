@@ -86,7 +86,7 @@ class Verdict:
 
     @property
     def blindness(self) -> list[str]:
-        told = [self._headline(one) for one in self.alerts if one.latest.kind in BLINDNESS]
+        told = [self._headline(one) for one in self.alerts if one.blinds]
         return _at_most(self.doubts + told) or [_UNNOTICED] * self.status.blind
 
     @property

@@ -1,6 +1,5 @@
 """Puts what must reach InfluxDB or people in the outbox, in the transaction of its cause."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from monitor.config.services import NotifySettings
@@ -9,7 +8,7 @@ from monitor.store.database import Connection
 from monitor.values.actions import Action
 from monitor.values.alerts import AlertEvent, Notice
 from monitor.values.diary import diary_entry
-from monitor.values.measurements import Measurement, Reading
+from monitor.values.measurements import Reading
 
 
 class Routing(NamedTuple):
@@ -35,8 +34,8 @@ class Routing(NamedTuple):
         if self.influxdb:
             outbox.add(db, outbox.INFLUXDB, [outbox.AlertParcel(output)])
 
-    def post_readings(self, db: Connection, site: str, measurements: Iterable[Measurement]) -> None:
-        if self.influxdb and (readings := [m for m in measurements if isinstance(m, Reading)]):
+    def post_readings(self, db: Connection, site: str, readings: list[Reading]) -> None:
+        if self.influxdb:
             outbox.add(db, outbox.INFLUXDB, [outbox.ReadingsParcel(site, readings)])
 
     def post_action(self, db: Connection, site: str, action: Action) -> None:

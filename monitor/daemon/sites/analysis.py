@@ -16,8 +16,10 @@ from monitor.daemon.sites.recorder import Change, Recorder
 from monitor.formats.common.frames import to_site_frame
 from monitor.store import epochs, journal, sites
 from monitor.store.database import Connection
+from monitor.values.actions import Action
 from monitor.values.alerts import AlertEvent, Notice, SiteStatus
 from monitor.values.checkpoint import Checkpoint
+from monitor.values.measurements import Reading
 from monitor.values.results import EpochResult
 from monitor.values.times import YEAR, readable_time
 from monitor.watch.site import Output, Site
@@ -107,12 +109,17 @@ class Analysis:
             self.site.receive(to_site_frame(arrived, self.settings), received)
         self.cursor = entries[-1].id if entries else self.cursor
         changes = [self.unsettle(min(late))] if late else []
+        if readings := [e.measurement for e in entries if isinstance(e.measurement, Reading)]:
+            changes.append(partial(self._recorder.post_readings, readings=readings))
         self.last_held = _describe_held(held) if held else None
         if held:
             log.warning("%s: %d held. %s", self.name, len(held), self.last_held)
             ids = [entry.id for entry in held]
             changes.append(partial(journal.set_held, ids=ids, reason=BEHIND_THE_HORIZON))
         return changes
+
+    def journaling(self, action: Action) -> Change:
+        return partial(self._recorder.add_action, action=action)
 
     def unsettle(self, since: float) -> Change:
         """Owes a revision from that time. The change belongs in the transaction of its cause."""

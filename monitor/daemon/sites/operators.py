@@ -6,13 +6,12 @@ from functools import partial
 
 from monitor.daemon.service import log
 from monitor.daemon.sites.analysis import Analysis
+from monitor.daemon.sites.relayed import repeat_action
 from monitor.errors import InputError
 from monitor.store import epochs, journal, requests, sites
-from monitor.store.requests import ApplyHeld, Outcome
-from monitor.values.actions import Action
+from monitor.store.requests import ApplyHeld, Outcome, Relayed
+from monitor.values.actions import NOT_FOR_THE_ANALYSIS, Action
 from monitor.watch.alerts.actions import described
-
-_NEED_NO_ANALYSIS = ("acknowledge", "silence")
 
 
 def serve_requests(analysis: Analysis) -> None:
@@ -20,7 +19,10 @@ def serve_requests(analysis: Analysis) -> None:
         waiting = requests.waiting(db, analysis.name)
     for number, request in waiting.items():
         try:
-            if not analysis.resumed and getattr(request, "kind", None) not in _NEED_NO_ANALYSIS:
+            if isinstance(request, Relayed):
+                repeat_action(analysis, number, request)
+                continue
+            if not analysis.resumed and getattr(request, "kind", None) not in NOT_FOR_THE_ANALYSIS:
                 raise InputError("the analysis of this site is failing: see the log, and try later")
             if isinstance(request, Action):
                 _act(analysis, number, request)
@@ -37,8 +39,12 @@ def _act(analysis: Analysis, number: int, action: Action) -> None:
     analysis.record(
         analysis.site.act(action),
         *([analysis.unsettle(action.effective)] if backdated else []),
-        partial(journal.add_action, site=analysis.name, action=action),
-        partial(requests.answer, number=number, outcome=Outcome(True, described(action))),
+        analysis.journaling(action),
+        partial(
+            requests.answer,
+            number=number,
+            outcome=Outcome(True, described(action, analysis.settings.timezone)),
+        ),
     )
     log.info("%s: %s", analysis.name, described(action))
 

@@ -8,10 +8,12 @@ from monitor.config.site import SiteSettings
 from monitor.daemon.delivery.routing import Routing
 from monitor.daemon.service import Service, Trouble, log
 from monitor.outputs.metrics import Metrics
-from monitor.store import epochs, outbox, sites
+from monitor.store import epochs, journal, outbox, sites
 from monitor.store.database import Connection, Database
+from monitor.values.actions import Action
 from monitor.values.alerts import AlertEvent
 from monitor.values.checkpoint import Checkpoint
+from monitor.values.measurements import Reading
 from monitor.values.results import EpochResult
 from monitor.values.times import DAY, readable_time
 from monitor.watch.site import Output
@@ -56,6 +58,13 @@ class Recorder:
                 self._owner.pause(1)
         self.disk.clear()
         self._announce(news, outputs)
+
+    def add_action(self, db: Connection, action: Action) -> None:
+        journal.add_action(db, self._site.name, action)
+        self._routing.post_action(db, self._site.name, action)
+
+    def post_readings(self, db: Connection, readings: list[Reading]) -> None:
+        self._routing.post_readings(db, self._site.name, readings)
 
     def _put(self, db: Connection, epoch: epochs.Prepared) -> bool:
         if epochs.is_stored(db, epoch):

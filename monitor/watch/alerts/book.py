@@ -46,6 +46,7 @@ class AlertBook(Struct):
                 acknowledged_by=alert.acknowledged_by,
                 urgent=alert.condition.urgent,
                 headline=alert.condition.headline,
+                fault=alert.condition.key if alert.condition.kind == "system" else None,
             )
             for alert in self.alerts
             if alert.is_open
@@ -70,6 +71,7 @@ class AlertBook(Struct):
         why: Reason = usual_end,
         waits: Callable[[Alert], bool] = lambda _: False,
         who: str | None = None,
+        seed: str | None = None,
     ) -> list[Change]:
         """Bring the open alerts of one origin in line with its conditions.
 
@@ -80,7 +82,7 @@ class AlertBook(Struct):
         changes: list[Change] = []
         for number, condition in enumerate(conditions):
             if number not in pairs:
-                changes.append(self.raise_alert(origin, time, condition))
+                changes.append(self.raise_alert(origin, time, condition, seed))
                 continue
             alert = alerts[pairs[number]]
             if alert.ahead_of is not None:
@@ -126,10 +128,17 @@ class AlertBook(Struct):
         note = f"Acknowledged by {action.who}{comment}."
         return [alert.undergo("answered", action.time, note, action.who) for alert in named[:1]]
 
-    def raise_alert(self, origin: str, time: float, condition: Condition) -> Change:
-        """The id follows from the data, so that the daemon and a replay agree on it."""
+    def raise_alert(
+        self, origin: str, time: float, condition: Condition, seed: str | None = None
+    ) -> Change:
+        """The id follows from the data, so that a replay and both daemons of a pair agree on it.
+
+        Where the time is the clock's, `seed` takes its place.
+        """
         taken = {alert.latest.id for alert in self.alerts}
-        seeds = (f"{self.site} {condition.kind} {float(time)} {number}" for number in count())
+        seeds = (
+            f"{self.site} {condition.kind} {seed or float(time)} {number}" for number in count()
+        )
         ids = (hashlib.sha256(seed.encode()).hexdigest()[:8] for seed in seeds)
         event = AlertEvent(
             site=self.site,

@@ -28,7 +28,8 @@ def site_status(
 ) -> SiteStatus:
     conditions = [alert.condition for alert in book.alerts if alert.is_open]
     kinds = {condition.kind for condition in conditions}
-    blind = not kinds.isdisjoint(BLINDNESS) or not progress.tested or pulse.overdue
+    alerts = book.open_alerts()
+    blind = any(alert.blinds for alert in alerts) or not progress.tested or pulse.overdue
     limits = [(one.rank, one.level) for one in conditions if one.kind == "limit"]
     state: Literal["waiting", "baseline", "clear", "blind", "moving"]
     if kinds.difference(BLINDNESS):
@@ -45,7 +46,7 @@ def site_status(
         newest_epoch=progress.newest_epoch,
         newest_record=pulse.newest,
         baseline_epochs=min(progress.epochs, settings.baseline),
-        alerts=book.open_alerts(),
+        alerts=alerts,
         silenced_until=silenced_until,
         blind=blind,
         level=max(limits)[1] if limits else None,
