@@ -33,6 +33,7 @@ COMMANDS = (
     "check",
     "status",
     *_ACTIONS,
+    "account",
     "replay",
     "report",
     "publish",
@@ -81,7 +82,11 @@ def _application() -> typer.Typer:
     for name in COMMANDS:
         identifier = name.replace("-", "_")
         module = import_module(f"{__name__}.{'actions' if name in _ACTIONS else identifier}")
-        application.command(name)(getattr(module, identifier))
+        command = getattr(module, identifier)
+        if isinstance(command, typer.Typer):
+            application.add_typer(command, name=name)
+        else:
+            application.command(name)(command)
     return application
 
 

@@ -18,7 +18,7 @@ UntilOption = Annotated[str | None, typer.Option(metavar="TIME", help="Only befo
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[tuple["Config", "Database"]]:
+def opened(path: Path, *, create: bool = False) -> Iterator[tuple["Config", "Database"]]:
     """A configuration and its database, whether or not the daemon runs."""
     import sqlite3
 
@@ -27,7 +27,7 @@ def opened(path: Path) -> Iterator[tuple["Config", "Database"]]:
     from monitor.store.database import Database
 
     config = load_config(path)
-    with Database(config.storage.path) as database:
+    with Database(config.storage.path, create=create) as database:
         try:
             yield config, database
         except sqlite3.DatabaseError as error:

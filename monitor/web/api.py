@@ -18,7 +18,8 @@ _LARGEST_LIMIT = 1_000_000
 
 
 def backend_of(request: Request) -> Backend:
-    backend: Backend = request.app.state.backend
+    """The daemon, with only the sites of the visitor's account."""
+    backend: Backend = request.state.backend
     return backend
 
 

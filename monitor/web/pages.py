@@ -27,6 +27,7 @@ from monitor.figures.track import read_track
 from monitor.figures.track_charts import levels_of, track_charts
 from monitor.store import alerts, series
 from monitor.values.times import MINUTE
+from monitor.web.access.visitors import visitor_of
 from monitor.web.api import backend_of
 from monitor.web.verdict import judge, patience
 from monitor.web.visit import PERIODS, Visit, root_of, site_path, visiting
@@ -44,6 +45,8 @@ def _sites(request: Request) -> Response:
     backend, now = backend_of(request), time.time()
     with backend.database.reading() as db:
         verdicts = [judge(backend, db, site, now) for site in backend.config.sites]
+    if not verdicts:
+        raise HTTPException(404, "none of your account's sites is watched here")
     verdicts.sort(key=lambda verdict: verdict.gravity)
     zones = {verdict.settings.timezone for verdict in verdicts}
     page = render(
@@ -54,11 +57,12 @@ def _sites(request: Request) -> Response:
         state=verdicts[0].state,
         verdicts=verdicts,
         site_path=site_path,
+        visitor=visitor_of(request),
     )
     return HTMLResponse(page)
 
 
-def _site_page(template: str, body: Callable[[Visit], Context]) -> Callable[[Request], Response]:
+def site_page(template: str, body: Callable[[Visit], Context]) -> Callable[[Request], Response]:
     def page(request: Request) -> Response:
         with visiting(request) as visit:
             verdict, version = visit.verdict, _version(visit)
@@ -76,7 +80,7 @@ def _site_page(template: str, body: Callable[[Visit], Context]) -> Callable[[Req
                 page=template.removesuffix(".html"),
                 periods=PERIODS,
                 kind_label=kind_label,
-                has_token=backend_of(request).config.http.token is not None,
+                visitor=visitor_of(request),
                 **({} if is_shown else body(visit)),
             )
         return HTMLResponse(html)
@@ -159,9 +163,9 @@ def _static(request: Request) -> Response:
 
 ROUTES = [
     Route("/", _sites),
-    Route("/sites/{site}", _site_page("site.html", _site)),
-    Route("/sites/{site}/history", _site_page("history.html", _history)),
-    Route("/sites/{site}/points", _site_page("points.html", _points)),
-    Route("/sites/{site}/alerts", _site_page("alerts.html", _alerts)),
+    Route("/sites/{site}", site_page("site.html", _site)),
+    Route("/sites/{site}/history", site_page("history.html", _history)),
+    Route("/sites/{site}/points", site_page("points.html", _points)),
+    Route("/sites/{site}/alerts", site_page("alerts.html", _alerts)),
     Route("/static/{name}", _static),
 ]

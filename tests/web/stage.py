@@ -126,8 +126,8 @@ class Stage:
         with self._lock:
             return self.sites[site].status(), self.unwatched.get(site)
 
-    def serve(self):
-        self._server = HttpServer(self.config.http, create_app(self, self.config.http))
+    def serve(self, server=None):
+        self._server = server or HttpServer(self.config.http, create_app(self, self.config.http))
         self._thread = threading.Thread(target=self._server.work)
         self._thread.start()
 

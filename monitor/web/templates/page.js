@@ -22,6 +22,7 @@ async function refresh() {
       headers: { "X-Shown": find("main")?.dataset.version ?? "" },
       signal: AbortSignal.timeout(GIVE_UP_MS),
     });
+    if (response.status === 401) location.reload(); // the login has ended
     if (!response.ok) throw new Error(response.statusText);
     show(new DOMParser().parseFromString(await response.text(), "text/html"));
     lastContact = asked;
@@ -71,6 +72,7 @@ function tick() {
 }
 
 setInterval(tick, POLL_MS);
+document.addEventListener("refresh", refresh);
 document.addEventListener("visibilitychange", tick);
 addEventListener("pageshow", (event) => event.persisted && tick());
 
@@ -138,67 +140,6 @@ function showReading(event) {
 document.addEventListener("pointermove", showReading);
 document.addEventListener("pointerdown", showReading);
 
-// ---- Acknowledging. The token lasts as long as the tab.
-
-function takeTokenFromAddress() {
-  if (!location.hash.startsWith("#token=")) return;
-  sessionStorage.setItem("token", decodeURIComponent(location.hash.slice("#token=".length)));
-  history.replaceState(null, "", location.href.split("#")[0]);
-}
-
-function openDialog(button) {
-  const form = find("dialog form");
-  find(".subject", form).textContent = find(".text", button.closest(".alert")).textContent;
-  find(".outcome", form).textContent = "";
-  if (form.elements.alert) {
-    form.elements.alert.value = button.dataset.alert;
-    form.elements.who.value = sessionStorage.getItem("who") ?? "";
-    form.elements.why.value = "";
-    form.elements.token.value = sessionStorage.getItem("token") ?? "";
-    find(".token", form).hidden = form.elements.token.value !== "";
-  }
-  find("dialog").showModal();
-}
-
-async function acknowledge(form) {
-  const { token, ...answer } = Object.fromEntries(new FormData(form));
-  const address = new URL(form.getAttribute("action"), location.origin + location.pathname);
-  const bytes = String.fromCharCode(...new TextEncoder().encode(token));
-  const response = await fetch(address, {
-    method: "POST",
-    headers: { Authorization: `Bearer ${bytes}`, "Content-Type": "application/json" },
-    body: JSON.stringify(answer),
-    signal: AbortSignal.timeout(GIVE_UP_MS),
-  });
-  if (response.status === 401) {
-    sessionStorage.removeItem("token");
-    find(".token", form).hidden = false;
-    return "Not acknowledged: that is not the daemon's token.";
-  }
-  if (!response.ok) return `Not acknowledged: ${(await response.json()).error}`;
-  sessionStorage.setItem("token", token);
-  sessionStorage.setItem("who", answer.who);
-  if (response.status === 202) return "The daemon is busy. It has this queued, and will record it.";
-  find("dialog").close();
-  refresh();
-  return "";
-}
-
-find("dialog form")?.addEventListener("submit", async (event) => {
-  event.preventDefault();
-  const [form, button] = [event.target, find("dialog .primary")];
-  button.disabled = true;
-  find(".outcome", form).textContent = await acknowledge(form).catch(
-    () => "The daemon did not answer, so this may not have been recorded. Try again.",
-  );
-  button.disabled = false;
-});
-
 document.addEventListener("click", ({ target }) => {
-  if (target.matches("[data-alert]")) openDialog(target);
-  if (target.matches("[data-close]")) find("dialog").close();
   if (target.matches("[data-zoom-by]")) zoomBy(Number(target.dataset.zoomBy));
 });
-
-addEventListener("hashchange", takeTokenFromAddress);
-takeTokenFromAddress();

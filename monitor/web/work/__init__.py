@@ -1,0 +1,1 @@
+"""What operators do from the page: actions, and entries in the diary."""
