@@ -11,7 +11,7 @@ from monitor.formats.gnss import nmea, pbo, rtklib
 from monitor.formats.json import gateways
 from monitor.formats.json import text as jsontext
 from monitor.formats.tables import table
-from monitor.formats.total_stations import gsi
+from monitor.formats.total_stations import gka, gsi
 
 
 class Format(NamedTuple):
@@ -48,6 +48,7 @@ FORMATS = (
     Format("SINEX", sinex.recognises, sinex.read),
     Format("PBO", pbo.recognises, pbo.read, pbo.header_lines, one_receiver=True),
     Format("Leica GSI", gsi.recognises, gsi.read, _no_header),
+    Format("Trimble GKA", gka.recognises, gka.read, _no_header),
     Format("RTKLIB", rtklib.recognises, rtklib.read, _no_header, one_receiver=True),
     Format("NMEA", nmea.recognises, nmea.read, _no_header, one_receiver=True),
     CSV,

@@ -14,8 +14,10 @@ from monitor.formats.common.context import located
 from monitor.formats.common.geocentric import Array, covariance_of, precision_fields
 from monitor.formats.detect import format_of
 from monitor.formats.files import AnyPath, context_for, open_document, read_items
+from monitor.formats.reduced import as_records
 from monitor.geodesy.field import PointField
-from monitor.values.measurements import Baseline, Measurement, PointSet, Record
+from monitor.values.measurements import Baseline, Measurement, PointSet, Record, Shot
+from monitor.values.times import HOUR
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +29,7 @@ _SUMMARIES = {
     *("somme", "moyenne", "totaal", "gemiddelde", "suma", "media", "promedio", "totale"),
 }
 _ROUNDING = 0.5
+_LONGEST_SURVEY = 3 * HOUR
 
 
 def read_field(path: AnyPath, **options: Any) -> PointField:
@@ -61,7 +64,25 @@ def _read(path: Path, options: dict[str, Any]) -> tuple[list[Measurement], bool]
     reading.receiver = "receiver"  # two epochs' files have different names, but the same point
     document = open_document(path, reading)
     items = [item for item in read_items(document, reading) if isinstance(item, Measurement)]
+    if shots := [item for item in items if isinstance(item, Shot)]:
+        log.warning("%s: precision is that of a total station of 0.3 mgon and 1 mm + 1 ppm", path)
+        items = [item for item in items if not isinstance(item, Shot)]
+        items += _means_of_sets([one for one in as_records(shots) if isinstance(one, Record)], path)
     return items, format_of(document).one_receiver
+
+
+def _means_of_sets(records: list[Record], path: Path) -> list[Record]:
+    """Sets of one survey become their mean, which is taken to be as precise as one of them."""
+    sets: dict[str, list[Record]] = {}
+    for record in records:
+        sets.setdefault(record.point, []).append(record)
+    if len(sets) == len(records) or records[-1].time - records[0].time > _LONGEST_SURVEY:
+        return records
+    log.warning("%s: a point that is measured in several sets has their mean", path)
+    means = [np.mean([coordinates(one) for one in own], axis=0).tolist() for own in sets.values()]
+    return [
+        replace(own[0], x=x, y=y, z=z) for own, (x, y, z) in zip(sets.values(), means, strict=True)
+    ]
 
 
 def _typical(series: list[Record]) -> Record:

@@ -69,9 +69,11 @@ def read_history(
     return in_order(events())
 
 
-def read_file(path: AnyPath, *, source: str | None = None, **options: Any) -> Iterator[Measurement]:
+def read_file(
+    path: AnyPath, *, site: SiteSettings | None = None, source: str | None = None, **options: Any
+) -> Iterator[Measurement]:
     """One file's measurements in its own order. Their time is NaN where the file gives none."""
-    context = context_for(Path(path), None, source, options)
+    context = context_for(Path(path), site, source, options)
     return measurements_in(read_items(open_document(Path(path), context), context))
 
 

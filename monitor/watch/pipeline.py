@@ -19,6 +19,7 @@ from monitor.watch import state
 from monitor.watch.analysis import Analysis
 from monitor.watch.epochs import arrival
 from monitor.watch.epochs.buffer import Epoch
+from monitor.watch.epochs.shots.reduction import Reduction
 from monitor.watch.hazards.acceleration import Scene, Surges
 from monitor.watch.hazards.conditions import Condition
 from monitor.watch.hazards.data_gaps import Blindness
@@ -53,9 +54,10 @@ class Pipeline:
         self._settings = settings
         if stored is None:
             series = Series.empty(scales_for(settings.epoch or _SHORTEST_ROUND))
-            analysis, self._memory = None, Memory(series)
+            reduction, analysis, self._memory = None, None, Memory(series)
         else:
-            analysis, self._memory = state.load(stored, tuple[bytes, Memory])
+            reduction, analysis, self._memory = state.load(stored, tuple[bytes, bytes, Memory])
+        self._reduction = Reduction(settings, reduction)
         self._analysis = Analysis(settings, analysis)
         self._mask = self._analysis.mask
         self._kinematics = Kinematics(self._memory.series)
@@ -63,7 +65,7 @@ class Pipeline:
         self._lay_out(self._memory.first_positions)
 
     def dump(self) -> bytes:
-        return state.dump((self._analysis.dump(), self._memory))
+        return state.dump((self._reduction.dump(), self._analysis.dump(), self._memory))
 
     @property
     def epochs(self) -> int:
@@ -91,6 +93,7 @@ class Pipeline:
     def conditions(self) -> list[Condition]:
         memory = self._memory
         return [
+            *self._reduction.conditions(),
             *self._analysis.conditions(),
             *memory.limits.breaches.conditions(),
             *memory.surges.conditions(),
@@ -99,7 +102,10 @@ class Pipeline:
 
     def step(self, epoch: Epoch) -> EpochResult:
         memory, settings, before = self._memory, self._settings, self.epochs
+        epoch, set_aside = self._reduction.step(epoch)
         result = self._analysis.step(epoch)
+        if set_aside:
+            result = replace(result, warnings=set_aside + result.warnings)
         memory.time = epoch.time
         if result.table.position.tobytes() != memory.first_positions.tobytes():
             offset = self._offset
@@ -133,6 +139,7 @@ class Pipeline:
 
     def anticipate(self, part: Epoch, quiet: float) -> tuple[list[Condition], bool]:
         """The limits that an open epoch has reached, and whether waiting could show more."""
+        part = self._reduction.preview(part)
         trial, wary = self._try_shots(part, quiet) if self.points else (None, False)
         if trial is None:
             return [], wary
@@ -150,6 +157,7 @@ class Pipeline:
         if action.kind == "accept" and action.alert_kind == "no-data":
             memory.blindness.dismiss(action.source or "")
             return
+        self._reduction.apply(action)
         self._analysis.apply(action)
         chosen = self._mask(action.points)
         if action.kind == "accept":

@@ -10,6 +10,7 @@ from monitor.formats.common.checks import quoted
 from monitor.formats.common.context import Item, ParseContext
 from monitor.formats.common.units import unit_named
 from monitor.formats.json import records as jsonl
+from monitor.formats.total_stations import openadms
 
 _ESSENTIAL = ("time", "point", "x", "y", "z", "latitude", "longitude")
 
@@ -19,11 +20,11 @@ def from_json(value: Any, context: ParseContext) -> Iterator[Item]:
     first = value[0] if isinstance(value, list) and value else value
     if isinstance(first, dict) and "responseSets" in first:
         observations = value if isinstance(value, list) else [value]
-        value = [record for each in observations if (record := _from_openadms(each, context))]
+        value = [fields for each in observations for fields in _from_openadms(each, context)]
     return jsonl.from_value(value, context)
 
 
-def _from_openadms(observation: Any, context: ParseContext) -> dict[str, Any] | None:
+def _from_openadms(observation: Any, context: ParseContext) -> list[dict[str, Any]]:
     responses = observation.get("responseSets") if isinstance(observation, dict) else None
     if not isinstance(responses, dict):
         raise InputError(f"{quoted(observation)} is not an OpenADMS observation")
@@ -36,16 +37,18 @@ def _from_openadms(observation: Any, context: ParseContext) -> dict[str, Any] | 
                 raise InputError(f"{axis} has the unit {quoted(response['unit'])}: send metres")
             context.already_stated(context.source, "unit")
             record[axis] = value * METRES[unit]
+    if not record and (shots := openadms.shots_in(observation, context)):
+        return shots
     if not record or observation.get("corrupted"):
-        context.skipped["OpenADMS observations without the response sets x, y or z"] += 1
-        return None
+        context.skipped["OpenADMS observations without coordinates, or angles and a distance"] += 1
+        return []
     if "x" in record and not context.settings.axes:
         context.warn(
             context.source,
             "the axes are ambiguous: OpenADMS counts bearings from x, which then points north; x "
             'was read as east, and axes = "north-east" or "east-north" settles it',
         )
-    return record | {"point": observation.get("target"), "time": observation.get("timestamp")}
+    return [record | {"point": observation.get("target"), "time": observation.get("timestamp")}]
 
 
 def from_gateway(

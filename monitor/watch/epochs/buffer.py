@@ -8,7 +8,7 @@ from itertools import groupby
 from operator import attrgetter
 
 from monitor.config.site import SiteSettings
-from monitor.values.measurements import Baseline, Measurement, Reading, Record
+from monitor.values.measurements import Baseline, Measurement, Reading, Record, Shot
 from monitor.values.times import MINUTE
 
 CLOCK_TOLERANCE = MINUTE
@@ -19,6 +19,9 @@ SECOND_FACE = MINUTE
 """The same point again within this time is a second shot, not a new round."""
 
 _TIME = attrgetter("time")
+
+_Target = tuple[str, str, int]
+"""A source, a point and a face: a round may take all its points in one face before the other."""
 
 
 @dataclass
@@ -108,37 +111,41 @@ class EpochBuffer:
     def _rounds(self) -> Iterator[tuple[list[float], float]]:
         """A round ends at a pause, or when an instrument returns to a point it has measured."""
         times: list[float] = []
-        measured: set[tuple[str, str]] = set()
+        measured: set[_Target] = set()
         latest: set[tuple[str, str]] = set()
         for time in sorted(self._slots):
             targets = self._targets(self._slots[time])
+            points = {(source, point) for source, point, _ in targets}
             if times:
                 pause = time - times[-1]
-                second_face = len(targets) == 1 and targets == latest and pause <= SECOND_FACE
+                second_face = len(points) == 1 and points == latest and pause <= SECOND_FACE
                 if pause >= ROUND_PAUSE or (targets & measured and not second_face):
                     yield times, min(time, times[-1] + ROUND_PAUSE)
                     times, measured = [], set()
             times.append(time)
             measured |= targets
-            latest = targets or latest
+            latest = points or latest
         if times:
             yield times, times[-1] + ROUND_PAUSE
 
-    def _targets(self, measurements: list[Measurement]) -> set[tuple[str, str]]:
+    def _targets(self, measurements: list[Measurement]) -> set[_Target]:
         """Receivers beside a total station keep their own pace, so they set no rounds."""
         sources = self._settings.sources.values()
         has_station = any(source.kind == "total-station" for source in sources)
         return {
-            (measurement.source, _target(measurement))
+            _target(measurement)
             for measurement in measurements
             if not (has_station and self._settings.source(measurement.source).kind == "gnss")
         }
 
 
-def _target(measurement: Measurement) -> str:
+def _target(measurement: Measurement) -> _Target:
+    source = measurement.source
     if isinstance(measurement, Baseline):
-        return f"{measurement.start}\n{measurement.end}"
-    return measurement.point if isinstance(measurement, Record) else ""
+        return source, f"{measurement.start}\n{measurement.end}", 1
+    if isinstance(measurement, Shot):
+        return source, measurement.point, measurement.face
+    return source, measurement.point if isinstance(measurement, Record) else "", 1
 
 
 def _start(time: float, length: float) -> float:

@@ -1,0 +1,49 @@
+"""Raw shots as records, for the commands that keep no history. The reduction is the daemon's."""
+
+import logging
+import math
+from collections.abc import Iterable, Iterator
+from operator import attrgetter
+
+from msgspec.structs import replace
+
+from monitor.config.site import SiteSettings
+from monitor.values.measurements import Measurement, Reading, Record, Shot
+
+log = logging.getLogger(__name__)
+
+_UNCONFIGURED = SiteSettings(name="files", epoch=1)
+
+
+def as_records(
+    measurements: Iterable[Measurement], site: SiteSettings | None = None
+) -> Iterator[Measurement]:
+    """All that is no shot, as it comes, and then the shots' records in time order."""
+    timed: list[Shot] = []
+    untimed: list[Shot] = []
+    readings: list[Reading] = []
+    for one in measurements:
+        if not isinstance(one, Shot):
+            if site and isinstance(one, Reading):
+                readings.append(one)
+            yield one
+        elif math.isnan(one.time):
+            untimed.append(replace(one, time=float(len(untimed))))  # only their order is known
+        else:
+            timed.append(one)
+    yield from _reduced(timed, sorted(readings, key=attrgetter("time")), site)
+    yield from (replace(record, time=math.nan) for record in _reduced(untimed, [], site))
+
+
+def _reduced(shots: list[Shot], readings: list[Reading], site: SiteSettings | None) -> list[Record]:
+    if not shots:
+        return []
+    from monitor.watch.epochs.buffer import Epoch
+    from monitor.watch.epochs.shots.reduction import Reduction
+
+    whole = Epoch(-math.inf, math.inf, [*shots], readings)
+    reduced, warnings = Reduction(site or _UNCONFIGURED).step(whole)
+    for warning in warnings:
+        log.warning("%s", warning)
+    records = [one for one in reduced.measurements if isinstance(one, Record)]
+    return sorted(records, key=attrgetter("time"))

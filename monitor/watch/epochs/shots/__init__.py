@@ -1,0 +1,1 @@
+"""The reduction of total stations' raw shots to records."""
