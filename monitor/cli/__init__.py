@@ -28,6 +28,7 @@ _ACTIONS = (
 )
 COMMANDS = (
     "demo",
+    "simulate",
     "init",
     "run",
     "check",

@@ -22,6 +22,7 @@ class Dam(SimulatedSite):
     """27 prisms on the arch and 6 on the banks. Six at an abutment yield 4 mm in 10 days."""
 
     name = "dam"
+    happening = "yield by 4 mm in 10 days"
     epoch_text = "12h"
     baseline = 1460
     usual_event_day = 1278

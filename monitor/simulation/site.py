@@ -46,6 +46,8 @@ class SimulatedSite(ABC):
     """
 
     name: ClassVar[str]
+    happening: ClassVar[str]
+    """What the event's points do, to follow their names in a sentence."""
     deadline: ClassVar[float]
     usual_event_day: ClassVar[float]
     usual_start: ClassVar[float] = START

@@ -27,6 +27,7 @@ class CreepingWall(_OpenPit):
     """80 prisms, half of which creep at up to 1 mm a day. On day 90, ten gain 1 mm a day."""
 
     name = "creeping-wall"
+    happening = "creep 1 mm a day faster"
     expect = "steady"
     usual_event_day = 90
     deadline = 84 * HOUR
@@ -60,6 +61,7 @@ class FirstSummer(_OpenPit):
     """60 still prisms, learnt in winter. On day 180, in the summer's heat, ten step by 6 mm."""
 
     name = "first-summer"
+    happening = "stand 6 mm from where they stood"
     usual_event_day = 180
     deadline = 6 * HOUR
 

@@ -46,6 +46,7 @@ class Street(SimulatedSite):
     """48 prisms on six buildings. In July one building settles 4 mm in 4 days."""
 
     name = "street"
+    happening = "settle by 4 mm in 4 days"
     usual_start = START + 31 * DAY
     usual_event_day = 160
     deadline = 60 * HOUR

@@ -16,6 +16,7 @@ class TunnelHeading(SimulatedSite):
     """A ring of five prisms every three days. On day 60, one at rest closes by 1 mm a day."""
 
     name = "tunnel-heading"
+    happening = "close in again by 1 mm a day"
     baseline = 72
     expect = "settling"
     usual_event_day = 60

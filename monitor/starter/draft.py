@@ -2,17 +2,21 @@
 
 import json
 import math
+import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from monitor.config.site import SiteSettings
 from monitor.errors import InputError
+from monitor.starter import choices
+from monitor.starter.ground import behaviours
 from monitor.starter.survey import Instrument, Survey
 from monitor.values.measurements import Measurement
-from monitor.values.times import DAY, HOUR, MINUTE, WEEK, YEAR, readable_time
+from monitor.values.times import DAY, HOUR, MINUTE, readable_time
+from monitor.values.words import count
 from monitor.watch.epochs.buffer import EpochBuffer
 
 _ENOUGH_TO_LEARN = 12
@@ -35,9 +39,8 @@ _SERVICES = """
 [storage]
 path = "state"
 """
-_STATION = """station = [0.0, 0.0, 0.0]
-
-# Its data sheet. These values are assumed, until the baseline teaches better.
+_DATA_SHEET = """
+# Its data sheet. These values are assumed, until the measurements teach better.
 # precision = { distance_mm = 1.0, distance_ppm = 1.0, angle_mgon = 0.3 }
 """
 _LIMITS = """
@@ -61,79 +64,73 @@ def epoch_starts(measurements: Iterable[Measurement], epoch: float | None) -> li
     return starts + [closed.time for closed in buffer.before(math.inf)]
 
 
-def draft(survey: Survey, name: str, starts: list[float], reading: dict[str, Any]) -> str:
-    """`reading` holds the options that the files needed."""
-    epoch, instruments = survey.epoch(), survey.instruments
-    points = {point for each in instruments.values() for point in each.tracks}
-    baseline, why = _baseline(survey, starts)
-    text = _comment(
+def draft(
+    survey: Survey,
+    name: str,
+    starts: list[float],
+    reading: dict[str, Any],
+    station: Sequence[float] | None = None,
+) -> str:
+    """`starts` are the epochs' times, and `reading` holds the options that the files needed."""
+    if not starts:
+        raise InputError("there are no measurements of points to draft a configuration from")
+    instruments = survey.instruments
+    if station and sum(not each.is_gnss for each in instruments.values()) != 1:
+        raise InputError(
+            "--station suits a history of one total station: leave it out, and write each "
+            "instrument's `station` into the configuration"
+        )
+    ground = {name: one for each in instruments.values() for name, one in behaviours(each).items()}
+    expect, model = choices.expect(ground), choices.model(survey, ground)
+    baseline = choices.baseline(survey, starts, expect.value)
+    vectors = {name for each in instruments.values() for name in each.vectors}
+    references = choices.reference_points({n: ground[n] for n in ground if n not in vectors})
+
+    text = comment(
         f"Drafted by `deformon init` from {sum(each.count for each in instruments.values()):,} "
-        f"solutions of {len(points)} points, {readable_time(round(survey.first))} to "
+        f"solutions of {count(len(ground), 'point')}, {readable_time(round(survey.first))} to "
         f"{readable_time(round(survey.last))}."
     )
     text += f"{_SERVICES}\n[[sites]]\nname = {_toml(name)}\n"
-    if epoch:
-        text += _key("epoch", _duration(epoch), f"The history then has {len(starts):,} epochs.")
+    if epoch := survey.epoch():
+        reason = f"An epoch holds a measurement of each point. The history has {len(starts):,}."
+        text += _key("epoch", _duration(epoch), reason)
     else:
         reason = f"Epochs follow the {len(starts):,} rounds, which do not keep to the clock."
         text += _key("epoch", "round", reason)
-    text += _key("baseline", baseline, f"The first epochs, which form the reference. {why}")
-    text += _model(survey)
-    if survey.shows_plates_creeping:
-        text += _key("expect", "steady", 'Plates creep. Write "still" if no creep is normal here.')
-    else:
-        text += _key("expect", "still", 'Write "steady" where constant creep is normal.')
+    reason = f"The first epochs, which teach what is normal. {baseline.reason}"
+    text += _key("baseline", baseline.value, reason)
+    text += _key("expect", *expect) + _key("model", *model)
+    reason = f"Points on firm ground, which decide what moved. {references.reason}"
+    text += _key("reference_points", references.value, reason)
     text += _key("false_alarms_per_year", 1, "The levels of all tests follow from this.")
-    text += _key("confirm", 3, "A shift must last this many epochs, unless it is beyond doubt.")
-    firm = [point for each in instruments.values() for point in each.firm_points()]
-    reason = "The points on firm ground, which decide what moved. " + (
-        "Most points change their height, and these do not: check them." if firm else "Name them."
-    )
-    text += _key("reference_points", list(dict.fromkeys(firm)), reason)
+    if zone := reading.get("timezone"):
+        text += _key("timezone", zone, "For the times that people read: the zone of the files.")
     for source, instrument in instruments.items():
-        table = source if source.isascii() and source.isalnum() else _toml(source)
-        text += f"\n[sites.sources.{table}]\n"
+        text += f"\n[sites.sources.{_table_name(source)}]\n"
         text += "".join(_key(key, value) for key, value in reading.items())
-        text += _instrument(instrument, needs_sigma=baseline < _ENOUGH_TO_LEARN)
+        text += _kind(instrument, station)
+        text += _precision(instrument, needs_sigma=baseline.value < _ENOUGH_TO_LEARN)
+    for sensor, is_used, (kind, reason) in choices.sensors(survey):
+        lines = f"[sites.sensors.{_table_name(sensor)}]\n{_key('kind', kind)}"
+        text += f"\n{comment(reason)}{lines if is_used else textwrap.indent(lines, '# ')}"
     return text + _LIMITS
 
 
-def _baseline(survey: Survey, starts: list[float]) -> tuple[int, str]:
-    if not starts:
-        raise InputError("there are no measurements to draft a configuration from")
-    pace = float(np.median(np.diff(starts))) if len(starts) > 1 else DAY
-    ideal = max(30, min(336, round(2 * WEEK / pace)))
-    if survey.shows_plates_creeping and pace >= DAY:
-        return min(round(YEAR / pace), len(starts) // 2 + 1), "A year evens out the seasons."
-    wanted = max(1, min(ideal, len(starts) // 3))
-    jump = min(instrument.first_jump() for instrument in survey.instruments.values())
-    quiet = int(np.searchsorted(starts, jump, side="right")) - 1
-    if jump < math.inf and quiet < wanted:
-        return max(
-            1, quiet
-        ), f"Several points jump at {readable_time(round(jump))}, so it ends there."
-    if wanted < ideal:
-        return wanted, f"This is a third of the history; {ideal} would learn the noise better."
-    return wanted, "The ground must stand still during them."
-
-
-def _model(survey: Survey) -> str:
-    if any(not each.is_gnss and each.lies_along_a_line() for each in survey.instruments.values()):
-        reason = "The points lie along a line, so a tilt about it cannot be estimated."
-        return _key("model", "levelled", reason)
-    reason = "With enough points, each epoch may shift and turn as a whole before it is compared."
-    return f'\n{_comment(reason)}# model = "congruence"\n'
-
-
-def _instrument(instrument: Instrument, *, needs_sigma: bool) -> str:
+def _kind(instrument: Instrument, station: Sequence[float] | None) -> str:
     if instrument.is_gnss:
-        text = _key("kind", "gnss")
-    elif instrument.stands_at_the_origin():
+        return _key("kind", "gnss")
+    if station:
+        return _key("kind", "total-station") + _key("station", list(station)) + _DATA_SHEET
+    if instrument.stands_at_the_origin():
         reason = "The noise grows with the distance from the origin, so the instrument is there."
-        return _key("kind", "total-station", reason) + _STATION
-    else:
-        text = "\n" + _comment("For a total station, its position improves the model of the noise.")
-        text += '# kind = "total-station"\n# station = [0.0, 0.0, 0.0]\n'
+        return _key("kind", "total-station", reason) + _key("station", [0.0] * 3) + _DATA_SHEET
+    text = "\n" + comment("For a total station, its position improves the model of the noise.")
+    return text + '# kind = "total-station"\n# station = [0.0, 0.0, 0.0]\n'
+
+
+def _precision(instrument: Instrument, *, needs_sigma: bool) -> str:
+    text = ""
     if instrument.unfixed:
         share = f"{instrument.unfixed:,} of {instrument.count:,} solutions are not fixed."
         text += _key("accept_float", False, f"{share} They are set aside unless this is true.")
@@ -147,14 +144,21 @@ def _instrument(instrument: Instrument, *, needs_sigma: bool) -> str:
         sigma, origin = _USUAL_SIGMA, "a guess, since the history shows no scatter"
     if needs_sigma:
         return text + _key("sigma", sigma, f"One solution's precision in metres: {origin}.")
-    return text + f"\n# The noise is learnt from the baseline. To state it:\n# sigma = {sigma}\n"
+    return (
+        text + f"\n# The noise is learnt from the measurements. To state it:\n# sigma = {sigma}\n"
+    )
 
 
 def _key(key: str, value: object, reason: str = "") -> str:
-    return (f"\n{_comment(reason)}" if reason else "") + f"{key} = {_toml(value)}\n"
+    return (f"\n{comment(reason)}" if reason else "") + f"{key} = {_toml(value)}\n"
 
 
-def _comment(text: str) -> str:
+def _table_name(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
+
+
+def comment(text: str) -> str:
+    text = re.sub(r"[\x00-\x1f\x7f]", " ", text)  # it may quote a point's name
     return textwrap.fill(text, 100, initial_indent="# ", subsequent_indent="# ") + "\n"
 
 
