@@ -42,6 +42,15 @@ _READING_OPTIONS = {
         "A table's columns: all in order (point,east,north,up,time; - skips one), or some by "
         "heading or number (x=Rechts,time=5).",
     ),
+    "sensor_columns": ("LIST", "The columns that hold sensors' readings: air=AirTemp_Avg,Rain."),
+    "sheet": ("NAME", "The one sheet to read from a workbook."),
+    "coordinates": (
+        "current|reference",
+        "What a table's coordinates are. Displacements are added to reference coordinates.",
+    ),
+    "displacement_unit": ("UNIT", "Of displacements without one: m, cm, mm, ft, us-ft or in."),
+    "positive": ("up|down", "How a table counts settlement or vertical displacement."),
+    "quality_codes": ("nmea|rtklib", "What the numbers in a column of GNSS quality mean."),
     "point": ("NAME", "The point's name, for a file that has none."),
     "time": (
         "TIME",

@@ -3,14 +3,13 @@
 import codecs
 import math
 import re
-from datetime import timedelta, timezone, tzinfo
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from monitor.config.base import Model, Positive, Section
 from monitor.config.total_station import ReductionSettings
+from monitor.values.times import time_zone
 
 Axes = Literal[
     "east-north",
@@ -26,29 +25,17 @@ METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "us-ft": 1200 / 3937}
 FIELDS = (
     *("time", "date", "point", "source", "x", "y", "z", "latitude", "longitude"),
     *("sx", "sy", "sz", "cxy", "cxz", "cyz", "from", "to", "dx", "dy", "dz", "frame", "quality"),
+    *("sensor", "value", "unit", "crs", "zone", "am_pm"),
+    *("year", "month", "day", "hour", "minute", "second", "week"),
+    *("direction", "zenith", "distance", "target_height", "prism_constant", "ppm"),
+    *("station", "station_x", "station_y", "station_z", "instrument_height", "orientation"),
+    *("temperature", "pressure"),
 )
 NO_COLUMN = "-"
 
 _FIELD_ALIASES = {"east": "x", "north": "y", "up": "z", "height": "z"}
 _FIELD_ALIASES |= {"lat": "latitude", "lon": "longitude"}
 _NUMERIC_TIMES = ("unix", "unix-ms", "excel", "year")
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([01]?\d)(?::?([0-5]\d))?", re.IGNORECASE)
-
-
-def time_zone(name: str) -> tzinfo:
-    """The zone of a name such as `Europe/Prague`, or of an offset such as `+01:00`."""
-    if offset := _OFFSET.fullmatch(name):
-        sign, hours, minutes = offset.groups()
-        return timezone(int(f"{sign}1") * timedelta(hours=int(hours), minutes=int(minutes or 0)))
-    if name.upper() in ("UTC", "GMT", "Z"):
-        return timezone(timedelta(0))
-    try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(
-            f'{name!r} is not a time zone: write a name such as "Australia/Perth", or an offset '
-            'such as "+08:00"'
-        ) from None
 
 
 def _known_zone(name: str) -> str:
@@ -91,7 +78,7 @@ def _projected(name: str) -> str:
 
 
 def _field(name: str) -> str:
-    field = name.strip().lower()
+    field = name.strip().lower().replace("-", "_")
     field = _FIELD_ALIASES.get(field, field)
     if field not in FIELDS:
         raise ValueError(f"{name!r} is not a field: choose from {', '.join(FIELDS)}")
@@ -120,6 +107,16 @@ def _column_mapping(value: object) -> object:
     return value
 
 
+def _sensor_mapping(value: object) -> object:
+    """Takes `air=AirTemp_Avg,Rain` from the command line, and a list or table from TOML."""
+    if isinstance(value, str):
+        value = value.split(",")
+    if isinstance(value, list | tuple):
+        pairs = [str(part).split("=", 1) for part in value]
+        return {pair[0].strip(): pair[-1].strip() for pair in pairs}
+    return value
+
+
 def _field_paths(paths: dict[str, str]) -> dict[str, str]:
     return {_field(key): path for key, path in paths.items()}
 
@@ -136,28 +133,49 @@ TimeZone = Annotated[str, AfterValidator(_known_zone)]
 Crs = Annotated[str, AfterValidator(_known_crs)]
 ProjectedCrs = Annotated[Crs, AfterValidator(_projected)]
 Columns = Annotated[tuple[str, ...] | dict[str, int | str], BeforeValidator(_column_mapping)]
+SensorColumns = Annotated[dict[str, str], BeforeValidator(_sensor_mapping)]
+Length = Literal["m", "cm", "mm", "ft", "us-ft"]
 
 
 class ReadingSettings(Section):
     """What a file or a message leaves unsaid. Commands take these as options too."""
 
     columns: Columns | None = None
-    """Every column's field in order, or the heading or number of some fields' columns."""
+    """A table's columns: every column's field in order, or the heading or number of some."""
+    sensor_columns: SensorColumns | None = None
+    """The headings of the columns that hold sensors' readings, or `name = heading` for each."""
+    sheet: str | None = None
+    """The one sheet to read from a workbook."""
+    coordinates: Literal["current", "reference"] | None = None
+    """What a table's coordinates are. Displacements beside them are added to `reference` ones."""
+    displacement_unit: Length | Literal["in"] | None = None
+    """The unit of displacements that state none."""
+    positive: Literal["up", "down"] | None = None
+    """The direction in which a table counts settlement or vertical displacement."""
+    quality_codes: Literal["nmea", "rtklib"] | None = None
+    """What the numbers in a table's column of GNSS quality mean."""
     point: str | None = None
     """The point's name, where the data name none."""
     timezone: TimeZone = "UTC"
+    """The zone of times that state none, such as `Europe/Prague` or `+08:00`."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year in a date such as 01/02/2026."""
     time_format: Annotated[str, AfterValidator(_known_time_format)] | None = None
+    """`unix`, `unix-ms`, `excel`, `year`, or a `strptime` pattern for unusual times."""
     time_system: Literal["gpst", "utc"] | None = None
-    """Of RTKLIB lines that have no header."""
+    """The clock of RTKLIB lines that have no header."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """The code page of text that is not Unicode, such as `cp1250`."""
     axes: Axes | None = None
     """Where the source's `x` and `y` point."""
-    unit: Literal["m", "cm", "mm", "ft", "us-ft"] | None = None
+    unit: Length | None = None
+    """The unit of lengths that state none."""
     angle_unit: Literal["gon", "deg", "dms", "rad"] | None = None
     """The unit of angles that state none. In `dms`, 12.3456 is 12° 34′ 56″."""
     crs: Crs | None = None
+    """The coordinate reference system of `x`, `y` and `z`, such as `EPSG:25832`."""
 
     @model_validator(mode="after")
     def _unit_is_clear(self) -> Self:
@@ -177,9 +195,13 @@ class DataSheet(Section):
     """A total station's precision, as its maker states it."""
 
     distance_mm: Positive = 1.0
+    """The constant part of a distance's standard deviation."""
     distance_ppm: float = 0.0
+    """The part of it that grows with the distance."""
     angle_mgon: Positive | None = None
+    """The standard deviation of an angle, in milligon."""
     angle_arcsec: Positive | None = None
+    """The same in seconds of arc, in place of `angle_mgon`."""
     target_mm: float = 0.5
     """How well a prism stands for its point."""
 
@@ -198,14 +220,18 @@ class DataSheet(Section):
 
 class SourceSettings(ReductionSettings, ReadingSettings):
     kind: Literal["total-station", "gnss"] | None = None
+    """The kind of instrument."""
     station: tuple[float, float, float] | None = None
     """East, north and up in metres: in the site's `crs` if this source has one too, and otherwise
     in the frame of this source's coordinates."""
     sigma: Positive | None = None
+    """The standard deviation, in metres, of records that state none."""
     precision: DataSheet | None = None
+    """A total station's precision, from its data sheet."""
     model: Model | None = None
     """This source's own transformation; `none` makes it absolute."""
     accept_float: bool = False
+    """Whether to use GNSS solutions of the qualities `float`, `dgps` and `single` too."""
     files: tuple[Annotated[str, Field(min_length=1)], ...] = ()
     """Patterns for the names of its files, so that one command can take several instruments'."""
     topics: tuple[Annotated[str, AfterValidator(_topic_filter)], ...] = ()

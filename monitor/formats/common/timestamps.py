@@ -5,10 +5,9 @@ import re
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, tzinfo
 
-from monitor.config.source import time_zone
 from monitor.errors import InputError
 from monitor.formats.common.checks import quoted
-from monitor.values.times import DAY
+from monitor.values.times import DAY, time_zone
 
 UNTIMED = math.nan
 """The time of a measurement whose file gives none. Only `convert` and `analyse` take these."""
