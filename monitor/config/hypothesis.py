@@ -13,12 +13,17 @@ if TYPE_CHECKING:
 
 class PartSettings(Section):
     name: str = ""
+    """A name for the results."""
     kind: Kind | None = None
-    """Without it, the other keys tell: `same-shift` unless they call for another."""
+    """The form of the movement. Without it, the other keys decide."""
     points: tuple[str, ...] = ()
+    """The points that move."""
     scales: tuple[float, ...] | None = None
+    """Each point's share of one shift."""
     direction: tuple[float, ...] | None = None
+    """The line to which the shift is confined."""
     matrix: tuple[tuple[float, ...], ...] | None = None
+    """Your own matrix C, with a row for each coordinate."""
 
     def hypothesis(self) -> "Hypothesis":
         return self._hypothesis(())
@@ -41,7 +46,9 @@ class PartSettings(Section):
 
 class HypothesisSettings(PartSettings):
     name: str = Field(min_length=1)
+    """A name for the results."""
     parts: tuple[PartSettings, ...] = ()
+    """Several movements at once, in place of `points`."""
 
     def hypothesis(self) -> "Hypothesis":
         return self._hypothesis(tuple(part.hypothesis() for part in self.parts))
