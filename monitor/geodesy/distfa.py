@@ -157,7 +157,15 @@ class Distfa:
             return analyse(self.primary.field, self.current.field, model="translation")
 
     def to_dict(self, *, covariances: bool = True) -> Summary:
-        """What `deformon distfa --json` prints."""
+        """What `deformon distfa --json` prints.
+
+        `rotation` is current minus primary, and turns the frame: a baseline b changes by
+        b × `rotation`. A baseline's `displacement` is its `strain` and that rotation together, and
+        its `residual` is adjusted minus observed. Its strain is None if the primary epoch does not
+        connect its ends, and its standardised residual if no loop checks it. `variance_factor` is
+        estimated from the loops, and scales all sigmas. `covariances` orders the parameters by
+        `points` and then the rotation, and grows with the square of the network.
+        """
         summary = _epoch_summary(self.current, covariances)
         lengths = [np.linalg.norm(each, axis=1) for each in (self.before, self.current.adjusted)]
         columns = {

@@ -53,7 +53,11 @@ class Series:
         return OverallTest(self.joint.statistic, q, self.levels.critical_f(q), self.levels.alpha(q))
 
     def to_dict(self) -> Summary:
-        """The verdict, the test for a velocity, and that for a step before each later epoch."""
+        """The verdict, the test for a velocity, and that for a step before each later epoch.
+
+        Each block of `moved` has a `pattern`: `velocity`, per unit of the times, or `step`, with
+        the first `epoch` after it, counted from 0. The patterns share the error rate equally.
+        """
         coordinates, epochs = self.joint.coordinates, np.arange(len(self.times))
         scanner = Scanner(coordinates, groups_of(self.hypotheses, self.names))
         patterns: dict[int | None, Floats] = {None: self.times - self.times.mean()}

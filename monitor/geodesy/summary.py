@@ -1,4 +1,22 @@
-"""Results as plain dictionaries, ready for JSON: what is infinite or unknown is None."""
+"""Results as plain dictionaries, ready for JSON: what is infinite or unknown is None.
+
+The keys that do not explain themselves:
+
+- A test's `f` is `v` / `q`, and its `ratio` is `f` over the critical value. The `ratio` of a block
+  in `moved` is over the critical value of the whole search, so it is always above 1.
+- A block is estimated with all other blocks in the model. Its `group` names the declared hypothesis
+  that has just its points. The `doubtful` members of a trough are those that sink less than 3 σ.
+- A point test holds if that point alone moved; `w` is its test along each axis.
+- `mdd` holds the semi-axes of the minimal detectable deformation, largest first, and is None in a
+  direction that the transformation absorbs. `mdd_shift` is the furthest that a member moves in it.
+- After a scan, `hypotheses` lists only single points and the blocks that were found.
+- `indistinguishable_from` names the hypotheses that give the same test, whatever the data.
+- Reference = `matrix` · current + `translation`. Of the `parameters`, `tx` to `tz` move the
+  centroid, `rx` to `rz` form a rotation vector, `scale` is the natural logarithm of the scale, and
+  `axx` to `azz` are the affine matrix less the unit matrix.
+- `adjusted` places all points as if nothing had moved, also those that only one epoch has. For
+  geocentric input it stays geocentric, while shifts and transformation are in `frame`.
+"""
 
 import math
 from collections.abc import Iterable, Sequence

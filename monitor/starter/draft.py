@@ -122,6 +122,10 @@ def _kind(instrument: Instrument, station: Sequence[float] | None) -> str:
         return _key("kind", "gnss")
     if station:
         return _key("kind", "total-station") + _key("station", list(station)) + _DATA_SHEET
+    if instrument.centres:
+        centre, *others = instrument.centres
+        text = _key("kind", "total-station", "The files hold its raw angles and distances.")
+        return text + (_key("station", list(centre)) if centre and not others else "") + _DATA_SHEET
     if instrument.stands_at_the_origin():
         reason = "The noise grows with the distance from the origin, so the instrument is there."
         return _key("kind", "total-station", reason) + _key("station", [0.0] * 3) + _DATA_SHEET

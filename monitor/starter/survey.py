@@ -4,13 +4,14 @@ import math
 import warnings
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.values.measurements import Baseline, Measurement, PointSet, Reading, Record
+from monitor.formats.reduced import as_records
+from monitor.values.measurements import Baseline, Measurement, PointSet, Reading, Record, Shot
 from monitor.values.times import DAY, HOUR, MINUTE, WEEK
 
 Array = NDArray[np.float64]
@@ -68,6 +69,8 @@ class Instrument:
     tracks: dict[str, Track] = field(default_factory=lambda: defaultdict(Track))
     vectors: set[str] = field(default_factory=set)
     """The tracks that are GNSS baselines, and no points."""
+    centres: set[tuple[float, float, float] | None] = field(default_factory=set)
+    """Where the instrument stood, by each set-up of its raw shots; None if one does not say."""
 
     def add(self, solution: Record | Baseline, in_set: bool) -> None:
         if isinstance(solution, Record):
@@ -160,16 +163,27 @@ class Survey:
 
     def add(self, measurements: Iterable[Measurement]) -> None:
         """They must come in time order."""
-        for measurement in measurements:
+        for measurement in as_records(self._noting_centres(measurements)):
             if isinstance(measurement, Reading):
                 self.sensors[measurement.sensor].add(measurement.time, (measurement.value, 0, 0))
                 continue
-            self.first, self.last = min(self.first, measurement.time), measurement.time
+            self.first, self.last = (
+                min(self.first, measurement.time),
+                max(self.last, measurement.time),
+            )
             if isinstance(measurement, PointSet):
                 for record in measurement.records:
                     self.instruments[measurement.source].add(record, in_set=True)
             elif isinstance(measurement, Record | Baseline):
                 self.instruments[measurement.source].add(measurement, in_set=False)
+
+    def _noting_centres(self, measurements: Iterable[Measurement]) -> Iterator[Measurement]:
+        for one in measurements:
+            if isinstance(one, Shot) and one.setup:
+                mark, height = one.setup.position, one.setup.height
+                centre = mark and (mark[0], mark[1], round(mark[2] + height, 5))
+                self.instruments[one.source].centres.add(centre)
+            yield one
 
     def epoch(self) -> float | None:
         """An epoch that holds a visit of the slowest instrument, or None for irregular rounds."""

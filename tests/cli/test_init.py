@@ -177,3 +177,9 @@ def test_sensors_are_used_only_where_they_can_explain_something(cli, tmp_path):
     }
     assert '# [sites.sensors."piezo 1 level"]' in (tmp_path / "a.toml").read_text()
     assert "no measurements of points" in cli("init", tmp_path / "b.csv").err
+
+
+def test_raw_shots_give_the_station(cli, shared_data, tmp_path):
+    cli("init", shared_data / "la-valette/2019-12-20.gka", "--no-replay", "-o", tmp_path / "a.toml")
+    source = load_config(tmp_path / "a.toml").site().source("default")
+    assert source.station == pytest.approx((999.806, 2000.115, 200.457), abs=0.001)
