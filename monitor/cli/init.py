@@ -1,9 +1,12 @@
 """`deformon init`: a first configuration, from a history."""
 
+import logging
 import math
 import re
 import shlex
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -50,11 +53,13 @@ def init(
     survey = Survey()
     with counted(read_measurements(files, source=source, **reading), "read", every=1000) as found:
         survey.add(found)
-    with counted(read_measurements(files, source=source, **reading), "sorted", every=1000) as again:
-        starts = epoch_starts(again, survey.epoch())
-    overrides = context_for(files[0], None, source, reading).overrides
-    text = draft(survey, name, starts, overrides, position)
-    outcome = _try(text, files, source, reading.get("time")) if replay else ""
+    with _without_warnings():
+        again = read_measurements(files, source=source, **reading)
+        with counted(again, "sorted", every=1000) as found:
+            starts = epoch_starts(found, survey.epoch())
+        overrides = context_for(files[0], None, source, reading).overrides
+        text = draft(survey, name, starts, overrides, position)
+        outcome = _try(text, files, source, reading.get("time")) if replay else ""
     text += f"\n{comment(outcome)}" if outcome else ""
     if output:
         _write_new(output, text)
@@ -73,6 +78,16 @@ def init(
         + shlex.join([*command, *map(str, files)]),
         soft_wrap=True,
     )
+
+
+@contextmanager
+def _without_warnings() -> Iterator[None]:
+    """The first reading of the files has given them all."""
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def _position(text: str) -> list[float]:

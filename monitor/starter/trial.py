@@ -28,6 +28,8 @@ def trial(site: SiteSettings, history: Iterable[Measurement | Action]) -> str:
         elif event.state == "analysed":
             tested += 1
             tables.append(event.table)
+    if not tested:
+        return "A replay with these settings can test no epoch yet: the history is too short."
     sentences = [f"A replay with these settings tests {count(tested, 'epoch')}."]
     sentences += [_alerts(raised, site), _detectable(tables)]
     return " ".join(sentences)
