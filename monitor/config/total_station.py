@@ -1,5 +1,6 @@
 """The settings of a source that turn a total station's angles and distances into coordinates."""
 
+from collections.abc import Collection, Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -60,3 +61,23 @@ class ReductionSettings(Section):
     """The coefficient of refraction for raw shots."""
     drift_mgon: Positive = 3.0
     """The change of the collimation or index error that raises an `instrument` alert."""
+
+    def check_in_site(self, name: str, sensors: Collection[str], references: Iterable[str]) -> None:
+        """Raises `ValueError` where these settings need what the site does not declare."""
+        for sensor in self.air.sensors:
+            if sensor not in sensors:
+                raise ValueError(
+                    f"source {name} corrects for the air with sensor {sensor}: declare it as "
+                    f"[sites.sensors.{sensor}]"
+                )
+        needed = {"known": 0, "backsight": 1, "free": 2}[self.setup]
+        if len(self.known_points or set(references)) < needed:
+            raise ValueError(
+                f'source {name} has setup = "{self.setup}", which needs {needed} or more points: '
+                "give their `position` under `prisms`, or give no position and name them in "
+                "`reference_points`"
+            )
+
+    @property
+    def known_points(self) -> dict[str, tuple[float, float, float]]:
+        return {name: prism.position for name, prism in self.prisms.items() if prism.position}

@@ -8,6 +8,7 @@ from operator import attrgetter
 from msgspec.structs import replace
 
 from monitor.config.site import SiteSettings
+from monitor.errors import InputError
 from monitor.values.measurements import Measurement, Reading, Record, Shot
 
 log = logging.getLogger(__name__)
@@ -46,4 +47,6 @@ def _reduced(shots: list[Shot], readings: list[Reading], site: SiteSettings | No
     for warning in warnings:
         log.warning("%s", warning)
     records = [one for one in reduced.measurements if isinstance(one, Record)]
+    if not records:
+        raise InputError(f"none of the {len(shots):,} shots gave coordinates. {warnings[-1]}")
     return sorted(records, key=attrgetter("time"))

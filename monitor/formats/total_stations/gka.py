@@ -15,7 +15,7 @@ from monitor.values.measurements import Setup, Shot
 from monitor.values.times import WEEK
 
 # Fields count from 1, as they do in the errors.
-_STATION_FIELDS, _SHOT_FIELDS = range(13, 17), range(27, 40)
+_STATION_FIELDS, _SHOT_FIELDS = range(13, 17), range(28, 40)
 _NAME = 2
 _INSTRUMENT_HEIGHT, _POSITION, _ORIENTATION, _AIR_CONSTANTS = 6, (8, 9, 10), 11, (12, 13)
 _WEEK, _SECOND, _DISTANCE, _DIRECTION, _ZENITH = 3, 5, 8, 11, 13
@@ -23,7 +23,7 @@ _TARGET_HEIGHT, _PRISM_CONSTANT, _PRESSURE, _TEMPERATURE = 15, 16, 26, 27
 
 _MARK = re.compile(r"#(GNV|END)11\b")
 _NUMBER = r"-?\d+\.\d*"
-_SHOT = rf"\d+,[^,\n]+,\d{{3,4}},[0-7],{_NUMBER},\d+,[12],{_NUMBER}(,[^,\n]*){{19,31}}$"
+_SHOT = rf"\d+,[^,\n]+,\d{{3,4}},[0-7],{_NUMBER},\d+,[12],{_NUMBER}(,[^,\n]*){{20,31}}$"
 _STATION = rf"\d+,[^,\n]+,\d+,\d+,\d+,{_NUMBER},\d(,[^,\n]*){{4}},2\d\d\.\d+,\d\d\.\d+,\d,\d+$"
 _BEGINNING = re.compile(rf"(?:\s*;.*\n)*\s*({_SHOT}|{_STATION})", re.MULTILINE)
 

@@ -64,6 +64,8 @@ class Faces:
             collimation, index, _ = np.median(learnt, axis=0)
             polar[:, 0] -= side * collimation / _sine(polar)
             polar[:, 1] -= side * index
+        elif not self._last:
+            warnings.append("with no pair of faces yet, collimation and index errors are unknown")
         for pointing, row in zip(pointings, polar.tolist(), strict=True):
             self._last[pointing[0].point] = [time_of(pointing), *row]
         return polar, sound
@@ -78,7 +80,7 @@ class Faces:
         expected = np.array([known, shared]).clip(-_LARGEST_ERROR, _LARGEST_ERROR) * (1, 1, 0)
         departure = np.abs(errors - expected[:, None]).min(axis=0)
         excess = departure / (self._tolerance(polar[:, 2]) + self._motion(pairs, polar))
-        for row in np.flatnonzero(excess.max(axis=1) > 1):
+        for row in np.flatnonzero(excess.max(axis=1) > 1).tolist():
             point, worst = pairs[row][0].point, _QUANTITIES[excess[row].argmax()]
             warnings.append(f"the two faces of {point} disagree in {worst}, and were set aside")
         agree: Mask = excess.max(axis=1) <= 1

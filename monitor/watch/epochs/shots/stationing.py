@@ -19,7 +19,7 @@ class Stationing:
     def __init__(self, settings: SiteSettings, source: str, stored: dict[str, Any]) -> None:
         self._source = settings.source(source)
         self._references = settings.reference_points
-        self._given = {name: p.position for name, p in self._source.prisms.items() if p.position}
+        self._given = self._source.known_points
         self._learnt: dict[str, list[float]] = dict(stored.get("reference_points", {}))
         """Reference points with no given position keep the one in which they were first seen."""
         pose = stored.get("pose")
