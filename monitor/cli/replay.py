@@ -84,10 +84,11 @@ def replay(
 def _journal(
     config: Path, site: str, stack: ExitStack
 ) -> tuple["Checkpoint | None", Iterator["Event"]]:
-    from monitor.store import history, sites
+    from monitor.daemon.sites.restart import origin
+    from monitor.store import history
 
-    _, database = stack.enter_context(opened(config))
+    settings, database = stack.enter_context(opened(config))
     db = stack.enter_context(database.reading())
-    start = sites.origin(db, site)
+    start = origin(db, settings.site(site))
     items = history.items(db, site, start.time if start else -math.inf, now=time.time())
     return start, (item for item, held in items if not held)

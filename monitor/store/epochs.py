@@ -109,6 +109,11 @@ def latest(db: Connection, site: str, until: float = math.inf) -> EpochResult | 
     return None if time is None else get(db, site, time)
 
 
+def count(db: Connection, site: str, since: float, until: float) -> int:
+    query = f"SELECT count(*) FROM epochs WHERE {_RANGE}"
+    return int(db.execute(query, (site, since, until)).fetchone()[0])
+
+
 def latest_ratio(db: Connection, site: str) -> float | None:
     query = "SELECT ratio FROM epochs WHERE site = ? ORDER BY time DESC LIMIT 1"
     row = db.execute(query, (site,)).fetchone()

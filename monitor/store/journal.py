@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import msgspec
@@ -87,7 +87,7 @@ def arrived_after(db: Connection, site: str, cursor: int) -> Iterator[Entry]:
 
 def in_time_order(
     db: Connection, site: str, since: float = -math.inf, up_to_id: int = _EVERY_ID
-) -> Iterator[Entry]:
+) -> Generator[Entry, None, None]:
     """By time and then by arrival, so that a correction follows what it corrects."""
     return _entries(
         db, "site = ? AND time >= ? AND +id <= ? ORDER BY time, id", site, since, up_to_id
@@ -101,7 +101,7 @@ def held(
     return _entries(db, condition, site, since, until)
 
 
-def _entries(db: Connection, condition: str, *values: object) -> Iterator[Entry]:
+def _entries(db: Connection, condition: str, *values: object) -> Generator[Entry, None, None]:
     rows = db.execute(
         f"SELECT id, received, body, held FROM measurements WHERE {condition}", values
     )

@@ -120,6 +120,9 @@ CREATE TABLE readings (
     PRIMARY KEY (site, sensor, time)
 ) WITHOUT ROWID;
 
+-- No later release can read a checkpoint of version 1. The analysis is repeated from the journal.
+DELETE FROM checkpoints;
+
 CREATE TABLE accounts (name TEXT PRIMARY KEY, body BLOB NOT NULL) WITHOUT ROWID;
 """
 

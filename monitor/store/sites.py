@@ -4,7 +4,9 @@ import math
 from typing import NamedTuple
 
 import msgspec
+import zstandard
 
+from monitor.store import columns
 from monitor.store.database import Connection, get_meta, set_meta
 from monitor.values.alerts import SiteStatus
 from monitor.values.checkpoint import Checkpoint
@@ -44,10 +46,10 @@ def set_trimmed(db: Connection, site: str, before: float) -> None:
     _set(db, site, trimmed_before=before)
 
 
-def _set(db: Connection, site: str, **columns: object) -> None:
+def _set(db: Connection, site: str, **values: object) -> None:
     db.execute("INSERT OR IGNORE INTO sites (site) VALUES (?)", (site,))
-    assignments = ", ".join(f"{column} = ?" for column in columns)
-    db.execute(f"UPDATE sites SET {assignments} WHERE site = ?", (*columns.values(), site))
+    assignments = ", ".join(f"{column} = ?" for column in values)
+    db.execute(f"UPDATE sites SET {assignments} WHERE site = ?", (*values.values(), site))
 
 
 def status(db: Connection, site: str) -> SiteStatus:
@@ -78,17 +80,17 @@ def set_heartbeat(db: Connection, beat: Heartbeat | None) -> None:
 def checkpoint(db: Connection, site: str, not_after: float = math.inf) -> Checkpoint | None:
     query = "SELECT time, state FROM checkpoints WHERE site = ? AND time <= ? ORDER BY time DESC"
     row = db.execute(f"{query} LIMIT 1", (site, not_after)).fetchone()
-    return Checkpoint(*row) if row else None
-
-
-def origin(db: Connection, site: str) -> Checkpoint | None:
-    """Where a replay of the journal starts: None, unless retention has trimmed it."""
-    trimmed = progress(db, site).trimmed_before
-    return None if trimmed is None else checkpoint(db, site, trimmed)
+    if row is None:
+        return None
+    try:
+        return Checkpoint(row[0], columns.decompress(row[1]))
+    except zstandard.ZstdError:
+        return Checkpoint(row[0], b"")  # it is damaged, and the analysis will not take it up
 
 
 def add_checkpoint(db: Connection, site: str, new: Checkpoint) -> None:
-    db.execute("INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?)", (site, new.time, new.state))
+    values = site, new.time, columns.compress(new.state)
+    db.execute("INSERT OR REPLACE INTO checkpoints VALUES (?, ?, ?)", values)
 
 
 def drop_checkpoints(db: Connection, site: str, after: float) -> None:

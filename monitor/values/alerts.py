@@ -84,6 +84,16 @@ class OpenAlert(Struct, frozen=True, kw_only=True):
         return self.latest.kind in BLINDNESS and topic not in _WATCHED_DESPITE
 
 
+class Reanalysis(Struct, frozen=True):
+    """How far a site's history has been analysed again. Till then only trigger levels hold."""
+
+    share: float
+    """From 0 to 1."""
+    seconds_left: float | None
+    reached: float
+    """The time of the latest epoch that is done."""
+
+
 class SiteStatus(Struct, frozen=True, kw_only=True):
     """A site at a glance. Whoever shows it must also judge whether it is still fresh."""
 
@@ -99,6 +109,7 @@ class SiteStatus(Struct, frozen=True, kw_only=True):
     """Movement could go unnoticed. Unlike `state`, it also says so while the site is moving."""
     level: str | None = None
     """The highest trigger level that is reached."""
+    reanalysis: Reanalysis | None = None
 
 
 class Notice(Struct, frozen=True, kw_only=True):

@@ -11,7 +11,7 @@ import pytest
 from monitor.config.site import SiteSettings
 from monitor.daemon.delivery.routing import Routing
 from monitor.daemon.service import Service, StoppedError
-from monitor.daemon.sites import analysis
+from monitor.daemon.sites import analysis, revision_process, revision_timer
 from monitor.daemon.sites.recorder import Recorder
 from monitor.daemon.sites.worker import SiteWorker
 from monitor.outputs.metrics import Metrics
@@ -59,7 +59,7 @@ def arrivals(seed):
 
 @pytest.fixture
 def database(tmp_path, monkeypatch):
-    monkeypatch.setattr(analysis, "_ROWS_PER_COMMIT", 500)
+    monkeypatch.setattr(revision_process, "ROWS_PER_COMMIT", 500)
     with Database(tmp_path, create=True) as opened:
         yield opened
 
@@ -83,7 +83,7 @@ def test_stored_epochs_equal_a_replay_through_delays_and_crashes(database, seed,
         ending = hour >= len(hours) - 3
         owner.risk = 0 if ending else owner.risk
         revises_now = ending or chance.random() < 0.2
-        monkeypatch.setattr(analysis, "_QUIET_SECONDS", -1 if revises_now else 1000)
+        monkeypatch.setattr(revision_timer, "_QUIET_SECONDS", -1 if revises_now else 1000)
         with database.writing() as db:
             journal.add_measurements(db, "pit", now, records)
         try:
@@ -115,8 +115,8 @@ def test_the_journal_makes_up_for_a_damaged_checkpoint(database):
     with database.writing() as db:
         sites.add_checkpoint(db, "pit", Checkpoint(sites.checkpoint(db, "pit").time, b"damaged"))
     worker.start()
-    wait_for(lambda: worker.failure)
-    wait_for(lambda: worker.current and not worker.failure)
+    wait_for(lambda: worker.current and not worker.status.reanalysis)
+    assert not worker.failure
     worker.stop()
     worker.thread.join()
     stored, replayed = stored_and_replayed(database)

@@ -35,4 +35,4 @@ def test_trimming_stops_at_a_checkpoint_and_spares_what_influxdb_lacks(database)
         assert db.execute("SELECT count(*) FROM messages").fetchone() == (3,)
         assert db.execute("SELECT count(*) FROM shared").fetchone() == (7 + 1,)
         sites.drop_checkpoints(db, "pit", after=0.0)
-        assert sites.origin(db, "pit").time == 5
+        assert sites.progress(db, "pit").trimmed_before == sites.checkpoint(db, "pit", 5).time == 5

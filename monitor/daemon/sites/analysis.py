@@ -6,31 +6,31 @@ that moves the cursor past it, so a crash at any moment leaves the revision stil
 
 import itertools
 import math
-import time
 from collections.abc import Iterable
 from functools import partial
 
+from msgspec import structs
+
 from monitor.config.site import SiteSettings
 from monitor.daemon.service import log
+from monitor.daemon.sites import restart
 from monitor.daemon.sites.recorder import Change, Recorder
+from monitor.daemon.sites.revision import RevisionRun
+from monitor.daemon.sites.revision_timer import RevisionTimer
+from monitor.daemon.sites.stand_in import StandIn
 from monitor.formats.common.frames import to_site_frame
-from monitor.store import epochs, journal, sites
+from monitor.store import journal, sites
 from monitor.store.database import Connection
 from monitor.values.actions import Action
-from monitor.values.alerts import AlertEvent, Notice, SiteStatus
+from monitor.values.alerts import SiteStatus
 from monitor.values.checkpoint import Checkpoint
 from monitor.values.measurements import Reading
-from monitor.values.results import EpochResult
 from monitor.values.times import YEAR, readable_time
 from monitor.watch.site import Output, Site
 
 BEHIND_THE_HORIZON = "further behind the newest epoch than the revision horizon"
 
 _BATCH = 10_000
-_ROWS_PER_COMMIT = 20_000
-_QUIET_SECONDS = 1.0
-_PATIENCE_SECONDS = 10.0
-"""A returning logger sends for a while. A revision waits for a pause, but no longer than this."""
 
 
 class Analysis:
@@ -43,31 +43,48 @@ class Analysis:
         self.status: SiteStatus = self.site.status()
         self.cursor = progress.cursor
         self.resumed = False
+        """Whether the model is up to date. It is not during a revision."""
         self.last_held: str | None = None
         """Describes the measurements that the last step held."""
         self._saved: tuple[bytes, SiteStatus] | None = None
-        self._late_since: float | None = None
-        self._last_late = 0.0
+        self._timer = RevisionTimer()
+        self._revision: tuple[RevisionRun, StandIn] | None = None
+
+    @property
+    def is_revising(self) -> bool:
+        return self._revision is not None
 
     def resume(self, now: float, *, from_the_start: bool = False) -> None:
-        # Results computed with other settings would differ from a replay, so they are redone.
-        timing = {"grace", "revision_horizon"}
-        settings = self.settings.model_dump_json(exclude_defaults=True, exclude=timing)
+        """Begins the revision from the last checkpoint. A long one goes on in `step`."""
+        settings = restart.fingerprint(self.settings)
         with self.database.reading() as db:
-            former = sites.progress(db, self.name).settings
-        if from_the_start or former != settings:
-            if former is not None:
-                log.info("%s: its history is analysed again, with the present settings", self.name)
-            self._recorder.commit(
-                (),
+            progress = sites.progress(db, self.name)
+            newest = sites.checkpoint(db, self.name)
+            is_foreign = newest is not None and not restart.can_resume(self.settings, newest)
+            is_gone = newest is None and progress.trimmed_before is not None
+            afresh = from_the_start or is_foreign or is_gone or progress.settings != settings
+            origin = restart.origin(db, self.settings) if afresh else None
+        if is_foreign:
+            self.site.upgrade()
+        if afresh:
+            if progress.settings is not None:
+                cause = "by this release" if self.site.is_upgrading else "with the present settings"
+                log.info("%s: its history is analysed again, %s", self.name, cause)
+            self.record(
+                [origin] if origin else [],
                 partial(sites.drop_checkpoints, site=self.name, after=-math.inf),
                 partial(sites.set_settings, site=self.name, settings=settings),
             )
         self._revise(now)
-        self.resumed = True
+
+    def close(self) -> None:
+        if self._revision:
+            self._revision[0].close()
 
     def step(self, now: float, *, caught_up: bool) -> bool:
         """Takes a batch from the journal and closes what is due. True if more is waiting."""
+        if self._revision and (more := self._go_on_revising(now, caught_up)) is not None:
+            return more
         with self.database.reading() as db:
             entries = list(
                 itertools.islice(journal.arrived_after(db, self.name, self.cursor), _BATCH)
@@ -78,12 +95,36 @@ class Analysis:
                 horizon = self._first_horizon(db, entries, now)
         more = len(entries) == _BATCH
         changes = self._take(entries, max(horizon, -math.inf if trimmed is None else trimmed))
-        if self._revision_is_due():
+        if self._timer.is_due():
             self.record((), *changes)
             changes = []
             self._revise(now)
+            if self._revision:
+                return True
         self.record(self.site.advance(now, caught_up=caught_up and not more), *changes)
         return more
+
+    def _revise(self, now: float) -> None:
+        self._timer.begin()
+        self.resumed = False
+        run = RevisionRun(self.settings, self.site, self._recorder, self.cursor, now)
+        self._revision = run, StandIn(self.settings, self.site, self.database, self.cursor)
+        self._work_on(run)
+
+    def _work_on(self, run: RevisionRun) -> None:
+        outputs, change = run.work()
+        if run.is_done:
+            self._revision, self.resumed = None, True
+        self.record(outputs, *change)
+
+    def _go_on_revising(self, now: float, caught_up: bool) -> bool | None:
+        """Whether there is more to do at once, or None when the revision is done."""
+        assert self._revision
+        run, stand_in = self._revision
+        levels = stand_in.step(now, caught_up=caught_up)
+        self.record([*levels, *self.site.keep_time(now, caught_up=False)])
+        self._work_on(run)
+        return None if run.is_done else not run.is_waiting
 
     def _first_horizon(self, db: Connection, entries: list[journal.Entry], now: float) -> float:
         """No epoch has closed, yet a clock that was reset must not become the reference's start.
@@ -101,14 +142,25 @@ class Analysis:
 
     def _take(self, entries: list[journal.Entry], horizon: float) -> list[Change]:
         closed = self.site.closed_until
-        fresh = [entry for entry in entries if entry.measurement.time >= max(closed, horizon)]
-        late = [e.measurement.time for e in entries if horizon <= e.measurement.time < closed]
-        held = [entry for entry in entries if entry.measurement.time < horizon]
+        # The readings of other sensors are only kept, so they can come at any time.
+        used = [entry for entry in entries if self._is_used(entry)]
+        held = [entry for entry in used if entry.measurement.time < horizon]
+        late = [e.measurement for e in used if horizon <= e.measurement.time < closed]
+        # A late reading is of use at once, although its epoch has to wait for the revision.
+        fresh = (
+            entry
+            for entry in used
+            if entry.measurement.time >= horizon
+            and (entry.measurement.time >= closed or isinstance(entry.measurement, Reading))
+        )
         for received, group in itertools.groupby(fresh, lambda entry: entry.received):
             arrived = (entry.measurement for entry in group)
             self.site.receive(to_site_frame(arrived, self.settings), received)
         self.cursor = entries[-1].id if entries else self.cursor
-        changes = [self.unsettle(min(late))] if late else []
+        changes: list[Change] = []
+        if late:
+            only_readings = all(isinstance(one, Reading) for one in late)
+            changes.append(self.unsettle(min(one.time for one in late), can_wait=only_readings))
         if readings := [e.measurement for e in entries if isinstance(e.measurement, Reading)]:
             changes.append(partial(self._recorder.post_readings, readings=readings))
         self.last_held = _describe_held(held) if held else None
@@ -118,56 +170,27 @@ class Analysis:
             changes.append(partial(journal.set_held, ids=ids, reason=BEHIND_THE_HORIZON))
         return changes
 
+    def _is_used(self, entry: journal.Entry) -> bool:
+        one = entry.measurement
+        return not isinstance(one, Reading) or one.sensor in self.settings.sensors
+
     def journaling(self, action: Action) -> Change:
         return partial(self._recorder.add_action, action=action)
 
-    def unsettle(self, since: float) -> Change:
+    def unsettle(self, since: float, *, can_wait: bool = False) -> Change:
         """Owes a revision from that time. The change belongs in the transaction of its cause."""
-        self._last_late = time.monotonic()
-        self._late_since = self._late_since or self._last_late
+        self._timer.owe(can_wait=can_wait)
         return partial(sites.drop_checkpoints, site=self.name, after=since)
-
-    def _revision_is_due(self) -> bool:
-        return self._late_since is not None and time.monotonic() > min(
-            self._last_late + _QUIET_SECONDS, self._late_since + _PATIENCE_SECONDS
-        )
-
-    def _revise(self, now: float) -> None:
-        """Results are stored as they come, so that years of them need not fit in memory."""
-        batch: list[Output] = []
-        news: list[Output] = []
-        computed: set[float] = set()
-        rows = 0
-        with self.database.reading() as db:
-            start = sites.checkpoint(db, self.name)
-            since = start.time if start else -math.inf
-            entries = journal.in_time_order(db, self.name, since, self.cursor)
-            measurements = (entry.measurement for entry in entries if not entry.held)
-            actions = journal.actions(db, self.name, since)
-            for output in self.site.revise(
-                start, to_site_frame(measurements, self.settings), actions, now
-            ):
-                # An alert is stored only with the state that remembers it, which comes last.
-                (news if isinstance(output, AlertEvent | Notice) else batch).append(output)
-                if isinstance(output, EpochResult):
-                    computed.add(output.time)
-                    rows += 50 + len(output.table.names)
-                if rows > _ROWS_PER_COMMIT:
-                    self._recorder.commit(batch)
-                    batch, rows = [], 0
-        self._late_since = None
-        self.record(batch + news, partial(self._drop_others, since=since, computed=computed))
-
-    def _drop_others(self, db: Connection, since: float, computed: set[float]) -> None:
-        for stored in epochs.overview(db, self.name, since):
-            if stored.time not in computed:
-                epochs.delete(db, self.name, stored.time, math.nextafter(stored.time, math.inf))
 
     def record(self, outputs: Iterable[Output], *changes: Change) -> None:
         """Commits outputs with the state and the cursor that they lead to."""
-        settled = self._late_since is None
+        settled = not self._timer.is_owed
         outputs = [each for each in outputs if settled or not isinstance(each, Checkpoint)]
         state, status = self.site.live_state(), self.site.status()
+        if self._revision:
+            status = structs.replace(status, reanalysis=self._revision[0].progress, blind=True)
+            if status.state != "moving":
+                status = structs.replace(status, state="blind")
         if outputs or changes or self._saved != (state, status):
             save = partial(sites.save, status=status, cursor=self.cursor, live_state=state)
             self._recorder.commit(outputs, *changes, save)

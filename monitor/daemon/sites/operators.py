@@ -23,6 +23,8 @@ def serve_requests(analysis: Analysis) -> None:
                 repeat_action(analysis, number, request)
                 continue
             if not analysis.resumed and getattr(request, "kind", None) not in NOT_FOR_THE_ANALYSIS:
+                if analysis.is_revising:
+                    continue  # it stays queued until the model is up to date
                 raise InputError("the analysis of this site is failing: see the log, and try later")
             if isinstance(request, Action):
                 _act(analysis, number, request)
@@ -54,8 +56,8 @@ def _apply_held(analysis: Analysis, number: int, request: ApplyHeld) -> None:
     with analysis.database.reading() as db:
         entries = journal.held(db, analysis.name, request.since, request.until)
         held = {entry.id: entry.measurement.time for entry in entries}
-        origin = sites.origin(db, analysis.name)
-        history = epochs.overview(db, analysis.name, origin.time if origin else -math.inf)
+        trimmed = sites.progress(db, analysis.name).trimmed_before
+        history = epochs.overview(db, analysis.name, -math.inf if trimmed is None else trimmed)
     history = [epoch for epoch in history if epoch.state != "insufficient"]
     starts = [epoch.time for epoch in history]
     admitted = {

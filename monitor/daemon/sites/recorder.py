@@ -2,7 +2,7 @@
 
 import math
 import sqlite3
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from monitor.config.site import SiteSettings
 from monitor.daemon.delivery.routing import Routing
@@ -11,7 +11,7 @@ from monitor.outputs.metrics import Metrics
 from monitor.store import epochs, journal, outbox, sites
 from monitor.store.database import Connection, Database
 from monitor.values.actions import Action
-from monitor.values.alerts import AlertEvent
+from monitor.values.alerts import AlertEvent, Notice
 from monitor.values.checkpoint import Checkpoint
 from monitor.values.measurements import Reading
 from monitor.values.results import EpochResult
@@ -39,10 +39,11 @@ class Recorder:
         self._site, self._routing, self._metrics = site, routing, metrics
         self._owner, self._on_outbox = owner, on_outbox
 
-    def commit(self, outputs: Iterable[Output], *changes: Change) -> None:
+    def commit(self, outputs: Iterable[Output | epochs.Prepared], *changes: Change) -> None:
         """One transaction. The analysis has moved on, so a full disk is waited out."""
-        outputs = list(outputs)
-        prepared = [epochs.prepare(each) for each in outputs if isinstance(each, EpochResult)]
+        ready = [epochs.prepare(one) if isinstance(one, EpochResult) else one for one in outputs]
+        prepared = [each for each in ready if isinstance(each, epochs.Prepared)]
+        others = [each for each in ready if not isinstance(each, epochs.Prepared)]
         self.epochs_seen += len(prepared)
         while True:
             try:
@@ -51,13 +52,13 @@ class Recorder:
                     for change in changes:
                         change(db)
                     news = [epoch.result for epoch in prepared if self._put(db, epoch)]
-                    self._put_others(db, outputs)
+                    self._put_others(db, others)
                 break
             except sqlite3.OperationalError as error:
                 self.disk.note(f"{self._site.name}: results cannot be stored ({error})")
                 self._owner.pause(1)
         self.disk.clear()
-        self._announce(news, outputs)
+        self._announce(news, others)
 
     def add_action(self, db: Connection, action: Action) -> None:
         journal.add_action(db, self._site.name, action)
@@ -76,16 +77,20 @@ class Recorder:
             outbox.add(db, outbox.INFLUXDB, [parcel])
         return True
 
-    def _put_others(self, db: Connection, outputs: list[Output]) -> None:
+    def _put_others(
+        self, db: Connection, outputs: Sequence[AlertEvent | Notice | Checkpoint]
+    ) -> None:
         spacing = min((self._routing.retention or math.inf) / 8, _LONGEST_ARCHIVE_SPACING)
         for output in outputs:
             if isinstance(output, Checkpoint):
                 sites.add_checkpoint(db, self._site.name, output)
                 sites.thin_checkpoints(db, self._site.name, self._site.revision_horizon, spacing)
-            elif not isinstance(output, EpochResult):
+            else:
                 self._routing.post(db, output)
 
-    def _announce(self, news: list[EpochResult], outputs: list[Output]) -> None:
+    def _announce(
+        self, news: list[EpochResult], outputs: Sequence[AlertEvent | Notice | Checkpoint]
+    ) -> None:
         name = self._site.name
         self._metrics.epochs.labels(name).inc(len(news))
         for result in news:
@@ -96,7 +101,7 @@ class Recorder:
         for event in outputs:
             if isinstance(event, AlertEvent):
                 log.warning("%s: alert %s %s: %s", name, event.id, event.state, event.text)
-        if outputs:
+        if news or outputs:
             self._on_outbox()
 
 

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from typing import Protocol
 
 from monitor.config.site import SiteSettings
@@ -91,12 +92,16 @@ class SiteWorker(Service):
         """Starts from what is stored, so nothing half done by a failure is carried on."""
         self._behind_since = time.monotonic()
         self._failed_resumes += 1  # until it has worked
-        analysis = Analysis(self.settings, self.recorder)
-        # A checkpoint that cannot be taken up is no loss, since the journal has it all.
-        with _SEMAPHORE.turn():
-            analysis.resume(time.time(), from_the_start=self._failed_resumes == 2)
-        self._failed_resumes = 0
+        with closing(Analysis(self.settings, self.recorder)) as analysis:
+            # A checkpoint that makes the analysis fail is no loss, since the journal has it all.
+            with _SEMAPHORE.turn():
+                analysis.resume(time.time(), from_the_start=self._failed_resumes == 2)
+            self._keep_up(analysis)
+
+    def _keep_up(self, analysis: Analysis) -> None:
         while True:
+            if analysis.resumed:
+                self._failed_resumes = 0
             self._give_way()
             started, seen = time.monotonic(), self.recorder.epochs_seen
             self._behind_since = self._behind_since or started
@@ -106,13 +111,16 @@ class SiteWorker(Service):
                 with _SEMAPHORE.turn():
                     caught_up = self._surroundings.caught_up
                     more = analysis.step(time.time(), caught_up=caught_up)
-                self._report(analysis, self._own_faults(analysis, sound=caught_up and not more))
-                self.failure = None if not more else self.failure
+                done = analysis.resumed and not more
+                self._report(analysis, self._own_faults(analysis, sound=caught_up and done))
+                self.failure = None if done else self.failure
             if self.recorder.epochs_seen > seen:
                 self._metrics.analysis.labels(analysis.name).observe(time.monotonic() - started)
             self.status, self.current = analysis.status, True
-            if not more:
+            # Working through history is long by nature, and no sign that the analysis is late.
+            if not more or analysis.is_revising or analysis.site.is_loading:
                 self._behind_since = None
+            if not more:
                 self.pause(_GATHER_SECONDS)
                 self.idle(_LONGEST_IDLE)
 

@@ -8,7 +8,7 @@ from msgspec import structs
 from monitor.errors import InputError
 from monitor.values.actions import Action, deed
 from monitor.values.times import DAY, readable_time
-from monitor.watch.alerts.book import AlertBook
+from monitor.watch.alerts.book import INHERITED, AlertBook
 from monitor.watch.alerts.lifecycle import Alert
 from monitor.watch.pipeline import Pipeline
 from monitor.watch.wording import listed
@@ -31,11 +31,11 @@ def spelt_out(action: Action, book: AlertBook, pipeline: Pipeline) -> Action:
         return structs.replace(action, effective=action.effective or action.time)
     if action.kind == "acknowledge" or action.alert is not None:
         alert = book.find(action.alert)
-        if action.kind == "accept":
+        if action.kind == "accept" and alert.origin != INHERITED:
             _check_acceptable(alert)
         about = alert.condition
-        silent_source = action.kind == "accept" and about.kind == "no-data"
-        points = () if silent_source else about.points
+        no_position = action.kind == "accept" and about.kind in ("no-data", "acceleration")
+        points = () if no_position else about.points
         return structs.replace(action, alert_kind=about.kind, points=points, source=about.source)
     if action.kind == "move-instrument":
         sources = pipeline.sources

@@ -2,19 +2,25 @@
 
 import hashlib
 from collections.abc import Callable, Sequence, Set
-from itertools import count
+from itertools import compress, count
 
 from msgspec import Struct, structs
 
 from monitor.errors import InputError
 from monitor.values.actions import Action
 from monitor.values.alerts import AlertEvent, OpenAlert
+from monitor.values.results import EpochResult
 from monitor.values.times import readable_time
 from monitor.watch.alerts.lifecycle import Alert, Change
 from monitor.watch.hazards.conditions import Condition, paired
 
 EPOCHS = "epochs"
 """The origin of the alerts that follow from the measurements alone."""
+INHERITED = "inherited"
+"""The origin of those that an earlier release raised, and that this one would not have."""
+
+LASTING = ("deformation", "instrument", "baseline")
+"""The kinds that tell of something that happened. The others tell of a state that goes on."""
 
 Reason = Callable[[Alert], str]
 
@@ -37,6 +43,9 @@ def usual_end(alert: Alert) -> str:
 class AlertBook(Struct):
     site: str
     alerts: list[Alert] = []
+    old_news: list[Condition] = []
+    """Findings that have no alert, since an earlier release told of them in its own way."""
+    zone: str = "UTC"
 
     def open_alerts(self) -> tuple[OpenAlert, ...]:
         return tuple(
@@ -77,6 +86,9 @@ class AlertBook(Struct):
 
         An alert that `waits` stands as it was told, until a condition says as much.
         """
+        if origin == EPOCHS and self.old_news:
+            self.old_news = [old for old in self.old_news if self._repeated(old, conditions)]
+            conditions = self.news(conditions)
         alerts = self.open_of(origin)
         pairs = paired(conditions, [alert.condition for alert in alerts])
         changes: list[Change] = []
@@ -94,12 +106,12 @@ class AlertBook(Struct):
             changes += alert.follow(condition, time)
         for place, alert in enumerate(alerts):
             if place not in pairs.values() and not waits(alert):
-                changes.append(clear(alert, time, why(alert), who))
+                changes.append(self.clear(alert, time, why(alert), who))
         return changes
 
     def anticipate(self, epoch: float, conditions: Sequence[Condition]) -> list[Change]:
         """Tell what is news in an epoch that is still open. This never clears or lowers."""
-        alerts = self.open_of(EPOCHS)
+        alerts, conditions = self.open_of(EPOCHS), self.news(conditions)
         pairs = paired(conditions, [alert.condition for alert in alerts])
         changes: list[Change] = []
         for number, condition in enumerate(conditions):
@@ -114,6 +126,47 @@ class AlertBook(Struct):
                 changes += alert.follow(condition, epoch)
                 alert.ahead_of = epoch
         return changes
+
+    def news(self, conditions: Sequence[Condition]) -> list[Condition]:
+        return [c for c in conditions if not any(self._repeated(o, [c]) for o in self.old_news)]
+
+    def _repeated(self, old: Condition, conditions: Sequence[Condition]) -> bool:
+        """A state that goes on is old news only while an alert of its kind and level shows it."""
+        shown = old.kind in LASTING or any(
+            alert.is_open and alert.condition.kind == old.kind and alert.condition.rank >= old.rank
+            for alert in self.alerts
+        )
+        return shown and any(one.key == old.key and old.covers(one) for one in conditions)
+
+    def close_inherited(self, action: Action, why: str) -> list[Change]:
+        """No finding stands behind an inherited alert, so it is the action itself that ends it."""
+
+        def ends(alert: Alert) -> bool:
+            about = alert.condition
+            if action.kind == "move-instrument":
+                return about.kind == "instrument" and about.source == action.source
+            if action.kind == "new-reference":
+                return about.kind in LASTING
+            covered = bool(about.points) and set(about.points) <= set(action.points)
+            if action.kind == "accept":
+                return alert.latest.id == action.alert or (covered and about.kind in LASTING)
+            return action.kind == "retire" and covered
+
+        ended = filter(ends, self.open_of(INHERITED))
+        return [self.clear(alert, action.time, why, action.who) for alert in ended]
+
+    def close_inherited_gaps(self, result: EpochResult) -> list[Change]:
+        """An inherited `no-data` alert ends, like any other, when its points are tested again."""
+        gaps = [one for one in self.open_of(INHERITED) if one.condition.kind == "no-data"]
+        if not gaps or result.state == "insufficient":
+            return []
+        seen = set(compress(result.table.names, result.table.seen))
+        over = (alert for alert in gaps if seen.issuperset(alert.condition.points))
+        return [self.clear(alert, result.time, usual_end(alert)) for alert in over]
+
+    def clear(self, alert: Alert, time: float, why: str, who: str | None = None) -> Change:
+        note = f"Cleared at {readable_time(time, self.zone)}: {why}. It was:"
+        return alert.undergo("ends", time, note, who)
 
     def acknowledge(self, action: Action) -> list[Change]:
         """A replay may know the alert by another id, or not at all if the clock raised it."""
@@ -160,10 +213,6 @@ class AlertBook(Struct):
             for alert in self.alerts
             if alert.is_open or alert.latest.time >= before or alert.post.owed != "nothing"
         ]
-
-
-def clear(alert: Alert, time: float, why: str, who: str | None = None) -> Change:
-    return alert.undergo("ends", time, f"Cleared at {readable_time(time)}: {why}. It was:", who)
 
 
 def awaiting(closed_until: float, undecided: Set[str]) -> Callable[[Alert], bool]:

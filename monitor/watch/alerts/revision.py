@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from msgspec import structs
 
-from monitor.watch.alerts.book import EPOCHS, AlertBook, clear, usual_end
+from monitor.watch.alerts.book import EPOCHS, AlertBook, usual_end
 from monitor.watch.alerts.lifecycle import Alert, Change
 from monitor.watch.hazards.conditions import Condition, paired
 
@@ -12,19 +12,20 @@ from monitor.watch.hazards.conditions import Condition, paired
 class Revision:
     def __init__(self, book: AlertBook) -> None:
         self._book = book
-        self._told = [alert for alert in book.alerts if alert.origin == EPOCHS]
         self._found: list[Alert] = []
         self._upheld: set[str] = set()
 
     def reconsider(self, time: float, conditions: Sequence[Condition]) -> list[Change]:
         """Take in one epoch. An event that nobody was told of lives as it would have then."""
         # That the site was blind a while ago is no news once it is over.
-        conditions = [condition for condition in conditions if condition.kind != "no-data"]
+        conditions = [one for one in self._book.news(conditions) if one.kind != "no-data"]
         keys = {condition.key for condition in conditions}
         found = [alert for alert in self._found if alert.is_open]
+        own = {alert.latest.id for alert in self._found}
         alerts = [
             alert
-            for alert in self._told
+            for alert in self._book.alerts
+            if alert.origin == EPOCHS and alert.latest.id not in own
             if alert.is_open or alert.latest.time >= time or alert.condition.key in keys
         ] + found
         pairs = paired(conditions, [alert.condition for alert in alerts])
@@ -41,7 +42,7 @@ class Revision:
                 alert.condition = structs.replace(alert.condition, key=condition.key)
                 self._upheld.add(alert.latest.id)
         ended = [one for place, one in enumerate(found, told) if place not in pairs.values()]
-        return changes + [clear(alert, time, usual_end(alert)) for alert in ended]
+        return changes + [self._book.clear(alert, time, usual_end(alert)) for alert in ended]
 
     def conclude(
         self,
@@ -52,9 +53,9 @@ class Revision:
     ) -> list[Change]:
         """Bring the open alerts in line with where the revision has ended."""
         changes = self.reconsider(time, conditions)
-        alerts = self._book.open_of(EPOCHS)
-        for number, place in paired(conditions, [alert.condition for alert in alerts]).items():
-            alerts[place].reword(conditions[number])
+        alerts, news = self._book.open_of(EPOCHS), self._book.news(conditions)
+        for number, place in paired(news, [alert.condition for alert in alerts]).items():
+            alerts[place].reword(news[number])
 
         def why(alert: Alert) -> str:
             return usual_end(alert) if alert.latest.id in self._upheld else disproof
