@@ -93,6 +93,18 @@ def test_faces_that_disagree_are_set_aside(change, reason):
     assert f"faces of A disagree in {reason}" in warnings
 
 
+def test_a_prism_may_have_an_index_error_of_its_own():
+    instrument, reduction = Instrument(), Reduction(site())
+
+    def aimed(shots):
+        return [replace(s, zenith=s.zenith + 0.003 * (s.point == "R1")) for s in shots]
+
+    for hour in range(40):
+        assert not reduction.step(epoch(aimed(instrument.round(START + hour * HOUR))))[1]
+    lone = aimed(instrument.round(START + 40 * HOUR, ["R1"], faces=[1]))
+    assert worst(places(reduction.step(epoch(lone)))[0]) < 3e-4
+
+
 def test_an_instrument_noisier_than_its_data_sheet_loses_almost_nothing():
     instrument, reduction = Instrument(noise=5), Reduction(site())
     steps = [reduction.step(epoch(instrument.round(START + n * HOUR))) for n in range(60)]

@@ -1,6 +1,7 @@
 """Two faces into one, and the collimation and index errors that their difference shows."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -32,9 +33,12 @@ class Faces:
         """Collimation error, index error and half the difference in distance, a row a pair."""
         self._last: dict[str, list[float]] = dict(stored.get("last_pointings", {}))
         """Each prism's last time, direction, zenith angle and distance."""
+        self._biases: dict[str, list[float]] = dict(stored.get("biases", {}))
+        """Automatic aiming adds errors of each prism's own: from how many pairs, and those two."""
 
     def stored(self) -> dict[str, Any]:
-        return {"errors": self._recent.tolist(), "last_pointings": self._last}
+        errors = self._recent.tolist()
+        return {"errors": errors, "last_pointings": self._last, "biases": self._biases}
 
     def forget_errors(self) -> None:
         self._recent = self._recent[-1:]
@@ -59,9 +63,11 @@ class Faces:
         if pairs := [one for one in pointings if len(one) == 2]:
             sound[paired] = self._agree(pairs, polar[paired], errors[paired], warnings)
         own = errors[paired & sound]
+        if len(own) >= _FEWEST_FOR_A_MEDIAN:
+            self._learn_biases(list(compress(pointings, paired & sound)), own)
         if len(learnt := own if len(own) >= _FEWEST_FOR_A_MEDIAN else self._recent):
             side = np.array([1 if one[0].face == 1 else -1 for one in pointings]) * ~paired
-            collimation, index, _ = np.median(learnt, axis=0)
+            collimation, index, _ = (np.median(learnt, axis=0) + self._bias(pointings)[1]).T
             polar[:, 0] -= side * collimation / _sine(polar)
             polar[:, 1] -= side * index
         elif not self._last:
@@ -78,8 +84,11 @@ class Faces:
         known = np.median(self._recent, axis=0) if len(self._recent) else np.zeros(3)
         shared = np.median(errors, axis=0) if len(errors) >= _FEWEST_FOR_A_MEDIAN else known
         expected = np.array([known, shared]).clip(-_LARGEST_ERROR, _LARGEST_ERROR) * (1, 1, 0)
-        departure = np.abs(errors - expected[:, None]).min(axis=0)
-        excess = departure / (self._tolerance(polar[:, 2]) + self._motion(pairs, polar))
+        counts, biases = self._bias(pairs)
+        departure = np.abs(errors - biases - expected[:, None]).min(axis=0)
+        tolerance = self._tolerance(polar[:, 2])
+        tolerance[:, :2] *= 1 + 1 / (1 + counts[:, None])  # a new prism's bias is not yet known
+        excess = departure / (tolerance + self._motion(pairs, polar))
         for row in np.flatnonzero(excess.max(axis=1) > 1).tolist():
             point, worst = pairs[row][0].point, _QUANTITIES[excess[row].argmax()]
             warnings.append(f"the two faces of {point} disagree in {worst}, and were set aside")
@@ -90,6 +99,18 @@ class Faces:
         """Pairs that were set aside count too, so that a real change of the errors is learnt."""
         possible = errors[(np.abs(errors[:, :2]) < _LARGEST_ERROR).all(axis=1)]
         self._recent = np.vstack([self._recent, possible])[-max(_REMEMBERED, len(possible)) :]
+
+    def _bias(self, pointings: Sequence[Pointing]) -> tuple[Floats, Floats]:
+        rows = np.array([[*self._biases.get(one[0].point, (0, 0, 0)), 0.0] for one in pointings])
+        return rows[:, 0], rows[:, 1:]
+
+    def _learn_biases(self, pairs: Sequence[Pointing], errors: Floats) -> None:
+        """A running mean that starts from zero, of how a prism's errors differ from its round's."""
+        counts, biases = self._bias(pairs)
+        counts = np.minimum(counts + 1, _REMEMBERED)
+        biases += (errors - np.median(errors, axis=0) - biases) / (counts[:, None] + 1)
+        rows = np.column_stack([counts, biases[:, :2]]).tolist()
+        self._biases |= {pair[0].point: row for pair, row in zip(pairs, rows, strict=True)}
 
     def _scatter(self) -> Floats:
         if len(self._recent) < _FEWEST_FOR_A_SCATTER:

@@ -7,6 +7,7 @@ is placed from its station. Like the analysis, it depends on the epochs and the 
 import dataclasses
 import math
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from operator import attrgetter
 from typing import Any
 
@@ -149,7 +150,7 @@ class _Instrument:
 
     def _round(self, pointings: list[Pointing], start: float, warnings: list[str]) -> list[Record]:
         polar, sound = self.faces.combine(pointings, warnings)
-        pointings = [one for one, is_sound in zip(pointings, sound, strict=True) if is_sound]
+        pointings = list(compress(pointings, sound))
         if not pointings:
             return []
         sights = sight_vectors(polar[sound], self._source.refraction)
