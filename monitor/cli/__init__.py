@@ -32,6 +32,7 @@ COMMANDS = (
     "init",
     "run",
     "check",
+    "test-alert",
     "status",
     *_ACTIONS,
     "account",

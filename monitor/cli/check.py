@@ -14,7 +14,8 @@ def check(
         bool, typer.Option("--connect", help="Also try the broker, InfluxDB and the storage.")
     ] = False,
     test_alert: Annotated[
-        bool, typer.Option("--test-alert", help="Send a test to every [[notify]] target.")
+        bool,
+        typer.Option("--test-alert", help="Send a test to every recipient, without the daemon."),
     ] = False,
 ) -> None:
     """Validate a configuration, with its secrets and certificates."""

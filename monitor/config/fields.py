@@ -1,5 +1,6 @@
 """Kinds of value that the service sections share: paths, secrets, addresses and names."""
 
+import datetime
 import ipaddress
 import os
 import re
@@ -24,6 +25,21 @@ def _from_the_file(path: Path, info: ValidationInfo) -> Path:
 
 
 RelativePath = Annotated[Path, AfterValidator(_from_the_file)]
+
+
+def _no_number(given: object) -> object:
+    if isinstance(given, int | float):
+        raise ValueError('write a time of day, such as "07:00"')
+    return given
+
+
+def _without_zone(time: datetime.time) -> datetime.time:
+    if time.tzinfo is not None:
+        raise ValueError("leave out the zone: the site's timezone applies")
+    return time
+
+
+TimeOfDay = Annotated[datetime.time, BeforeValidator(_no_number), AfterValidator(_without_zone)]
 
 
 class Secret(Section):

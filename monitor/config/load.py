@@ -13,6 +13,7 @@ from monitor.config.http import HttpSettings
 from monitor.config.reports import LetterheadSettings, ReportSettings
 from monitor.config.services import (
     BrokerSettings,
+    HeartbeatSettings,
     InfluxSettings,
     MqttSettings,
     NotifySettings,
@@ -30,6 +31,8 @@ class Config(Section):
     http: HttpSettings = HttpSettings()
     storage: StorageSettings = Field(default={}, validate_default=True)
     notify: list[NotifySettings] = Field(default_factory=list)
+    heartbeat: HeartbeatSettings | None = None
+    """A service elsewhere that notices when the daemon is dead."""
     reports: list[ReportSettings] = Field(default_factory=list)
     """Reports that are sent by themselves."""
     letterhead: LetterheadSettings = LetterheadSettings()

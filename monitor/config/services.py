@@ -8,8 +8,9 @@ from urllib.parse import urlsplit
 from pydantic import Field, field_validator, model_validator
 
 from monitor.config.base import Duration, Section
-from monitor.config.fields import Address, Listen, RelativePath, Secret, TopicLevel
+from monitor.config.fields import Address, Listen, RelativePath, Secret, TimeOfDay, TopicLevel
 from monitor.errors import ConfigError
+from monitor.values.times import MINUTE
 
 _MQTT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
@@ -32,7 +33,9 @@ def certificate_error(owner: str, error: OSError) -> ConfigError:
 
 class Certificate(Section):
     cert_file: RelativePath | None = None
+    """Our own certificate for TLS, as a PEM file."""
     key_file: RelativePath | None = None
+    """The key of that certificate."""
 
     @model_validator(mode="after")
     def _both_or_neither(self) -> Self:
@@ -43,9 +46,11 @@ class Certificate(Section):
 
 class _Login(Section):
     username: str | None = None
+    """The name to log in with."""
     password: Secret | None = None
+    """Its password."""
     ca_file: RelativePath | None = None
-    """Whom to trust for TLS, in place of the system's authorities."""
+    """The authority that signed the server's certificate, if the system does not know it."""
 
     @model_validator(mode="after")
     def _password_has_a_user(self) -> Self:
@@ -58,9 +63,14 @@ class MqttSettings(_Login, Certificate):
     """A broker that somebody else runs."""
 
     url: str
+    """`mqtt://HOST:PORT`, or `mqtts://HOST:PORT` for TLS."""
     client_id: Annotated[str, Field(min_length=1)] | None = None
-    """Names the session that queues for us. By default, one made up for the state folder."""
+    """The name under which the broker queues for the daemon. No two daemons may share one. By
+    default each state folder makes up its own."""
     publish_status: bool = True
+    """Publish each site's state, and talk to the other daemon of a pair."""
+    pair_secret: Secret | None = None
+    """Signs the messages between the daemons of a pair. Needed only if their passwords differ."""
 
     @field_validator("url")
     @classmethod
@@ -96,7 +106,9 @@ class MqttSettings(_Login, Certificate):
 
 class BrokerUser(Section):
     username: Annotated[str, Field(min_length=1)]
+    """The login of an instrument or a siren."""
     password: Secret
+    """Its password."""
     sites: tuple[TopicLevel, ...] | None = None
     """The sites that it may send to and whose status it may read. By default, all."""
     sources: tuple[TopicLevel, ...] | None = None
@@ -109,7 +121,9 @@ class BrokerSettings(Certificate):
     """The embedded broker."""
 
     listen: Listen = Address("127.0.0.1", 1883)
+    """The address that instruments connect to. Any but loopback needs users."""
     users: tuple[BrokerUser, ...] = ()
+    """Once there is one, nobody gets in without a login."""
 
     @model_validator(mode="after")
     def _strangers_stay_out(self) -> Self:
@@ -125,9 +139,13 @@ class BrokerSettings(Certificate):
 
 class InfluxSettings(_Login):
     url: str
+    """`http://HOST:PORT` or `https://HOST:PORT`."""
     bucket: Annotated[str, Field(min_length=1)] = "deformon"
+    """The bucket, which 1.x and 3.x call a database."""
     org: str | None = None
+    """The organisation, which 2.x requires."""
     token: Secret | None = None
+    """The token for 2.x and 3.x. On 1.x, give a username and a password."""
 
     @field_validator("url")
     @classmethod
@@ -143,17 +161,32 @@ class InfluxSettings(_Login):
         return self
 
 
+class HeartbeatSettings(Section):
+    """A service elsewhere that raises the alarm when the daemon stops calling it."""
+
+    url: Secret
+    """The address that the service gives you, such as a ping URL of Healthchecks."""
+    every: Annotated[Duration, Field(ge=1)] = MINUTE
+    """How often it is called."""
+
+
 class StorageSettings(Section):
     path: RelativePath = Field(default=Path("state"), validate_default=True)
+    """The folder for the state. It must be on a local disk, not on a network share."""
     retention: Duration | None = None
     """How much history to keep. By default, all."""
 
 
 class NotifySettings(Section):
     url: Secret
+    """An Apprise URL, or `alertmanager://HOST:9093` (`alertmanagers://` for TLS)."""
     name: Annotated[str, Field(min_length=1)] | None = None
+    """Its name on the page and in trigger levels. By default `notify-1`, `notify-2` and so on."""
     sites: tuple[str, ...] | None = None
-    """By default, all."""
+    """The sites whose alerts it gets. By default, all."""
+    daily: TimeOfDay | None = None
+    """Also send it each site's state every day at this time, such as "07:00", by the site's
+    clocks."""
     reserved: bool = False
     """It gets only the alerts of the trigger levels that list its name."""
 

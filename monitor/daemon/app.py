@@ -10,7 +10,9 @@ from monitor.daemon.http import HttpServer
 from monitor.daemon.preflight import validate, warnings
 from monitor.daemon.service import log
 from monitor.daemon.supervision import health
+from monitor.daemon.supervision.faults import unreachable_sites
 from monitor.daemon.supervision.health_reporter import HealthReporter
+from monitor.daemon.supervision.heartbeat import Heartbeat
 from monitor.daemon.supervision.scheduler import Scheduler
 from monitor.daemon.supervision.services import Plan, Services, fingerprint
 from monitor.errors import ConfigError
@@ -77,6 +79,8 @@ class Daemon:
             where = config.influxdb, config.http.listen.port
             create = partial(HealthReporter, *where, self.services, self._metrics, self._readings)
             plans["reporter"] = Plan(fingerprint(*where), create)
+        if beat := config.heartbeat:
+            plans["heartbeat"] = Plan(fingerprint(beat), partial(Heartbeat, beat, self._watching))
         self.services.configure(config, plans)
         self.config = config
         for warning in warnings(config):
@@ -96,6 +100,11 @@ class Daemon:
     def problems(self) -> list[str]:
         intake = health.intake_problem(self.services) if self._started else "starting or stopping"
         return [logs.redact(problem) for problem in (*self.fatal_problems(), intake) if problem]
+
+    def _watching(self) -> bool:
+        """Whether movement at any site would be noticed by the daemon, and told to somebody."""
+        unwatched = any(health.unwatched(self.services, site.name) for site in self.config.sites)
+        return self.healthy and not unwatched and not unreachable_sites(self.config, self.services)
 
     def status(self, site: str) -> tuple[SiteStatus, str | None]:
         """A site's status, and the reason why it is not being kept current, if there is one."""

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import sys
 import time
 from collections.abc import Iterator
 from urllib.parse import unquote
@@ -12,6 +13,8 @@ from pydantic import BaseModel
 from monitor.config.fields import Secret
 
 _SHORTEST_SECRET = 4
+_PRIORITIES = {logging.CRITICAL: 2, logging.ERROR: 3, logging.WARNING: 4, logging.DEBUG: 7}
+"""As the journal reads them from the start of a line."""
 _hidden: set[str] = set()
 
 
@@ -54,11 +57,20 @@ class _Formatter(logging.Formatter):
         return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: ascii(found[0])[1:-1], line)
 
     def format(self, record: logging.LogRecord) -> str:
-        return redact(super().format(record))
+        text = redact(super().format(record))
+        if not _in_journal():
+            return text
+        priority = _PRIORITIES.get(record.levelno, 6)
+        return "\n".join(f"<{priority}>{line}" for line in text.split("\n"))
+
+
+def _in_journal() -> bool:
+    """A terminal inherits the variable from the service that started the desktop."""
+    return "JOURNAL_STREAM" in os.environ and not sys.stderr.isatty()
 
 
 def start_logging(level: int = logging.INFO) -> None:
-    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "  # the journal adds its own
+    stamp = "" if _in_journal() else "%(asctime)s "  # the journal adds its own
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(stamp + "%(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)

@@ -1,5 +1,6 @@
 """What can be known of a configuration before it is put in force, beyond its form."""
 
+import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from operator import methodcaller
@@ -12,7 +13,9 @@ from monitor.daemon import logs
 from monitor.daemon.http import server_options
 from monitor.daemon.mqtt.broker import embedded_endpoint, find_program
 from monitor.daemon.mqtt.client import external_endpoint
-from monitor.outputs.notify import open_target
+from monitor.errors import ConfigError
+from monitor.outputs.notify import open_target, takes_only_alerts
+from monitor.outputs.ping import Ping
 
 _CHECKS_AT_ONCE = 2
 
@@ -23,12 +26,18 @@ def validate(config: Config) -> None:
     if config.mqtt:
         external_endpoint(config.mqtt)
     else:
-        find_program()
+        if os.name == "posix":  # elsewhere the file is being checked for another machine
+            find_program()
         embedded_endpoint(config.broker)
     server_options(config.http, Response())
     targets = [open_target(name, target) for name, target in config.targets.items()]
     with ThreadPoolExecutor(_CHECKS_AT_ONCE) as pool:
-        list(pool.map(methodcaller("validate"), targets))
+        list(pool.map(methodcaller("addresses"), targets))
+    for name, target in config.targets.items():
+        if target.daily is not None and takes_only_alerts(target):
+            raise ConfigError(f"Alertmanager takes only alerts: remove `daily` from {name!r}")
+    if config.heartbeat:
+        Ping(config.heartbeat)
 
 
 def warnings(config: Config) -> Iterator[str]:

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from monitor.config.load import Config
-from monitor.config.services import InfluxSettings, MqttSettings
+from monitor.config.services import HeartbeatSettings, InfluxSettings, MqttSettings
 from monitor.daemon.logs import redact
 from monitor.daemon.mqtt.client import (
     describe,
@@ -18,11 +18,13 @@ from monitor.daemon.mqtt.client import (
 )
 from monitor.daemon.sites.topics import Topics
 from monitor.errors import InputError
-from monitor.outputs.delivery import DeliveryError
+from monitor.outputs.alert_test import marked_notice
+from monitor.outputs.delivery import DeliveryError, Message
 from monitor.outputs.influxdb import InfluxWriter
 from monitor.outputs.notify import Target, open_target
+from monitor.outputs.ping import Ping
 from monitor.store.database import FILE_NAME, stored_version
-from monitor.values.alerts import AlertEvent, Notice
+from monitor.values.deliveries import recipient_name
 
 Trial = Callable[[], str]
 
@@ -47,12 +49,13 @@ def connections(config: Config) -> list[Trial]:
 
 
 def test_alerts(config: Config) -> list[Trial]:
-    return [
-        partial(
-            _test_alert, name, open_target(name, each), (each.sites or [config.sites[0].name])[0]
-        )
-        for name, each in config.targets.items()
-    ]
+    trials: list[Trial] = [partial(_heartbeat, config.heartbeat)] if config.heartbeat else []
+    for name, settings in config.targets.items():
+        target = open_target(name, settings)
+        notice = marked_notice((settings.sites or [config.sites[0].name])[0])
+        message = Message(notice.title, notice.body, notice.alert)
+        trials += [partial(_test_alert, name, target, message, one) for one in target.addresses()]
+    return trials
 
 
 def _storage(folder: Path) -> str:
@@ -92,19 +95,16 @@ def _broker(settings: MqttSettings, filters: list[str]) -> str:
     return f"the broker at {endpoint.address} lets us subscribe"
 
 
-def _test_alert(name: str, target: Target, site: str) -> str:
-    now = round(time.time())
-    text = f"This is a test from `deformon check`, and says nothing about the ground at {site}."
-    event = AlertEvent(
-        site=site,
-        id=f"test-{now}",
-        time=now,
-        kind="system",
-        state="raised",
-        level="test",
-        points=(),
-        text=text,
-    )
-    with closing(target):
-        target.send(Notice(alert=event, title=f"{site}: test, no action needed", body=text))
-    return f"the notification target {name!r} took a test alert"
+def _heartbeat(settings: HeartbeatSettings) -> str:
+    Ping(settings).send()
+    return "the heartbeat is taken"
+
+
+def _test_alert(name: str, target: Target, message: Message, address: str) -> str:
+    recipient = recipient_name(name, address)
+    try:
+        with closing(target):
+            target.send(message, address)
+    except DeliveryError as error:
+        raise DeliveryError(f"{recipient} did not take a test alert: {error}") from None
+    return f"{recipient} took a test alert"

@@ -34,10 +34,14 @@ class Trouble:
             log.info("%s", self._recovery)
         self.text, self.known = None, True
 
+    @property
+    def duration(self) -> float:
+        return 0.0 if self.text is None else time.monotonic() - self._since
+
     def verdict(self, key: str, patience: float) -> dict[str, str | None]:
         """The fault to raise (a text) or to clear (None); empty while it is too early to say."""
         text = self.text
-        overdue = self._lasting or time.monotonic() - self._since >= patience
+        overdue = self._lasting or self.duration >= patience
         return {key: text} if self.known and (text is None or overdue) else {}
 
 

@@ -80,6 +80,7 @@ class Metrics:
                 metric.labels(site)
             for outcome in OUTCOMES:
                 self.records.labels(site, outcome)
+        self.records.labels("", "rejected")  # messages for a site that is not configured
         for channel in channels:
             for outcome in ("delivered", "failed"):
                 self.deliveries.labels(channel, outcome)

@@ -7,6 +7,7 @@ from monitor.values.times import rfc3339
 
 HEARTBEAT_SECONDS = 10.0
 _VALID_SECONDS = 3 * HEARTBEAT_SECONDS
+_BY_KNOWLEDGE = ("waiting", "blind", "baseline", "clear", "moving")
 
 
 def status_topic(site: str) -> str:
@@ -19,6 +20,18 @@ def offline_message(site: str) -> dict[str, Any]:
 
 def shown_state(status: SiteStatus, *, watched: bool) -> str:
     return status.state if watched or status.state == "moving" else "blind"
+
+
+def precedence(message: dict[str, Any]) -> tuple[Any, ...]:
+    """Of two daemons' messages, the greater is the better informed, or else the graver."""
+    state = message["state"]
+    return (
+        message["problem"] is None,
+        state == "moving",
+        str(message["newest_epoch"] or ""),
+        _BY_KNOWLEDGE.index(state),
+        len(message["alerts"]),
+    )
 
 
 def status_message(status: SiteStatus, unwatched: str | None, now: float) -> dict[str, Any]:

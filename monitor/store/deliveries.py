@@ -69,11 +69,18 @@ def settled(db: Connection, number: int) -> set[str]:
 
 
 def record(
-    db: Connection, number: int, address: str, outcome: Outcome, reason: str | None = None
+    db: Connection,
+    number: int,
+    address: str,
+    outcome: Outcome,
+    reason: str | None = None,
+    *,
+    tried_at: float | None = None,
 ) -> None:
-    delivered = time.time() if outcome == "delivered" else None
+    """Without `tried_at`, the outcome follows from that of another message, and is no attempt."""
+    delivered = (tried_at or time.time()) if outcome == "delivered" else None
     db.execute(
         "UPDATE deliveries SET outcome = ?, reason = ?, delivered = ?, attempts = attempts + ? "
         "WHERE parcel = ? AND address = ?",
-        (outcome, reason, delivered, outcome != "dropped", number, address),
+        (outcome, reason, delivered, tried_at is not None, number, address),
     )

@@ -86,6 +86,7 @@ CREATE TABLE deliveries (
     reason TEXT, PRIMARY KEY (parcel, address)
 );
 CREATE INDEX deliveries_by_alert ON deliveries (site, alert);
+CREATE INDEX deliveries_of_ends ON deliveries (delivered) WHERE state = 'cleared';
 
 -- `extras` names the quantities that an epoch's rows hold beyond those of version 1. Its rows are
 -- in `point_blocks` until it is sealed, and then in the `span_blocks` of its `span`.

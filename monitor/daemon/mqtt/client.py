@@ -1,9 +1,9 @@
 """Where the broker is, and paho clients that can reach it."""
 
-import select
+import selectors
 import ssl
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +18,7 @@ KEEPALIVE_SECONDS = 20
 _READ_BYTES = 1 << 16
 _BYTES_AT_ONCE = 1 << 18
 _LONGEST_HEADER = 1 << 17
+_FILTERS_AT_ONCE = 8  # AWS IoT takes no more
 _PUBACK = b"\x40\x02"
 
 
@@ -34,12 +35,6 @@ def describe(error: OSError) -> str:
 def check_connected(code: ReasonCode) -> None:
     if code.is_failure:
         raise RefusedError(f"refuses us ({code}): check the username and the password")
-
-
-def check_granted(filters: Iterable[str], codes: Iterable[ReasonCode]) -> None:
-    for topic, code in zip(filters, codes, strict=False):
-        if code.value != 1:
-            raise RefusedError(f"does not grant {topic} at QoS 1 ({code}): check its ACL")
 
 
 class Client(mqtt.Client):
@@ -65,11 +60,9 @@ class Client(mqtt.Client):
 
     def exchange(self, wait: float) -> bool:
         """Handles a bounded share of what comes in so many seconds. False once it is cut off."""
-        if (line := self.socket()) is None:
+        if self.socket() is None:
             return False
-        poll = select.poll()
-        poll.register(line.fileno(), select.POLLIN)
-        if poll.poll(wait * 1000):
+        if wait_readable([self], wait):
             self._allowance = _BYTES_AT_ONCE
             while not self.loop_read() and (self._allowance > 0 or self._unread):
                 pass
@@ -104,6 +97,37 @@ class Client(mqtt.Client):
         self._allowance = allowance - len(self._unread)
 
 
+def wait_readable(clients: Iterable[Client], seconds: float) -> bool:
+    """Whether the broker has sent any of them something within so long."""
+    # `select` fails beyond 1,024 open files, and Windows has no `poll`.
+    with getattr(selectors, "PollSelector", selectors.SelectSelector)() as selector:
+        for line in filter(None, (client.socket() for client in clients)):
+            selector.register(line.fileno(), selectors.EVENT_READ)
+        return bool(selector.select(seconds))
+
+
+class Subscription:
+    """Subscribes to filters at QoS 1, in as many requests as the strictest broker needs."""
+
+    def __init__(self, client: mqtt.Client, filters: Sequence[str]) -> None:
+        self._unanswered = {
+            client.subscribe([(topic, 1) for topic in group])[1]: group
+            for group in in_groups(filters)
+        }
+
+    def answer(self, request: int, codes: Iterable[ReasonCode]) -> bool:
+        """Whether all are now granted. Raises `RefusedError` for one that is not."""
+        for topic, code in zip(self._unanswered.pop(request, ()), codes, strict=False):
+            if code.value != 1:
+                raise RefusedError(f"does not grant {topic} at QoS 1 ({code}): check its ACL")
+        return not self._unanswered
+
+
+def in_groups(filters: Sequence[str]) -> list[list[str]]:
+    starts = range(0, len(filters), _FILTERS_AT_ONCE)
+    return [list(filters[start : start + _FILTERS_AT_ONCE]) for start in starts]
+
+
 @dataclass(frozen=True)
 class Endpoint:
     address: Address
@@ -125,20 +149,22 @@ class Endpoint:
 
     def subscribe(self, client: Client, filters: list[str]) -> None:
         """Connects, and returns once the broker has granted them all."""
-        granted: list[ReasonCode] = []
+        granted = False
 
         def on_connect(_: Any, __: Any, ___: Any, code: ReasonCode, ____: Any) -> None:
             check_connected(code)
-            client.subscribe([(topic, 1) for topic in filters])
+            client.user_data_set(Subscription(client, filters))
 
-        client.on_connect = on_connect
-        client.on_subscribe = lambda _, __, ___, codes, ____: granted.extend(codes)
+        def on_subscribe(_: Any, asked: Subscription, request: int, codes: Any, __: Any) -> None:
+            nonlocal granted
+            granted = asked.answer(request, codes)
+
+        client.on_connect, client.on_subscribe = on_connect, on_subscribe
         self.connect(client)
         deadline = time.monotonic() + KEEPALIVE_SECONDS
         while not granted:
             if not client.exchange(0.1) or time.monotonic() > deadline:
                 raise RefusedError("does not let us in: check TLS and the client's certificate")
-        check_granted(filters, granted)
 
 
 def external_endpoint(settings: MqttSettings) -> Endpoint:

@@ -21,9 +21,10 @@ from monitor.daemon.mqtt.client import (
     Client,
     Endpoint,
     RefusedError,
+    Subscription,
     check_connected,
-    check_granted,
     describe,
+    in_groups,
 )
 from monitor.daemon.service import Service, Trouble, log
 from monitor.daemon.sites.intake import Intake
@@ -59,6 +60,9 @@ class Subscriber(Service):
         self._filters = intake.topics.filters(only_listener=embedded)
         with database.reading() as db:
             self._former_filters = set(json.loads(get_meta(db, "subscriptions") or "[]"))
+            lost = get_meta(db, "session lost at")
+        self.session_lost_at = float(lost) if lost else None
+        """When the broker last turned out to have forgotten us, and so what it had queued."""
         self._unacknowledged: list[int] = []
         self._shuffled_until = self.last_turn + 2 * REDELIVERY_SECONDS if embedded else -math.inf
         self._since = self._counted_from = self.last_turn
@@ -145,15 +149,21 @@ class Subscriber(Service):
         check_connected(code)
         if self._former_filters and not flags.session_present:
             log.warning("the broker had no session for us: what was sent meanwhile was not kept")
+            self.session_lost_at = time.time()
+            with contextlib.suppress(sqlite3.Error), self._database.writing() as db:
+                set_meta(db, "session lost at", repr(self.session_lost_at))
         if self._embedded:
             repeats = REDELIVERY_SECONDS + 0.5 if self._former_filters else 0.0
             self._shuffled_until = time.monotonic() + repeats
-        client.subscribe([(topic, 1) for topic in self._filters])
-        if unwanted := self._former_filters - set(self._filters):
-            client.unsubscribe(sorted(unwanted))
+        client.user_data_set(Subscription(client, self._filters))
+        for unwanted in in_groups(sorted(self._former_filters - set(self._filters))):
+            client.unsubscribe(unwanted)
 
-    def _on_subscribe(self, _: Any, __: Any, ___: int, codes: list[ReasonCode], ____: Any) -> None:
-        check_granted(self._filters, codes)
+    def _on_subscribe(
+        self, _: Any, asked: Subscription, request: int, codes: list[ReasonCode], __: Any
+    ) -> None:
+        if not asked.answer(request, codes):
+            return
         self._remember_filters()
         self.subscribed, self._counted_from = True, time.monotonic()
         self.link.clear()
@@ -170,7 +180,7 @@ class Subscriber(Service):
             topic = message.topic
         except UnicodeDecodeError:
             topic = ""
-        self._intake.take(topic, bytes(message.payload), time.time())
+        self._intake.take(topic, bytes(message.payload), time.time(), retained=message.retain)
         self._count += 1
         self._arrivals.append(time.monotonic())
         if message.qos:

@@ -55,14 +55,17 @@ class Intake:
         self._offered: defaultdict[str, list[Measurement]] = defaultdict(list)
         self._new_names: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
 
-    def take(self, topic: str, payload: bytes, now: float) -> None:
+    def take(self, topic: str, payload: bytes, now: float, *, retained: bool = False) -> None:
         """Adds a message to the group. It never raises: the message would return for ever."""
         oversized = len(payload) > MAX_MESSAGE_BYTES
         if oversized:
             payload = payload[:_KEPT_OF_OVERSIZED]
         self.unstored_bytes += _OVERHEAD_BYTES + len(topic) + len(payload)
         verdicts = [
-            (route.site.name, _TOO_LARGE if oversized else self._decode(route, topic, payload, now))
+            (
+                route.site.name,
+                _TOO_LARGE if oversized else self._decode(route, topic, payload, now, retained),
+            )
             for route in self.topics.routes(topic)
         ]
         for site, rejected in verdicts or [self.topics.explain(topic)]:
@@ -90,7 +93,9 @@ class Intake:
                 self._report(message)
         self._start_group()
 
-    def _decode(self, route: Route, topic: str, payload: bytes, now: float) -> str | None:
+    def _decode(
+        self, route: Route, topic: str, payload: bytes, now: float, retained: bool
+    ) -> str | None:
         """The reason why the message is rejected, if it is."""
         site, source = route
         memory = self._memories[site.name]
@@ -100,6 +105,8 @@ class Intake:
             measurements = decode_message(
                 payload, site=site, source=source, topic=topic, received=now, memory=memory
             )
+            if retained:  # the broker repeats it at every subscribe, so its arrival is not its time
+                measurements = [each for each in measurements if abs(each.time - now) > 1e-3]
             # What cannot be brought into the site's frame would stop the analysis at every try.
             if site.name in self._framed:
                 deque(to_site_frame(measurements, site), maxlen=0)

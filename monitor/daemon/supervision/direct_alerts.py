@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import msgspec
 
+from monitor.daemon.delivery.notices import NoticeSender
 from monitor.daemon.delivery.routing import Routing
-from monitor.daemon.delivery.senders import NoticeSender
 from monitor.daemon.service import log
 from monitor.daemon.supervision.services import Services
 from monitor.store import alerts, outbox

@@ -3,8 +3,7 @@
 import shutil
 import time
 
-from monitor.config.load import Config
-from monitor.daemon.delivery.senders import InfluxSender, NoticeSender, Sender
+from monitor.daemon.delivery.sender import Sender
 from monitor.daemon.sites.worker import SiteWorker
 from monitor.daemon.supervision.services import Services
 from monitor.outputs.metrics import Readings, SiteReading
@@ -12,12 +11,9 @@ from monitor.store import epochs, journal, outbox
 from monitor.store.database import Database
 from monitor.values.times import HOUR, MINUTE
 
-BROKER_PATIENCE = MINUTE
-DELIVERY_PATIENCE = 5 * MINUTE
 SHORTEST_LATE, LONGEST_LATE = MINUTE, 10 * MINUTE
 """An analysis is late after one epoch's length, within these bounds."""
 STUCK_SECONDS = 2 * MINUTE
-LOW_SPACE_BYTES = 200 << 20
 
 
 def dead_threads(services: Services) -> list[str]:
@@ -59,30 +55,6 @@ def unwatched(services: Services, site: str) -> str | None:
         return "the analysis is starting"
     problem = stalled(services, worker) or worker.failure or intake_problem(services)
     return problem or (None if worker.current else "the analysis is starting")
-
-
-def faults_by_site(config: Config, services: Services) -> dict[str, dict[str, str | None]]:
-    """The faults that each site raises (a text) or clears (None) as `system` alerts.
-
-    Without the broker every site is blind. Of the rest, one site's people are enough to be told.
-    """
-    subscriber = services.subscriber
-    link = subscriber.link.verdict("broker", BROKER_PATIENCE) if subscriber else {}
-    once: dict[str, str | None] = {"influxdb": None, "notify": None, "space": None}
-    for sender in services.all(InfluxSender):
-        del once["influxdb"]
-        once |= sender.trouble.verdict("influxdb", DELIVERY_PATIENCE)
-    verdicts = [c.trouble.verdict("notify", DELIVERY_PATIENCE) for c in services.all(NoticeSender)]
-    once["notify"] = " ".join(filter(None, (each.get("notify") for each in verdicts))) or None
-    if not once["notify"] and not all(verdicts):
-        del once["notify"]
-    free = shutil.disk_usage(config.storage.path).free
-    if free < LOW_SPACE_BYTES:
-        once["space"] = f"Only {free >> 20} MB are free in {config.storage.path}."
-    elif free < 2 * LOW_SPACE_BYTES:
-        del once["space"]  # so that it does not flap
-    first, *others = (site.name for site in config.sites)
-    return {first: link | once} | {name: link | dict.fromkeys(once) for name in others}
 
 
 def readings(

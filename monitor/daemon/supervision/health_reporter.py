@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 
 from monitor.config.services import InfluxSettings
-from monitor.daemon.delivery.senders import InfluxSender
+from monitor.daemon.delivery.influxdb import InfluxSender
 from monitor.daemon.service import Service
 from monitor.daemon.sites.worker import SiteWorker
 from monitor.daemon.supervision.services import Services

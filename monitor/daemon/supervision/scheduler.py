@@ -5,7 +5,7 @@ import math
 import sqlite3
 import time
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from apscheduler.schedulers.background import BackgroundScheduler
 
@@ -13,13 +13,16 @@ from monitor.config.load import Config
 from monitor.daemon.service import Service, log
 from monitor.daemon.sites.worker import SiteWorker
 from monitor.daemon.supervision import health
+from monitor.daemon.supervision.daily import queue_daily_messages
 from monitor.daemon.supervision.direct_alerts import DirectAlerts
+from monitor.daemon.supervision.faults import faults_by_site
 from monitor.daemon.supervision.services import Services, routing_of
 from monitor.store import retention, sites
 from monitor.store.database import Database
 from monitor.values.times import HOUR
 
 TICK_SECONDS = 0.5
+CALENDAR_SECONDS = 20.0
 _MISSED_TICKS = 6
 _DEAD_SECONDS = 60.0
 
@@ -46,6 +49,11 @@ class Scheduler(Service):
         now = datetime.now(UTC)
         for name, job, seconds in (("tick", self._tick, TICK_SECONDS), ("trim", self._trim, HOUR)):
             self.scheduler.add_job(job, "interval", id=name, seconds=seconds, next_run_time=now)
+        # Not at once: a site that is still starting would be reported as unwatched.
+        later = now + timedelta(seconds=CALENDAR_SECONDS)
+        self.scheduler.add_job(
+            self._calendar, "interval", id="calendar", seconds=CALENDAR_SECONDS, next_run_time=later
+        )
         self.scheduler.start()
         try:
             while True:
@@ -60,7 +68,7 @@ class Scheduler(Service):
 
     def _tick(self) -> None:
         config, services = self._config(), self._services
-        faults = health.faults_by_site(config, services)
+        faults = faults_by_site(config, services)
         stalled = {}
         for worker in services.all(SiteWorker):
             name = worker.settings.name
@@ -77,6 +85,14 @@ class Scheduler(Service):
         if due or unwatched != self._unwatched:
             self._last_heartbeat, self._unwatched = self._last_tick, unwatched
             self._write_heartbeat(sites.Heartbeat(time.time(), unwatched))
+
+    def _calendar(self) -> None:
+        """Queues what is due by the time of day."""
+        config, services = self._config(), self._services
+        with contextlib.suppress(sqlite3.OperationalError):  # it stays due
+            queue_daily_messages(
+                self._database, config, services.status, services.speaks_for, time.time()
+            )
 
     def _write_heartbeat(self, beat: sites.Heartbeat | None) -> None:
         with contextlib.suppress(sqlite3.OperationalError), self._database.writing() as db:

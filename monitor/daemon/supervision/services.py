@@ -6,27 +6,40 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 from monitor.config.load import Config
+from monitor.config.services import NotifySettings
+from monitor.daemon.delivery import messages
+from monitor.daemon.delivery.alertmanager import AlertmanagerSender
+from monitor.daemon.delivery.influxdb import InfluxSender
+from monitor.daemon.delivery.notices import NoticeSender
 from monitor.daemon.delivery.routing import Routing
-from monitor.daemon.delivery.senders import InfluxSender, NoticeSender, Sender
+from monitor.daemon.delivery.sender import Sender
 from monitor.daemon.logs import secrets_in
 from monitor.daemon.mqtt.broker import EmbeddedBroker, open_session
 from monitor.daemon.mqtt.client import Endpoint, external_endpoint
-from monitor.daemon.mqtt.status_publisher import Reading, StatusPublisher
+from monitor.daemon.mqtt.pair import PairLink
+from monitor.daemon.mqtt.status_publisher import CurrentStatus, StatusPublisher
 from monitor.daemon.mqtt.subscriber import Subscriber
 from monitor.daemon.service import Service
 from monitor.daemon.sites.intake import Intake
 from monitor.daemon.sites.topics import Topics
 from monitor.daemon.sites.worker import SiteWorker
+from monitor.outputs.alertmanager import Alertmanager
+from monitor.outputs.delivery import Message
 from monitor.outputs.metrics import Metrics
+from monitor.outputs.notify import open_target
 from monitor.store import outbox
-from monitor.store.database import Database, get_meta
+from monitor.store.database import Connection, Database, get_meta
 
 S = TypeVar("S", bound=Service)
 
 _STOP_SECONDS = 3.0
+_BACKLOG_SECONDS = 1.0
+"""A worker that has been busy for longer is taken to be catching up."""
 
 
 class Plan(NamedTuple):
+    """How to make a service, and the settings whose change replaces it."""
+
     depends_on: object
     create: Callable[[], Service]
 
@@ -44,7 +57,7 @@ def fingerprint(*settings: object) -> object:
 
 class Services:
     def __init__(
-        self, database: Database, metrics: Metrics, read: Callable[[str], Reading]
+        self, database: Database, metrics: Metrics, read: Callable[[str], CurrentStatus]
     ) -> None:
         self._database, self._metrics, self._read = database, metrics, read
         with database.reading() as db:
@@ -79,7 +92,19 @@ class Services:
     def flooded(self) -> bool:
         return (subscriber := self.subscriber) is not None and subscriber.flooded
 
+    def status(self, site: str) -> CurrentStatus:
+        return self._read(site)
+
+    def speaks_for(self, site: str) -> bool:
+        """Of the two daemons of a pair, only the one that publishes the site's status does."""
+        return all(publisher.speaks_for(site) for publisher in self.all(StatusPublisher))
+
+    def _up_to_date(self, site: str) -> bool:
+        worker = self.worker(site)
+        return self.caught_up and worker is not None and worker.lag < _BACKLOG_SECONDS
+
     def configure(self, config: Config, others: dict[str, Plan]) -> None:
+        self._config = config
         plans = others | self._plans(config)
         self.stop(
             name
@@ -119,7 +144,7 @@ class Services:
             plans[outbox.INFLUXDB] = Plan(fingerprint(config.influxdb), create)
         for name, target in config.targets.items():
             plans[outbox.notify_channel(name)] = Plan(
-                fingerprint(target), partial(NoticeSender, name, target, *shared)
+                fingerprint(target), partial(self._notice_sender, name, target)
             )
         plans["subscriber"] = Plan((link, config.sites), partial(self._subscriber, config))
         routing = routing_of(config)
@@ -127,12 +152,35 @@ class Services:
             plans[f"site {site.name}"] = Plan(
                 (site, routing), partial(SiteWorker, site, routing, *shared, self, self._on_outbox)
             )
+        names = [site.name for site in config.sites]
         if config.mqtt is None or config.mqtt.publish_status:
-            names = [site.name for site in config.sites]
-            plans["status publisher"] = Plan(
-                (link, names), lambda: StatusPublisher(*self._connection(config), names, self._read)
+            plans["status publisher"] = Plan((link, names), partial(self._publisher, config, names))
+        if config.mqtt and config.mqtt.publish_status:
+            given = config.mqtt.pair_secret or config.mqtt.password or config.http.token
+            secret = given.reveal() if given else ""
+            plans["pair"] = Plan(
+                (link, names, secret),
+                lambda: PairLink(*self._connection(config), names, secret, self._database),
             )
         return plans
+
+    def _notice_sender(self, name: str, settings: NotifySettings) -> NoticeSender:
+        target = open_target(name, settings)
+        if isinstance(target, Alertmanager):
+            return AlertmanagerSender(name, target, self._database, self._metrics, self._compose)
+        return NoticeSender(name, target, self._database, self._metrics, self._compose)
+
+    def _compose(self, db: Connection, parcel: outbox.ForPeople) -> Message:
+        return messages.compose(db, self._config, parcel)
+
+    def _publisher(self, config: Config, sites: list[str]) -> StatusPublisher:
+        return StatusPublisher(
+            *self._connection(config),
+            sites,
+            self._read,
+            self._up_to_date,
+            shared_broker=config.mqtt is not None,
+        )
 
     def _broker(self, config: Config) -> EmbeddedBroker:
         filters = Topics(config.sites).filters(only_listener=True)
