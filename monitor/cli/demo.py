@@ -31,6 +31,9 @@ def demo(
     ] = None,
 ) -> None:
     """Watch a simulated pit with the real daemon, until a block of its wall slips."""
+    from monitor.daemon.platform import require_unix
+
+    require_unix("demo")
     from monitor.config.services import MqttSettings
     from monitor.demo.child import ChildDaemon, DemoError
     from monitor.demo.scenario import SITE, Scenario

@@ -1,6 +1,5 @@
 """What can be known of a configuration before it is put in force, beyond its form."""
 
-import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from operator import methodcaller
@@ -13,6 +12,7 @@ from monitor.daemon import logs
 from monitor.daemon.http import server_options
 from monitor.daemon.mqtt.broker import embedded_endpoint, find_program
 from monitor.daemon.mqtt.client import external_endpoint
+from monitor.daemon.platform import can_run_daemon
 from monitor.errors import ConfigError
 from monitor.outputs.notify import open_target, takes_only_alerts
 from monitor.outputs.ping import Ping
@@ -26,7 +26,7 @@ def validate(config: Config) -> None:
     if config.mqtt:
         external_endpoint(config.mqtt)
     else:
-        if os.name == "posix":  # elsewhere the file is being checked for another machine
+        if can_run_daemon():  # elsewhere the file is being checked for another machine
             find_program()
         embedded_endpoint(config.broker)
     server_options(config.http, Response())

@@ -1,10 +1,12 @@
 """An MQTT publisher that counts a message as sent only when the broker has acknowledged it."""
 
 import logging
+import math
 import ssl
 import threading
 import time
 import uuid
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby, islice
 from typing import Any, Self
@@ -25,12 +27,19 @@ from monitor.values.measurements import Measurement, PointSet
 log = logging.getLogger(__name__)
 
 _WINDOW = 20
+_PACKET_OVERHEAD = 16
+"""Bytes of a PUBLISH packet besides its topic and its payload, at most."""
+_WAKE_SECONDS = 0.5
+"""On Windows, Ctrl-C does not interrupt a wait."""
+_RESEND_SECONDS = 2.0
 _NO_SUBSCRIBER, _UNSUPPORTED_PROTOCOL = 0x10, 0x84
 
 
-def messages(
-    measurements: Iterable[Measurement], site: str, batch: int
-) -> Iterator[tuple[str, bytes]]:
+Outgoing = tuple[str, bytes]
+"""A topic and a payload."""
+
+
+def messages(measurements: Iterable[Measurement], site: str, batch: int) -> Iterator[Outgoing]:
     """Topics and payloads, in the same order: a source's neighbouring records share an array."""
     runs = groupby(measurements, lambda each: (each.source, isinstance(each, PointSet)))
     for (source, are_sets), run in runs:
@@ -52,10 +61,13 @@ class Publisher:
     def __init__(self, broker: MqttSettings, patience: float | None = 30.0) -> None:
         self._broker, self._patience = broker, patience
         self._changed = threading.Condition()
-        self._sent = self._acknowledged = 0
+        self._window, self._largest_packet = _WINDOW, math.inf
+        self._in_flight: deque[tuple[int, Outgoing]] = deque()
+        self._answers: dict[int, ReasonCode] = {}
+        """By message id. The network thread adds to it."""
+        self._taken = 0
         self._answer: ReasonCode | None = None
-        self._refusal: str | None = None
-        self._unheard = self._offline = False
+        self._offline = False
 
     def __enter__(self) -> Self:
         # Only MQTT 5 tells a publisher that a message was refused. Not every broker speaks it.
@@ -75,13 +87,70 @@ class Publisher:
         self._client.disconnect()
         self._client.loop_stop()
 
-    def send(self, outgoing: Iterable[tuple[str, bytes]]) -> None:
-        """Returns when the broker has acknowledged every message."""
+    def send(self, outgoing: Iterable[Outgoing]) -> None:
+        """Returns when the broker has taken every message for a subscriber."""
         for topic, payload in outgoing:
-            self._wait(lambda: self._sent - self._acknowledged < _WINDOW)
-            self._sent += 1
-            self._client.publish(topic, payload, qos=1)  # paho resends it after an outage
-        self._wait(lambda: self._acknowledged >= self._sent)
+            for part in self._within_limit(topic, payload):
+                self._settle(leaving=self._window - 1)
+                self._publish((topic, part))
+        self._settle(leaving=0)
+
+    def _within_limit(self, topic: str, payload: bytes) -> Iterator[bytes]:
+        """Halves an array of records until the broker will take it. paho does not."""
+        if len(payload) + len(topic.encode()) + _PACKET_OVERHEAD <= self._largest_packet:
+            yield payload
+            return
+        records = (
+            msgspec.json.decode(payload, type=list[msgspec.Raw]) if payload[:1] == b"[" else []
+        )
+        if len(records) < 2:
+            raise ConfigError(
+                f"{self._broker.url} takes messages of up to {self._largest_packet:,} bytes, and "
+                f"one solution has {len(payload):,}: raise the broker's limit, or split the set"
+            )
+        for half in (records[: len(records) // 2], records[len(records) // 2 :]):
+            yield from self._within_limit(topic, msgspec.json.encode(half))
+
+    def _publish(self, message: Outgoing) -> None:
+        sent = self._client.publish(*message, qos=1)  # paho resends it after an outage
+        self._in_flight.append((sent.mid, message))
+
+    def _settle(self, leaving: int) -> None:
+        """Waits until no more than so many messages are unanswered."""
+        while len(self._in_flight) > leaving:
+            if unheard := self._await_oldest():
+                # What follows it is sent again too, so that the order is kept.
+                again = [unheard, *(message for _, message in self._in_flight)]
+                while self._in_flight:
+                    self._await_oldest()
+                self._await_subscriber(again[0])
+                for message in again[1:]:
+                    self._publish(message)
+
+    def _await_oldest(self) -> Outgoing | None:
+        """Gives the message back if the broker had nobody to pass it to."""
+        number, message = self._in_flight.popleft()
+        self._wait(lambda: number in self._answers)
+        answer = self._answers.pop(number)
+        if answer.is_failure:
+            raise ConfigError(
+                f"{self._broker.url} refused a message ({answer}): check that this user may "
+                "publish for the site and the source"
+            )
+        self._taken += answer.value != _NO_SUBSCRIBER
+        return message if answer.value == _NO_SUBSCRIBER else None
+
+    def _await_subscriber(self, message: Outgoing) -> None:
+        problem = f"nobody subscribes to {message[0]}, so the broker drops what is sent"
+        if self._patience is not None:
+            raise ConfigError(f"{problem}: check --site, start the daemon once, and send again")
+        log.warning("%s. It is kept until somebody does: check --site, and the daemon", problem)
+        unheard: Outgoing | None = message
+        while unheard:
+            time.sleep(_RESEND_SECONDS)
+            self._publish(unheard)
+            unheard = self._await_oldest()
+        log.warning("somebody subscribes to %s now", message[0])
 
     def _connect(self, protocol: MQTTProtocolVersion) -> ReasonCode:
         broker = self._broker
@@ -121,27 +190,25 @@ class Publisher:
         return True
 
     def _wait(self, done: Callable[[], bool]) -> None:
+        deadline = time.monotonic() + (math.inf if self._patience is None else self._patience)
         with self._changed:
-            while not self._refusal and not done():
-                if not self._changed.wait(self._patience):
+            while not self._changed.wait_for(done, _WAKE_SECONDS):
+                if time.monotonic() > deadline:
                     raise ConfigError(
                         f"{self._broker.url} has not answered for {self._patience:g} s, after "
-                        f"{self._acknowledged} messages: check the broker, its TLS and its limit "
+                        f"{self._taken} messages: check the broker, its TLS and its limit "
                         "on a message's size, and send again (repeats do no harm)"
                     )
-            if self._refusal:
-                raise ConfigError(
-                    f"{self._broker.url} refused a message ({self._refusal}): check that this user "
-                    "may publish for the site and the source"
-                )
 
     def _note_outage(self) -> None:
         if not self._offline:
             log.warning("no connection to %s: trying again", self._broker.url)
         self._offline = True
 
-    def _on_connect(self, _: Any, __: Any, ___: Any, answer: ReasonCode, ____: Any) -> None:
+    def _on_connect(self, _: Any, __: Any, ___: Any, answer: ReasonCode, limits: Any) -> None:
         with self._changed:
+            self._window = min(getattr(limits, "ReceiveMaximum", _WINDOW), _WINDOW)
+            self._largest_packet = getattr(limits, "MaximumPacketSize", math.inf)
             if self._answer is None:
                 self._answer = answer
                 self._changed.notify()
@@ -155,15 +222,7 @@ class Publisher:
         if self._answer is not None and not self._answer.is_failure:
             self._note_outage()
 
-    def _on_publish(self, _: Any, __: Any, ___: Any, answer: ReasonCode, ____: Any) -> None:
-        if answer.value == _NO_SUBSCRIBER and not self._unheard:
-            log.warning(
-                "nobody subscribes to this site, so the broker drops what is sent: check --site, "
-                "start the daemon once, and send again"
-            )
-        self._unheard = answer.value == _NO_SUBSCRIBER
+    def _on_publish(self, _: Any, __: Any, number: int, answer: ReasonCode, ___: Any) -> None:
         with self._changed:
-            if answer.is_failure:
-                self._refusal = str(answer)
-            self._acknowledged += 1
+            self._answers[number] = answer
             self._changed.notify()

@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from monitor.errors import InputError
 from monitor.formats.common.context import ParseContext
@@ -85,7 +85,7 @@ class Follower:
         files = {}
         for followed in self._paths:
             if followed.is_dir():
-                found = [p for p in followed.rglob("*") if "/." not in str(p)[len(str(followed)) :]]
+                found = [p for p in followed.rglob("*") if not is_hidden(p, followed)]
             else:  # as logrotate names them: log, log.1, log-20260301.gz
                 names = (f"{followed.name}.", f"{followed.name}-")
                 found = [followed, *(p for p in _neighbours(followed) if p.name.startswith(names))]
@@ -161,6 +161,10 @@ class Follower:
             sighting.due = SETTLED
         else:
             marks.files[str(path)] = yield from whole_file(document, reading)
+
+
+def is_hidden(path: PurePath, folder: PurePath) -> bool:
+    return any(part.startswith(".") for part in path.relative_to(folder).parts)
 
 
 def _neighbours(path: Path) -> list[Path]:

@@ -1,6 +1,5 @@
 """Keeps a second process off what only one may use. The kernel frees the lock of a dead one."""
 
-import fcntl
 import time
 from pathlib import Path
 from typing import IO
@@ -15,6 +14,10 @@ def acquire(path: Path, *, patience: float = 0.0) -> IO[bytes] | None:
         file = path.open("ab")
     except OSError as error:
         raise InputError(f"cannot write in {path.parent}: {error.strerror}") from None
+    try:
+        import fcntl
+    except ImportError:  # Windows, where no daemon runs that would have to be kept out
+        return file
     deadline = time.monotonic() + patience
     while True:
         try:

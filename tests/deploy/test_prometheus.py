@@ -7,6 +7,7 @@ import yaml
 from tests.deploy.shipped import DEPLOY, moved, succeed
 from tests.system.pit import BASELINE, TOPIC, flat, rounds, site
 from tests.system.servers import (
+    Alertmanager,
     Daemon,
     Process,
     Webhook,
@@ -23,7 +24,7 @@ RULE_TESTS = Path(__file__).with_name("rules.test.yml")
 
 
 class Server(Process):
-    """Prometheus or Alertmanager, on a configuration given as text."""
+    """A server on a configuration given as text."""
 
     def __init__(self, folder, name, configuration, *options):
         super().__init__(folder)
@@ -38,14 +39,6 @@ class Server(Process):
 
     def get(self, path):
         return json.loads(fetch(f"http://{self.address}/api/v1/{path}")[1])["data"]
-
-
-def alertmanager(folder, webhook):
-    receiver = f"- name: duty\n    webhook_configs: [url: 'http://127.0.0.1:{webhook.port}/']"
-    changes = {"- name: duty": receiver, "group_wait: 10s": "group_wait: 0s\n  group_interval: 1s"}
-    options = f"--storage.path={folder}/data", "--cluster.listen-address="
-    text = moved(FOLDER / "alertmanager.yml", changes)
-    return Server(folder, "prometheus-alertmanager", text, *options)
 
 
 def prometheus(folder, daemon, manager):
@@ -79,7 +72,7 @@ def test_from_the_daemon_through_prometheus_and_alertmanager_to_a_person(tmp_pat
         alerts = [alert for message in person.messages for alert in message["alerts"]]
         return [alert for alert in alerts if wanted <= alert["labels"].items()]
 
-    with Webhook() as person, alertmanager(tmp_path / "manager", person) as manager:
+    with Webhook() as person, Alertmanager(tmp_path / "manager", person) as manager:
         settings = f'[[notify]]\nurl = "alertmanager://{manager.address}"\n{site()}'
         settings += '\n[sites.alarms]\nsilent_after = "3h"\n'
         with (

@@ -19,7 +19,7 @@ from pathlib import Path
 import paho.mqtt.client as mqtt
 
 from monitor.daemon.mqtt.ports import ReservedPort
-from tests.deploy.shipped import DAEMON_LOGIN, ROOT, configure_mosquitto
+from tests.deploy.shipped import DAEMON_LOGIN, DEPLOY, ROOT, configure_mosquitto, moved
 
 _OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 _reserved = deque()
@@ -180,8 +180,39 @@ class InfluxDB(Process):
         ]
 
 
+class Alertmanager(Process):
+    """On the configuration that we ship, with a webhook for the people on duty."""
+
+    def __init__(self, folder, people):
+        super().__init__(folder)
+        self.address = f"127.0.0.1:{free_port()}"
+        self.url, self.target = f"http://{self.address}", f"alertmanager://{self.address}"
+        receiver = f"- name: duty\n    webhook_configs: [url: 'http://127.0.0.1:{people.port}/']"
+        changes = {
+            "- name: duty": receiver,
+            "group_wait: 10s": "group_wait: 0s\n  group_interval: 1s",
+            "group_interval: 5s": "group_interval: 200ms",
+        }
+        text = moved(DEPLOY / "prometheus/alertmanager.yml", changes)
+        (self.folder / "alertmanager.yml").write_text(text)
+
+    def start(self):
+        self.spawn(
+            program("prometheus-alertmanager"),
+            f"--config.file={self.folder}/alertmanager.yml",
+            f"--storage.path={self.folder}/data",
+            f"--web.listen-address={self.address}",
+            "--cluster.listen-address=",
+        )
+        self.wait_until(lambda: fetch(f"{self.url}/-/ready")[0] == 200)
+        return self
+
+    def firing(self):
+        return [each["labels"] for each in json.loads(fetch(f"{self.url}/api/v2/alerts")[1])]
+
+
 class Webhook:
-    """Receives POSTs. `answer(path, body)` gives the status, or the status and the headers."""
+    """`answer(path, body)` gives the status, or a tuple that adds headers, and then a body."""
 
     def __init__(self, answer=lambda path, body: 200):
         self.answer = answer
@@ -191,15 +222,20 @@ class Webhook:
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
-                body = self.rfile.read(int(self.headers["Content-Length"]))
+                body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
                 answer = hook.answer(self.path, body)
-                status, headers = answer if isinstance(answer, tuple) else (answer, {})
+                answer = answer if isinstance(answer, tuple) else (answer, {})
+                status, headers, page = (*answer, b"")[:3]
                 if status < 300:
                     hook.requests.append((self.path, self.headers, body))
                 self.send_response(status)
-                for name, value in (headers | {"Content-Length": "0"}).items():
+                for name, value in (headers | {"Content-Length": len(page)}).items():
                     self.send_header(name, value)
                 self.end_headers()
+                self.wfile.write(page)
+
+            def do_GET(self):
+                self.do_POST()
 
             def log_message(self, *_):
                 pass

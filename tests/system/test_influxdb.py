@@ -1,14 +1,19 @@
 """The writer against a real 1.x, and against a stand-in for the answers that 1.6 cannot give."""
 
+from dataclasses import replace
 from email.utils import formatdate
 from time import time
 
+import numpy as np
 import pytest
+from msgspec import structs
 
 from monitor.config.services import InfluxSettings
 from monitor.outputs.delivery import DeliveryError
 from monitor.outputs.influxdb import InfluxWriter
-from monitor.outputs.lines import alert_lines, epoch_lines
+from monitor.outputs.lines import alert_lines, diary_lines, epoch_lines, reading_lines
+from monitor.values.diary import DiaryEntry
+from monitor.values.measurements import Reading
 from tests.store.samples import alert, result
 from tests.system.servers import InfluxDB, Webhook, free_port
 
@@ -143,3 +148,69 @@ def test_version_2_gets_every_line_that_it_will_take(status):
     path, headers, _ = fake.requests[0]
     assert path == "/api/v2/write?bucket=deformon&org=mine&precision=ms"
     assert headers["Authorization"] == "Token secret"
+
+
+def test_readings_the_diary_and_the_expected_band_arrive(server, real):
+    epoch = result()
+    shape = epoch.table.displacement.shape
+    table = replace(epoch.table, expected=np.full(shape, 0.5), expected_sigma=np.full(shape, 0.25))
+    entry = DiaryEntry(time=60, written=90, kind="note", text='Blast, "bench 3"', who="ann")
+    lines = [
+        *epoch_lines(replace(epoch, table=table)),
+        *reading_lines("pit", [Reading(60, "air, north", -3.5)]),
+        *diary_lines("pit", entry),
+        *diary_lines("pit", structs.replace(entry, written=91, text="Rain")),
+    ]
+    assert real.write(lines) == {}
+    point = server.query("SELECT * FROM point_test")[0]
+    assert (point["ex"], point["esz"]) == (0.5, 0.25)
+    assert server.query("SELECT * FROM reading") == [
+        {"time": "1970-01-01T00:01:00Z", "site": "pit", "sensor": "air, north", "value": -3.5}
+    ]
+    assert [row["text"] for row in server.query("SELECT * FROM diary")] == [entry.text, "Rain"]
+
+
+def test_version_2_without_an_org_is_a_fault_of_the_configuration():
+    refusal = b'{"code":"invalid","message":"Please provide either orgID or org"}'
+    asked = []
+    with Webhook(lambda _, body: asked.append(body) or (400, {}, refusal)) as fake:
+        wrong = writer(fake.port, token="secret")
+        for attempt in (wrong.probe, lambda: wrong.write(LINES)):
+            with pytest.raises(DeliveryError, match="give the org") as caught:
+                attempt()
+            assert caught.value.lasting
+    assert len(asked) == 3
+
+
+def test_version_3_refuses_an_empty_write_and_a_bad_line_and_takes_the_rest():
+    def answer(_, body):
+        if not body.strip():
+            return 400, {}, b"incoming write was empty"
+        return (400, {}, b"partial write of line protocol occurred") if b"bad" in body else 204
+
+    with Webhook(answer) as fake:
+        writer(fake.port, token="secret").probe()
+        assert list(writer(fake.port, token="secret").write([*LINES, "bad"])) == ["bad"]
+
+
+@pytest.mark.parametrize(
+    ("status", "words"),
+    [
+        (400, b"partial write: dropped 8 points outside retention policy of duration 24h0m0s"),
+        (422, b"failure writing points: partial write: dropped 8 points outside retention policy"),
+        (500, b"unexpected error: partial write: points beyond retention policy dropped=8"),
+    ],
+)
+def test_history_that_is_too_old_costs_one_request(status, words):
+    asked = []
+    with Webhook(lambda _, body: asked.append(body) or (status, {}, words)) as fake:
+        assert writer(fake.port).write(LINES) == {}
+    assert len(asked) == 1
+
+
+@pytest.mark.parametrize(("status", "complaint"), [(502, "502.*Zugriff"), (200, "a web page")])
+def test_a_proxys_page_in_any_encoding_is_an_error(status, complaint):
+    page = "<html>Zugriff ungültig</html>".encode("cp1252")
+    with Webhook(lambda *_: (status, {}, page)) as fake:  # noqa: SIM117
+        with pytest.raises(DeliveryError, match=complaint):
+            writer(fake.port).write(LINES)

@@ -1,6 +1,11 @@
 import json
 import sys
 
+import pytest
+
+from monitor.config.services import MqttSettings
+from monitor.errors import ConfigError
+from monitor.publishing.client import Publisher
 from tests.formats import samples
 from tests.system.servers import (
     ROOT,
@@ -62,7 +67,7 @@ def test_a_refusal_is_never_taken_for_success(tmp_path):
 
         allowed, wrong_password = attempt("s3cret", "rts1"), attempt("gue55", "rts1")
         wrong_source = attempt("s3cret", "gnss")
-    assert (allowed.returncode, wrong_password.returncode, wrong_source.returncode) == (0, 2, 2)
+    assert (allowed.returncode, wrong_password.returncode, wrong_source.returncode) == (2, 2, 2)
     assert "nobody subscribes" in allowed.stderr
     assert "refused the connection" in wrong_password.stderr
     assert "refused a message" in wrong_source.stderr
@@ -114,3 +119,37 @@ def test_following_survives_an_outage_a_kill_and_a_rotation(daemon, mosquitto, t
         wait_for_records(4)
         assert follower.stop() == 0
     assert [record["z"] for record in exported(running)] == [1.5, 2.5, 3.5, 4.5]
+
+
+def test_following_keeps_what_nobody_subscribes_to(mosquitto, tmp_path):
+    (tmp_path / "log.csv").write_text("time,point,z\n1,A,1.5\n2,A,2.5\n")
+    with Follow(tmp_path / "field", mosquitto.url, tmp_path / "log.csv") as follower:
+        wait_for(lambda: "nobody subscribes" in follower.log)
+        assert not list(follower.folder.rglob("follow-*"))
+        with Client(mosquitto.port, subscribe="deformon/pit/#") as late:
+            (message,) = wait_for(lambda: late.heard)
+        assert [record["z"] for record in json.loads(message.payload)] == [1.5, 2.5]
+        wait_for(lambda: list(follower.folder.rglob("follow-*.json")))
+
+
+def test_the_brokers_limits_on_size_and_on_unanswered_messages_are_kept(tmp_path, monkeypatch):
+    unanswered, publish_one = [], Publisher._publish
+
+    def counting(self, message):
+        publish_one(self, message)
+        unanswered.append(len(self._in_flight))
+
+    monkeypatch.setattr(Publisher, "_publish", counting)
+    records = [{"time": number, "point": "A", "z": 1.0} for number in range(2000)]
+    limits = "max_packet_size 4000\nmax_inflight_messages 3"
+    with (
+        Mosquitto(tmp_path, limits) as broker,
+        Client(broker.port, subscribe="big") as listener,
+        Publisher(MqttSettings(url=broker.url)) as publisher,
+    ):
+        listener.send("ready", [b"the subscription stands once this is acknowledged"])
+        publisher.send([("big", json.dumps(records).encode())])
+        wait_for(lambda: [r for m in listener.heard for r in json.loads(m.payload)] == records)
+        with pytest.raises(ConfigError, match="up to 4,000 bytes"):
+            publisher.send([("big", json.dumps({"points": records}).encode())])
+    assert max(unanswered) == 3

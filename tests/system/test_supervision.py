@@ -7,8 +7,8 @@ import pytest
 
 from monitor.config.load import load_config
 from monitor.daemon.app import Daemon
-from monitor.daemon.delivery.senders import NoticeSender
-from monitor.daemon.supervision import health
+from monitor.daemon.delivery.notices import NoticeSender
+from monitor.daemon.supervision import faults, health
 from monitor.daemon.supervision.scheduler import Scheduler
 from monitor.watch.site import Site
 from tests.system.pit import (
@@ -101,7 +101,7 @@ def test_a_dead_thread_fails_healthz_and_the_watchdog(both, monkeypatch):
 
 def test_a_broker_that_stays_away_is_an_alert_for_every_site(both, mosquitto, webhook, monkeypatch):
     outside, inside = both
-    monkeypatch.setattr(health, "BROKER_PATIENCE", 0.5)
+    monkeypatch.setattr(faults, "BROKER_PATIENCE", 0.5)
     mosquitto.stop()
     wait_for(lambda: sum("no records can arrive" in m["message"] for m in webhook.messages) == 2)
     assert not inside.fatal_problems()  # a restart would not help

@@ -2,6 +2,7 @@
 
 import contextlib
 import sqlite3
+import time
 from collections.abc import Iterable
 
 from monitor.config.services import InfluxSettings
@@ -13,6 +14,7 @@ from monitor.outputs.metrics import Metrics
 from monitor.store import epochs, outbox
 from monitor.store.database import Connection, Database
 from monitor.store.outbox import AlertParcel, EpochParcel, Parcel
+from monitor.values.times import DAY
 
 _PARCELS_AT_ONCE = 200
 _LINES_AT_ONCE = 2000
@@ -25,9 +27,14 @@ class InfluxSender(Sender):
         super().__init__(outbox.INFLUXDB, database, metrics)
         self.trouble = Trouble("InfluxDB takes results again")
         self._writer = InfluxWriter(settings)
+        self._refusal, self._refused_at = "", -DAY
         self._last_written = 0
         self._written: set[int] = set()
         """Rows that a full disk keeps us from deleting."""
+
+    @property
+    def recent_refusal(self) -> str | None:
+        return self._refusal if time.monotonic() < self._refused_at + DAY else None
 
     def work(self) -> None:
         retry = FIRST_RETRY
@@ -79,6 +86,11 @@ class InfluxSender(Sender):
                 outbox.add(db, outbox.REFUSED, (outbox.RefusedLine(*it) for it in refused.items()))
         except sqlite3.OperationalError as error:
             raise DeliveryError(f"lines that InfluxDB refuses cannot be kept ({error})") from None
+        self._refused_at = time.monotonic()
+        self._refusal = (
+            f"InfluxDB refuses some results ({reason}), so the dashboards lack them. Remove the "
+            "cause, and run `deformon rewrite-influxdb`."
+        )
 
 
 def _lines(db: Connection, parcel: Parcel) -> Iterable[str]:

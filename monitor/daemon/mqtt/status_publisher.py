@@ -28,6 +28,7 @@ from monitor.outputs.status import (
     status_topic,
 )
 from monitor.values.alerts import SiteStatus
+from monitor.values.times import MINUTE
 
 CurrentStatus = tuple[SiteStatus, str | None]
 """A status, and the reason why it is not being kept current, if there is one."""
@@ -72,7 +73,9 @@ class StatusPublisher(Service):
         self._retry_at = -math.inf
 
     def speaks_for(self, site: str) -> bool:
-        return site not in self._topics or self._topics[site].other is None
+        """For a minute after a handover both daemons do, so that nothing falls between them."""
+        topic = self._topics.get(site)
+        return not topic or not topic.other or time.monotonic() < topic.sent_at + MINUTE
 
     def work(self) -> None:
         topics = self._topics.values()

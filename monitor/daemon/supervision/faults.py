@@ -30,13 +30,14 @@ def faults_by_site(config: Config, services: Services) -> dict[str, Faults]:
         worker = services.worker(site.name)
         keys = [alert.fault or "" for alert in worker.status.alerts] if worker else []
         faults[site.name] = dict.fromkeys(key for key in keys if key.startswith("notify"))
-        faults[site.name] |= {"influxdb": None, "space": None}
+        faults[site.name] |= dict.fromkeys(("influxdb", "influxdb refusals", "space"))
         if subscriber := services.subscriber:
             faults[site.name] |= subscriber.link.verdict("broker", BROKER_PATIENCE)
             faults[site.name]["session"] = _lost_session(subscriber, site.timezone)
     for influx in services.all(InfluxSender):
         del faults[first]["influxdb"]
         faults[first] |= influx.trouble.verdict("influxdb", DELIVERY_PATIENCE)
+        faults[first]["influxdb refusals"] = influx.recent_refusal
     for sender in services.all(NoticeSender):
         if sender.target_name in config.targets:  # not so in the middle of a reload
             _add_recipients(faults[_site_to_tell(config, sender)], sender)
@@ -66,7 +67,7 @@ def _overdue(recipient: Recipient) -> str | None:
 
 
 def _add_recipients(faults: Faults, sender: NoticeSender) -> None:
-    """An alert for each closed mailbox, and one for all else, which mostly hits the whole target."""
+    """An alert for each closed mailbox, and one for the rest, which tends to fail together."""
     target = f"notify {sender.target_name}"
     texts: dict[str, list[str]] = {}
     for recipient in sender.recipients:
