@@ -36,3 +36,18 @@ def test_an_exchange_takes_many_messages_but_not_all_of_a_backlog(kind, monkeypa
         assert ids == list(range(1, 301))
         client.acknowledge([1, 258])
         assert broker.recv(100) == b"\x40\x02\x00\x01\x40\x02\x01\x02"
+
+
+def test_no_request_has_more_than_eight_filters():
+    class Broker:
+        def __init__(self):
+            self.requests = []
+
+        def subscribe(self, filters):
+            self.requests.append([topic for topic, _ in filters])
+            return 0, len(self.requests)
+
+    broker, filters = Broker(), [f"gateway/{number}" for number in range(17)]
+    subscription = link.Subscription(broker, filters)
+    assert broker.requests == [filters[:8], filters[8:16], filters[16:]]
+    assert [subscription.answer(request, []) for request in (1, 3, 2)] == [False, False, True]

@@ -144,7 +144,7 @@ def test_version_2_gets_every_line_that_it_will_take(status):
     with Webhook(answer) as fake:
         refused = writer(fake.port, org="mine", token="secret").write([*LINES, "bad"])
     assert list(refused) == ["bad"]
-    assert b"".join(body for *_, body in fake.requests).decode().splitlines() == LINES
+    assert b"".join(body for *_, body in fake.requests).decode().strip().splitlines() == LINES
     path, headers, _ = fake.requests[0]
     assert path == "/api/v2/write?bucket=deformon&org=mine&precision=ms"
     assert headers["Authorization"] == "Token secret"

@@ -81,6 +81,7 @@ class NoticeSender(Sender):
                     self.wake()  # for those that have had their turn
                 if recipient.due:
                     self._serve(recipient)
+                self._explain_waiting(recipient)
         self._composed.clear()
         self._write()
 
@@ -127,7 +128,7 @@ class NoticeSender(Sender):
             owed = set().union(*(waiting.addresses for waiting in self._waiting.values()))
             for each in self.recipients if isinstance(errors[-1], LoginError) else [recipient]:
                 if each.address in owed:
-                    self._fail(each, errors[-1])
+                    each.fail(errors[-1])
         elif queues or not recipient.trouble.known:
             recipient.recover()
 
@@ -172,9 +173,10 @@ class NoticeSender(Sender):
             return replace(message, attachments=())
         return message
 
-    def _fail(self, recipient: Recipient, error: DeliveryError) -> None:
-        recipient.fail(error)
-        for waiting in list(self._waiting.values()):
+    def _explain_waiting(self, recipient: Recipient) -> None:
+        """Records a recipient's failure for the messages that were not even tried."""
+        error = recipient.error
+        for waiting in list(self._waiting.values()) if error else ():
             if recipient.address in waiting.addresses - waiting.reasons.keys():
                 self._record(waiting, recipient.address, "failing", str(error), tried=False)
 
