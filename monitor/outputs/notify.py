@@ -73,7 +73,7 @@ class _AppriseTarget:
     def close(self) -> None:
         if child := self._child:
             self._child = None
-            child.kill()
+            child.terminate()
             child.communicate()
 
     def _ask(self, **request: object) -> Any:

@@ -31,9 +31,10 @@ def test_a_closed_mailbox_is_an_alert_to_the_others_and_blinds_nobody(daemon, mo
             wait_for_epoch(outside, BASELINE + 1)
             tried = cli("test-alert", "--config", outside.config)
             assert tried.status == 2
+            refusal = "the mail server answers 550 5.1.1 No such mailbox"
             assert tried.out.splitlines() == [
                 "ok       ann@example.org (mail)",
-                "FAILED   bob@example.org (mail): the mail server answers 550 5.1.1 No such mailbox",
+                f"FAILED   bob@example.org (mail): {refusal}",
             ]
             inbox = server.mailboxes["ann@example.org"]
             wait_for(lambda: len(inbox) == 2)
@@ -74,6 +75,7 @@ def test_a_lost_session_is_an_alert_and_a_retained_position_is_not_fresh(daemon,
     # More filters than some brokers take in one request.
     topics = json.dumps([f"gateway/{number}" for number in range(12)])
     gateway = f'[sites.sources.gnss]\ntopics = {topics}\nfields = {{ time = "$received" }}\n'
+    mosquitto.login = None  # the shipped ACL knows no gateway
     outside = daemon(site() + gateway, broker=mosquitto)
     with Daemon(load_config(outside.config)):
         wait_for(lambda: outside.healthy)
