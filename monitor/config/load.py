@@ -26,11 +26,17 @@ from monitor.errors import ConfigError
 
 class Config(Section):
     mqtt: MqttSettings | None = None
+    """A broker of your own. Without it, the daemon runs the embedded one."""
     broker: BrokerSettings = BrokerSettings()
+    """The embedded broker."""
     influxdb: InfluxSettings | None = None
+    """An InfluxDB to which the results are copied."""
     http: HttpSettings = HttpSettings()
+    """The web page and the API."""
     storage: StorageSettings = Field(default={}, validate_default=True)
+    """Where the daemon keeps its state."""
     notify: list[NotifySettings] = Field(default_factory=list)
+    """Who is told of alerts."""
     heartbeat: HeartbeatSettings | None = None
     """A service elsewhere that notices when the daemon is dead."""
     reports: list[ReportSettings] = Field(default_factory=list)
@@ -38,6 +44,7 @@ class Config(Section):
     letterhead: LetterheadSettings = LetterheadSettings()
     """The firm's name and logo on PDF reports."""
     sites: list[SiteSettings]
+    """The sites to watch."""
 
     def site(self, name: str | None = None) -> SiteSettings:
         """The site of that name, or the only one."""

@@ -18,7 +18,7 @@ UNIX_NAMES = {
     signal: "SIGHUP SIGALRM SIGKILL SIGPIPE SIGUSR1 SIGUSR2 SIGQUIT alarm setitimer pause",
     select: "poll epoll POLLIN",
     socket: "AF_UNIX",
-    os: "fork getuid geteuid getgid killpg setsid fchmod chown statvfs sched_getaffinity mkfifo",
+    os: "fork getuid geteuid getgid killpg setsid fchmod chown sched_getaffinity mkfifo",
 }
 
 

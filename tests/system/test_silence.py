@@ -73,19 +73,18 @@ def test_the_heartbeat_stops_while_nothing_can_arrive(daemon, mosquitto, webhook
 
 def test_a_lost_session_is_an_alert_and_a_retained_position_is_not_fresh(daemon, mosquitto):
     # More filters than some brokers take in one request.
-    topics = json.dumps([f"gateway/{number}" for number in range(12)])
+    topics = json.dumps([f"deformon/gateway/solutions/{number}" for number in range(12)])
     gateway = f'[sites.sources.gnss]\ntopics = {topics}\nfields = {{ time = "$received" }}\n'
-    mosquitto.login = None  # the shipped ACL knows no gateway
     outside = daemon(site() + gateway, broker=mosquitto)
     with Daemon(load_config(outside.config)):
         wait_for(lambda: outside.healthy)
         with Client(mosquitto.port) as client:
-            client.send("gateway/9", [{"point": "A", "z": 1.0}], retain=True)
+            client.send("deformon/gateway/solutions/9", [{"point": "A", "z": 1.0}], retain=True)
         wait_for(lambda: outside.metric("deformon_records_total", outcome="accepted") == 1)
         mosquitto.stop()
         mosquitto.start()
         publish(mosquitto.port, TOPIC, [{"time": label(0), "point": "A", "z": 1.0}])
-        wait_for_epoch(outside, 0)
+        wait_for(lambda: outside.metric("deformon_records_total", outcome="accepted") == 2, 15)
         assert not faults(outside)
 
         mosquitto.stop()
