@@ -73,13 +73,16 @@ def test_the_heartbeat_stops_while_nothing_can_arrive(daemon, mosquitto, webhook
 
 def test_a_lost_session_is_an_alert_and_a_retained_position_is_not_fresh(daemon, mosquitto):
     # More filters than some brokers take in one request.
-    topics = json.dumps([f"deformon/gateway/solutions/{number}" for number in range(12)])
+    topics = json.dumps([f"gateway/{number}" for number in range(12)])
     gateway = f'[sites.sources.gnss]\ntopics = {topics}\nfields = {{ time = "$received" }}\n'
-    outside = daemon(site() + gateway, broker=mosquitto)
+    mosquitto.stop()
+    with (mosquitto.folder / "acl").open("a") as acl:
+        acl.write("user deformon\ntopic read gateway/#\n")
+    outside = daemon(site() + gateway, broker=mosquitto.start())
     with Daemon(load_config(outside.config)):
         wait_for(lambda: outside.healthy)
         with Client(mosquitto.port) as client:
-            client.send("deformon/gateway/solutions/9", [{"point": "A", "z": 1.0}], retain=True)
+            client.send("gateway/9", [{"point": "A", "z": 1.0}], retain=True)
         wait_for(lambda: outside.metric("deformon_records_total", outcome="accepted") == 1)
         mosquitto.stop()
         mosquitto.start()
