@@ -1,6 +1,5 @@
 """The reduction against other people's results."""
 
-import csv
 import json
 from datetime import datetime
 
@@ -9,7 +8,8 @@ import pytest
 from defusedxml import ElementTree
 from pytest import approx
 
-from monitor.formats.files import read_file, read_measurements
+from benchmarks.raw_rounds import against_la_valette
+from monitor.formats.files import read_file
 from monitor.formats.reduced import as_records
 from monitor.geodesy.polar import GON
 from monitor.geodesy.resection import Control, resect
@@ -20,21 +20,8 @@ def seconds(text):
 
 
 def test_la_valette_follows_its_published_records(shared_data):
-    folder, published = shared_data / "la-valette", {}
-    with (folder / "records.csv").open() as file:
-        for row in csv.DictReader(file):
-            if row["time"][:10] in ("2019-12-20", "2019-12-21"):
-                published[row["point"], seconds(row["time"])] = [float(row[a]) for a in "xyz"]
-    differences = {}
-    for record in as_records(read_measurements(sorted(folder.glob("*.gka")))):
-        for time in range(round(record.time) - 1, round(record.time) + 2):
-            if theirs := published.get((record.point, time)):
-                ours = (record.x, record.y, record.z)
-                differences.setdefault(record.point, []).append(np.subtract(ours, theirs))
-    rest = np.vstack([own - np.mean(own, axis=0) for own in differences.values()])
-    rms = np.sqrt((rest**2).sum(axis=1).mean())
-    print(f"{len(rest)} of {len(published)} records, {rms * 1000:.3f} mm RMS")
-    assert len(rest) > 0.98 * len(published) > 1900
+    matched, published, rms = against_la_valette(shared_data / "la-valette")
+    assert matched > 0.98 * published > 1900
     assert rms < 0.0005
 
 
@@ -68,7 +55,6 @@ def test_a_resection_equals_that_of_gnu_gama(shared_data, station):
     known = np.array([points[name] for name in measured])
     pose = resect(Control(np.array(sights), np.array(covariances), known))
     shift = next(o for o in root.find(".//{*}orientation-shifts") if o[0].text == station)
-    print(station, pose.position - points[station], pose.orientation / GON % 400, shift[2].text)
     assert pose.position == approx(points[station], abs=5e-6, rel=0)
     assert pose.orientation / GON % 400 == approx(200 + float(shift[2].text), abs=1e-5)
 

@@ -139,8 +139,17 @@ def test_shots_in_json():
 
 def test_a_sources_axes_and_unit_apply_to_its_shots():
     source = {"axes": "north-east", "unit": "ft"}
-    shots = decode(JSON | {"angle_unit": "deg", "station": [1000, 2000, 0]}, **source)
+    station = {"station_x": 1000, "station_y": 2000, "station_z": 0}
+    shots = decode(JSON | station | {"angle_unit": "deg"}, **source)
     assert place(to_site_frame(shots, site(source))) == approx((615.696, 304.8, 0), abs=1e-5)
+
+
+def test_a_gateways_own_names_for_angles():
+    fields = {"direction": "hz", "zenith": "v"}
+    settings = site({"topics": ["gw/rts"], "fields": fields, "angle_unit": "gon"})
+    payload = json.dumps({"time": START, "point": "P", "hz": 1, "v": 99, "distance": 20}).encode()
+    shots = decode_message(payload, site=settings, source="rts", topic="gw/rts")
+    assert shots == [Shot(START, "P", 1, 99, 20, "rts")]
 
 
 def test_openadms_shots():

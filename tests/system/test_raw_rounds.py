@@ -52,7 +52,7 @@ def test_raw_rounds_reach_the_daemon_and_a_prism_constant_corrects_their_history
         follower.stop()
     wait_for(lambda: len(exported(running)) == 32 * 2 * len(PRISMS))
     shots = exported(running)
-    assert all("zenith" in shot and shot["station_name"] == "S" for shot in shots)
+    assert all("zenith" in shot and shot["station"] == "S" for shot in shots)
     epochs, alerts = replayed(running, shots)
     assert_settles_on(running, epochs)
     assert [epoch["points"] for epoch in epochs] == [len(PRISMS)] * 32

@@ -10,6 +10,7 @@ from monitor.formats.common.checks import quoted
 from monitor.formats.common.context import Item, ParseContext
 from monitor.formats.common.units import unit_named
 from monitor.formats.json import records as jsonl
+from monitor.formats.json import shots
 from monitor.formats.total_stations import openadms
 
 _ESSENTIAL = ("time", "point", "x", "y", "z", "latitude", "longitude")
@@ -78,6 +79,8 @@ def from_gateway(
 def _unmapped(entry: dict[str, Any], settings: SourceSettings) -> dict[str, Any]:
     """A gateway's `source` or `site` means something of its own, and so may an `x` that is used."""
     usable = {*_ESSENTIAL, *jsonl.PRECISION, "quality"}
+    if "zenith" in settings.fields:
+        usable |= set(shots.FIELDS)
     if "latitude" in settings.fields:
         usable -= {"x", "y"}
     return {k: entry[k] for k in usable if k in entry and k not in settings.fields.values()}

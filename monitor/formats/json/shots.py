@@ -30,8 +30,10 @@ class _Spelt(msgspec.Struct):
     ppm: float = 0.0
     pressure: float | None = None
     temperature: float | None = None
-    station_name: str = ""
-    station: tuple[float, float, float] | None = None
+    station: str | int = ""
+    station_x: float | None = None
+    station_y: float | None = None
+    station_z: float | None = None
     instrument_height: float = 0.0
     orientation: float | str = 0.0
     air_constants: tuple[float, float] | None = None
@@ -49,11 +51,14 @@ def is_shot(fields: dict[str, Any]) -> bool:
 
 def to_fields(shot: Shot) -> dict[str, Any]:
     setup = shot.setup or Setup()
+    x, y, z = setup.position or (None, None, None)
     spelt = _Spelt(
         *(shot.direction, shot.zenith, shot.distance, "gon"),
         **{name: getattr(shot, name) for name in _SAME_IN_BOTH},
-        station_name=setup.name,
-        station=setup.position,
+        station=setup.name,
+        station_x=x,
+        station_y=y,
+        station_z=z,
         instrument_height=setup.height,
         orientation=setup.orientation,
         air_constants=setup.air_constants,
@@ -78,8 +83,8 @@ def from_fields(
         raise InputError(f"not a shot with direction, zenith and distance: {error}") from None
     unit = spelt.angle_unit or context.settings_of(source).angle_unit
     setup = Setup(
-        name=spelt.station_name and check_name(spelt.station_name, "station"),
-        position=spelt.station,
+        name=str(spelt.station) and check_name(str(spelt.station), "station"),
+        position=_position(spelt),
         height=spelt.instrument_height,
         orientation=_angle(spelt.orientation, unit) if spelt.orientation else 0.0,
         air_constants=spelt.air_constants,
@@ -92,6 +97,15 @@ def from_fields(
         **{name: getattr(spelt, name) for name in _SAME_IN_BOTH},
     )
     return sound_shots(shot, context)
+
+
+def _position(spelt: _Spelt) -> tuple[float, float, float] | None:
+    x, y, z = spelt.station_x, spelt.station_y, spelt.station_z
+    if x is y is z is None:
+        return None
+    if x is None or y is None or z is None:
+        raise InputError("a station needs station_x, station_y and station_z")
+    return x, y, z
 
 
 def _angle(value: float | str, unit: str | None) -> float:

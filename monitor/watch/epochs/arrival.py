@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 from operator import attrgetter
 
 from monitor.config.site import SiteSettings
-from monitor.values.measurements import Baseline, Measurement, PointSet, Record
+from monitor.values.measurements import Baseline, Measurement, PointSet, Record, Shot
 from monitor.values.times import MINUTE
 from monitor.watch.epochs.solutions import current_records
 
@@ -35,7 +35,7 @@ def points_by_source(measurements: Iterable[Measurement]) -> dict[str, set[str]]
     for source, own in groupby(measurements, attrgetter("source")):
         points = found.setdefault(source, set())
         for one in own:
-            if isinstance(one, Record):
+            if isinstance(one, Record | Shot):
                 points.add(one.point)
             elif isinstance(one, Baseline):
                 points.update((one.start, one.end))
