@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from monitor.config.base import Duration, Model, Positive, Probability, Section, seconds
 from monitor.config.hypothesis import HypothesisSettings
 from monitor.config.limit import AlarmSettings, LimitSettings, ZeroReading, check_limits
+from monitor.config.place import AxisSettings, PictureSettings
 from monitor.config.sensor import SensorSettings
 from monitor.config.source import ProjectedCrs, SourceSettings, TimeZone
 from monitor.values.times import MINUTE, WEEK
@@ -45,6 +46,11 @@ class SiteSettings(Section):
     sensors: dict[str, SensorSettings] = Field(default_factory=dict)
     limits: tuple[LimitSettings, ...] = ()
     zero: dict[str, ZeroReading] = Field(default_factory=dict)
+    # These two change no result. They are left out of a dump, so that no history is redone.
+    pictures: tuple[PictureSettings, ...] = Field(default=(), exclude=True)
+    """Orthophotos and drawings that lie under the plan, the lowest first."""
+    axes: dict[str, AxisSettings] = Field(default_factory=dict, exclude=True)
+    """Named lines, for sections and for reading shifts along and across them."""
     alarms: AlarmSettings = AlarmSettings()
 
     @model_validator(mode="after")

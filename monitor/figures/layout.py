@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.figures import scales
+from monitor.figures.pictures.placing import Bounds
 from monitor.values.results import Floats
-
-ZOOMS = (1, 2, 4, 8)
 
 _SHAPES = {"strip": 2.5, "wide": 1.6, "square": 1.0}
 """Width over height; the stylesheet has the same."""
@@ -28,7 +27,6 @@ class Hull(NamedTuple):
 
 
 class ScaleBar(NamedTuple):
-    zoom: int
     width: float
     label: str
 
@@ -56,6 +54,8 @@ class Sheet:
             self._width = max(across, float(((high - low) * (1, self.aspect)).max()))
         self._middle = (low + high) / 2
         self.places = self._per_cent(flat)
+        half = np.array([self._width, self._width / self.aspect]) / 2
+        self.bounds = Bounds.around(np.array([self._middle - half, self._middle + half]))
 
     def place(self, position: Sequence[float]) -> Place:
         x, y = self._per_cent(np.array(position[:2])).tolist()
@@ -68,18 +68,20 @@ class Sheet:
         heights = [y for _, y in places]
         return Hull(f"M{path}h.001Z", places[0][0], places[-1][0], min(heights), max(heights))
 
-    def scale_bars(self) -> list[ScaleBar]:
-        bars = []
-        for zoom in ZOOMS:
-            metres = scales.round_below(self._width / zoom / 4)
-            length, unit = (metres / 1000, "km") if metres >= 1000 else (metres, "m")
-            width = round(100 * metres * zoom / self._width, 2)
-            bars.append(ScaleBar(zoom, width, f"{scales.plain(length)} {unit}"))
-        return bars
+    def path(self, lines: Iterable[Floats]) -> str:
+        """Those of the lines that touch the sheet."""
+        shown = (line for line in lines if Bounds.around(line).meets(self.bounds))
+        places = (self._per_cent(line).tolist() for line in shown)
+        return "".join("M" + "L".join(f"{x} {y}" for x, y in line) for line in places)
+
+    def scale_bar(self) -> ScaleBar:
+        metres = scales.round_below(self._width / 4)
+        length, unit = (metres / 1000, "km") if metres >= 1000 else (metres, "m")
+        return ScaleBar(round(100 * metres / self._width, 2), f"{scales.plain(length)} {unit}")
 
     def _per_cent(self, flat: Floats) -> Floats:
         share = (flat - self._middle) / self._width * (1, -self.aspect)
-        return np.asarray(50 + 100 * share).round(2)
+        return np.asarray(50 + 100 * share).round(4)
 
 
 def _in_rows(count: int) -> Floats:

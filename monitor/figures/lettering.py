@@ -9,14 +9,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from monitor.figures.layout import ZOOMS, Hull, Place, Sheet
+from monitor.figures.layout import Hull, Place, Sheet
 from monitor.values.results import Floats
 
 _USUAL_WIDTH, _CELL = 680, 6
 _NAME, _CAPTION = (7, 10), (9, 13)
 """The width and the height of a letter."""
-_ALL_NAMED = 40
-"""With more points, names wait for the first magnification."""
+_ALL_NAMED = 60
 _WORSE_THAN_A_POINT = 10
 
 Cells = set[tuple[int, int]]
@@ -30,8 +29,6 @@ class Spot(NamedTuple):
     dx: int
     dy: int
     anchor: Anchor
-    zoom: int = 1
-    """From which magnification on there is room."""
 
 
 _CORNERS: tuple[tuple[int, int, Anchor], ...] = (
@@ -55,28 +52,25 @@ class Lettering:
         drawing = Cells()
         for row in self._drawn if blocks else ():
             west, south, east, north = self._reach[row].tolist()
-            drawing |= self._cells(self._places[row], 1, -west, -north, east, south)
+            drawing |= self._cells(self._places[row], -west, -north, east, south)
         return [self._caption(hull, text, drawing) for hull, text in blocks]
 
     def names(
         self, rows: Sequence[int], names: Sequence[str], vital: Iterable[int]
     ) -> dict[int, Spot]:
-        """For the rows that find room. The `vital` ones do not wait for a magnification."""
+        """For the rows that find room. On a crowded plan, only for the `vital` ones."""
         found: dict[int, Spot] = {}
-        for zoom in ZOOMS:
-            taken = self._words.copy() if zoom == 1 else Cells()
-            for row in self._drawn:
-                taken |= self._cells(self._places[row], zoom, -1, -1, 1, 1)
-            for row, spot in found.items():
-                taken |= self._covered(spot._replace(zoom=zoom), names[row], _NAME)
-            for row in vital if zoom == 1 and len(rows) > _ALL_NAMED else rows:
-                for corner in _CORNERS if row not in found else ():
-                    spot = Spot(self._places[row], *corner, zoom)
-                    cells = self._covered(spot, names[row], _NAME)
-                    if taken.isdisjoint(cells) and not self._outside(cells, zoom):
-                        found[row] = spot
-                        taken |= cells
-                        break
+        taken = self._words.copy()
+        for row in self._drawn:
+            taken |= self._cells(self._places[row], -1, -1, 1, 1)
+        for row in vital if len(rows) > _ALL_NAMED else rows:
+            for corner in _CORNERS:
+                spot = Spot(self._places[row], *corner)
+                cells = self._covered(spot, names[row], _NAME)
+                if taken.isdisjoint(cells) and not self._outside(cells):
+                    found[row] = spot
+                    taken |= cells
+                    break
         return found
 
     def _caption(self, hull: Hull, text: str, drawing: Cells) -> Spot:
@@ -90,7 +84,7 @@ class Lettering:
 
         def harm(spot: Spot) -> int:
             cells = self._covered(spot, text, _CAPTION)
-            unreadable = len(cells & self._words) + self._outside(cells, 1)
+            unreadable = len(cells & self._words) + self._outside(cells)
             return _WORSE_THAN_A_POINT * unreadable + len(cells & drawing)
 
         best = min(sides, key=harm)
@@ -100,16 +94,14 @@ class Lettering:
     def _covered(self, spot: Spot, text: str, letter: tuple[int, int]) -> Cells:
         width = min(len(text) * letter[0], _USUAL_WIDTH)
         left = spot.dx - width * {"start": 0, "middle": 0.5, "end": 1}[spot.anchor]
-        return self._cells(spot.place, spot.zoom, left, spot.dy - letter[1], left + width, spot.dy)
+        return self._cells(spot.place, left, spot.dy - letter[1], left + width, spot.dy)
 
-    def _cells(
-        self, place: Place, zoom: int, left: float, top: float, right: float, bottom: float
-    ) -> Cells:
-        x, y = place[0] * zoom * self._size[0] / 100, place[1] * zoom * self._size[1] / 100
+    def _cells(self, place: Place, left: float, top: float, right: float, bottom: float) -> Cells:
+        x, y = place[0] * self._size[0] / 100, place[1] * self._size[1] / 100
         across = range(int((x + left) // _CELL), int((x + right) // _CELL) + 1)
         down = range(int((y + top) // _CELL), int((y + bottom) // _CELL) + 1)
         return set(product(across, down))
 
-    def _outside(self, cells: Cells, zoom: int) -> int:
-        columns, rows = (zoom * length // _CELL for length in self._size)
+    def _outside(self, cells: Cells) -> int:
+        columns, rows = (length // _CELL for length in self._size)
         return sum(not (0 <= column < columns and 0 <= row < rows) for column, row in cells)

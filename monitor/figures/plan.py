@@ -1,5 +1,6 @@
 """The site from above: points, arrows, ellipses, blocks and instruments."""
 
+import base64
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from markupsafe import Markup
 
 from monitor.figures import layout, scales
 from monitor.figures.lettering import Lettering, Spot
+from monitor.figures.pictures.site import Pictures
 from monitor.figures.rendering import render
 from monitor.values.results import Floats
 
@@ -35,6 +37,7 @@ _SHORTEST_ARROW = 5.0
 _LONGEST_HALF_AXIS = 28.0
 _CROWDED = 400
 _MOST_LOST_NAMED = 10
+_PICTURE_WIDTH = 1400  # pixels
 
 
 class Outline(NamedTuple):
@@ -71,9 +74,15 @@ class Plan:
     """For each point, the 3×3 matrix of an ellipse around it, at the scale of the arrows."""
     region_label: str = ""
     labels: dict[PointState, str] = field(default_factory=STATES.copy)
+    axes: dict[str, Floats] = field(default_factory=dict)
+    """Named lines, each as the east and north of its corners."""
+    pictures: Pictures | None = None
 
-    def draw(self, link: Callable[[str], str] | None = None) -> Markup:
-        full_arrow = self._full_arrow()
+    def draw(
+        self, link: Callable[[str], str] | None = None, full_arrow: float | None = None
+    ) -> Markup:
+        """`full_arrow` holds the arrows' scale, so that plans of several epochs compare."""
+        full_arrow = full_arrow or self.full_arrow()
         pixels = _LONGEST_ARROW / full_arrow
         reach = self._reach(pixels)
         sheet = layout.Sheet(self.position, reach, list(self.instruments.values()))
@@ -93,6 +102,7 @@ class Plan:
             plan=self,
             sheet=sheet,
             marks=marks,
+            images=self._images(sheet),
             link=link,
             crowded=len(marks) > _CROWDED,
             outlines=[(*one, caption) for one, caption in zip(hulls, captions, strict=True)],
@@ -104,7 +114,7 @@ class Plan:
             unplaced=[self.names[row] for row in np.flatnonzero(~placed).tolist()],
         )
 
-    def _full_arrow(self) -> float:
+    def full_arrow(self) -> float:
         """The shift of the longest arrow. A bad shot does not shrink those that matter."""
         sizes = np.fmax(np.hypot(*self.shift[:, :2].T), np.abs(self.shift[:, 2]))
         moving = np.array([state in MOVED for state in self.states], dtype=bool)
@@ -114,6 +124,12 @@ class Plan:
             widest = math.sqrt(np.median(np.nan_to_num(np.einsum("nii->ni", self.regions)).max(1)))
             least = widest * _LONGEST_ARROW / _LONGEST_HALF_AXIS
         return max(float(sizes.max(initial=0.0)), least, 1e-4)
+
+    def _images(self, sheet: layout.Sheet) -> list[str]:
+        """What the sheet shows of each orthophoto, as an address that holds it."""
+        rasters = self.pictures.rasters if self.pictures else ()
+        excerpts = (raster.excerpt(sheet.bounds, _PICTURE_WIDTH) for raster in rasters)
+        return [f"data:image/jpeg;base64,{base64.b64encode(one).decode()}" for one in excerpts]
 
     def _reach(self, pixels: float) -> Floats:
         east, north, up = np.nan_to_num(self.shift * pixels).T

@@ -11,6 +11,8 @@ import numpy as np
 
 from monitor.config.site import SiteSettings
 from monitor.figures import words
+from monitor.figures.axes import declared_axes
+from monitor.figures.pictures.site import Pictures
 from monitor.figures.plan import STATES, Outline, Plan, PointState
 from monitor.geodesy.arrays import unit
 from monitor.values.alerts import MOVEMENT, AlertEvent, Forecast
@@ -153,7 +155,7 @@ class Scene:
             key=lambda row: (rank.get(row.state, 4), -row.length if row.length > 0 else 0.0),
         )
 
-    def plan(self, link: Callable[[Block], str] | None = None) -> Plan:
+    def plan(self, link: Callable[[Block], str] | None = None, pictures: Pictures | None = None) -> Plan:
         table, shift = self.epoch.table, self.epoch.table.displacement.copy()
         outlines = []
         for block in self.blocks:
@@ -166,11 +168,13 @@ class Scene:
         return Plan(
             *(table.names, self.states, table.position, shift, noise, outlines, self._stations()),
             labels=self._labels,
+            axes={one.name: one.corners for one in declared_axes(self.settings, table)},
+            pictures=pictures,
         )
 
     @cached_property
     def _labels(self) -> dict[PointState, str]:
-        return {**STATES, "still": "Steady"} if self.settings.expect == "steady" else STATES
+        return {**STATES, "still": "As expected"} if self.settings.expect != "still" else STATES
 
     def _stations(self) -> dict[str, Sequence[float]]:
         """Where the analysis has placed them: a source's own frame need not be the site's."""

@@ -85,4 +85,4 @@ def test_the_captions_of_blocks_in_one_place_go_to_different_sides():
 
 def test_close_neighbours_are_named_on_different_sides():
     drawing = plan_of([*SQUARE, [50.5, 50, 0]])
-    assert len(set(re.findall(r'name from-1 \w+" (x=".*?" y=".*?")>P[45]<', drawing))) == 2
+    assert len(set(re.findall(r'name \w+" (x=".*?" y=".*?")>P[45]<', drawing))) == 2

@@ -9,6 +9,7 @@ from functools import cache, lru_cache
 import numpy as np
 from msgspec.structs import replace
 from pyproj import CRS, Geod, Transformer
+from pyproj.exceptions import CRSError
 
 from monitor.errors import InputError
 from monitor.formats.common.checks import quoted
@@ -100,3 +101,21 @@ def reproject(source: str | None, site: str | None, record: Record) -> tuple[Rec
     moved = replace(record, x=x, y=y, z=None if record.z is None else z)
     nearby = np.round(position, 4 if is_geodetic(source) else -1)
     return replace(moved, frame=None if site else "ecef"), convert.jacobian(*nearby.tolist())
+
+
+def onto_grid(places: Array, source: str, site: str | None) -> Array:
+    """East and north in metres, for rows of x and y in the order that maps and GIS files use."""
+    try:
+        own = _crs(source)
+    except CRSError:
+        raise InputError(f"its coordinate system {source} is not known: give its `crs`") from None
+    if site is None and not own.is_projected:
+        raise InputError("it is in degrees: give the site a `crs`, or `match` two points")
+    geodetic, target = own.geodetic_crs or own, site or source
+    angles = Transformer.from_crs(own, geodetic, always_xy=True).transform(*places.T)
+    if geodetic.axis_info[0].direction == "north":
+        angles = angles[::-1]
+    grid = np.column_stack(Transformer.from_crs(geodetic, _crs(target)).transform(*angles))
+    if not np.isfinite(grid).all():
+        raise InputError(f"its coordinates are not valid in {source}: give its `crs`")
+    return np.asarray(grid @ np.linalg.inv(_to_own_axes(target)[:2, :2]).T)

@@ -1,0 +1,1 @@
+"""The site's own pictures under the plan: orthophotos, scans and drawings."""
