@@ -44,11 +44,11 @@ def read_surveys(db: Connection, site: str, table: PointTable, period: Period) -
     surveys = []
     for last in dict.fromkeys((np.searchsorted(times, wanted, "right") - 1).clip(0).tolist()):
         displacement = np.full((len(rows), 3), np.nan)
-        for time in times[max(last - _LOOK_BACK, 0) : last + 1]:
-            if epoch := epochs.get(db, site, time):
-                own = np.array([rows.get(name, -1) for name in epoch.table.names], dtype=int)
-                seen = epoch.table.seen & (own >= 0)
-                displacement[own[seen]] = epoch.table.displacement[seen]
+        since, until = times[max(last - _LOOK_BACK, 0)], math.nextafter(times[last], math.inf)
+        for epoch in epochs.results(db, site, since, until):
+            own = np.array([rows.get(name, -1) for name in epoch.table.names], dtype=int)
+            seen = epoch.table.seen & (own >= 0)
+            displacement[own[seen]] = epoch.table.displacement[seen]
         surveys.append(Survey(times[last], displacement))
     return surveys
 

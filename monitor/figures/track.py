@@ -1,14 +1,15 @@
 """The history of a point, or of a block as the mean of its points."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
 from monitor.figures.scene import lengths
 from monitor.store import epochs
 from monitor.store.database import Connection
-from monitor.values.results import Floats
+from monitor.values.results import Cause, Floats
 
 _FEWEST_MEMBERS, _MOST_MEMBERS, _MOST_READINGS = 4, 24, 60_000
 """A block is drawn from as many of its points as keep a year of it quick."""
@@ -26,6 +27,9 @@ class Track:
     """The largest displacement of any one point."""
     velocity: Floats
     velocity_sigma: Floats
+    expected: Floats
+    expected_sigma: Floats
+    explained: dict[Cause, Floats]
 
 
 def read_track(
@@ -40,22 +44,33 @@ def read_track(
     histories += [epochs.point_history(db, site, points[pick], since, until) for pick in picks[1:]]
     time = np.unique(np.concatenate([history.time for history in histories]))
 
-    def stacked(column: str) -> Floats:
+    def stacked(column: Callable[[epochs.PointHistory], Floats | float]) -> Floats:
         values = np.full((len(histories), len(time), 3), np.nan)
         for own, history in zip(values, histories, strict=True):
-            own[np.searchsorted(time, history.time)] = getattr(history, column)
+            own[np.searchsorted(time, history.time)] = column(history)
         return values
 
-    displacement = stacked("displacement")
+    def steady(values: Floats) -> Floats:
+        return np.column_stack([_steady_mean(time, values[..., axis]) for axis in range(3)])
+
+    def part(cause: Cause) -> Floats:
+        return steady(stacked(lambda history: history.explained.get(cause, np.nan)))
+
+    each = stacked(attrgetter("displacement"))
+    displacement = steady(each)
+    causes = dict.fromkeys(cause for history in histories for cause in history.explained)
     return Track(
         points=points,
         drawn=len(picks),
         time=time,
-        displacement=np.column_stack([_steady_mean(time, displacement[..., i]) for i in range(3)]),
-        sigma=_mean(stacked("sigma")),
-        furthest=np.fmax.reduce(lengths(displacement), axis=0),
-        velocity=_mean(stacked("velocity")),
-        velocity_sigma=_mean(stacked("velocity_sigma")),
+        displacement=displacement,
+        sigma=_mean(stacked(attrgetter("sigma"))),
+        furthest=np.fmax.reduce(lengths(each), axis=0),
+        velocity=_mean(stacked(attrgetter("velocity"))),
+        velocity_sigma=_mean(stacked(attrgetter("velocity_sigma"))),
+        expected=displacement - _mean(each - stacked(attrgetter("expected"))),
+        expected_sigma=_mean(stacked(attrgetter("expected_sigma"))),
+        explained={cause: part(cause) for cause in causes},
     )
 
 

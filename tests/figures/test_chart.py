@@ -119,7 +119,8 @@ def test_inverse_velocity_points_at_the_forecast():
     speed, way = 0.05 * DAY / (failure - time), np.array([0.6, NAN, -0.8])
     noise = np.full((9, 3), 1e-4)
     shifts = np.outer(speed.cumsum(), way)
-    track = Track(["A"], 1, time, shifts, noise, speed.cumsum(), np.outer(speed, way), noise)
+    motion = speed.cumsum(), np.outer(speed, way), noise
+    track = Track(["A"], 1, time, shifts, noise, *motion, shifts, noise, {})
     forecast = Forecast(failure, failure - DAY / 2, failure + DAY)
     *_, velocity, inverse = track_charts(track, (0, time[-1]), [], forecast)
     assert velocity.lines[0].values[-1] == pytest.approx(25)
