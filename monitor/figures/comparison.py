@@ -51,7 +51,10 @@ def overlaid_charts(quantities: Sequence[Quantity], period: Period) -> list[Char
 
 
 def _chart(left: Quantity, right: Quantity | None, period: Period) -> Chart:
-    lines = [*left.lines, *(line._replace(on_the_right=True) for line in (right.lines if right else ()))]
+    lines = [
+        *left.lines,
+        *(line._replace(on_the_right=True) for line in (right.lines if right else ())),
+    ]
     lines = [
         line._replace(style=f"n{number % _COLOURS}{' sensor' * line.on_the_right}")
         for number, line in enumerate(lines)

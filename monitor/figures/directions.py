@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.figures.axes import Axis
-from monitor.values.results import Floats
 from monitor.figures.words import described_way
+from monitor.values.results import Floats
 
 _COMPASS = ("East", "North", "Up")
 
@@ -57,7 +57,9 @@ def main_direction(displacement: Floats) -> Direction:
     way = np.eye(3)[2]
     if len(known):
         # One shot at the wrong prism must not set the direction.
-        smooth = np.median([known[:-2], known[1:-1], known[2:]], axis=0) if len(known) > 2 else known
+        smooth = (
+            np.median([known[:-2], known[1:-1], known[2:]], axis=0) if len(known) > 2 else known
+        )
         longest = np.linalg.eigh(smooth.T @ smooth)[1][:, -1]
         way = np.zeros(3)
         way[measured] = -longest if (smooth @ longest).sum() < 0 else longest

@@ -2,9 +2,9 @@
 
 import base64
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from markupsafe import Markup
@@ -81,7 +81,10 @@ class Plan:
     def draw(
         self, link: Callable[[str], str] | None = None, full_arrow: float | None = None
     ) -> Markup:
-        """`full_arrow` holds the arrows' scale, so that plans of several epochs compare."""
+        return render("figures/plan.html", link=link, **self.arrange(full_arrow))
+
+    def arrange(self, full_arrow: float | None = None) -> dict[str, Any]:
+        """What a template draws. `full_arrow` holds the arrows' scale, so that epochs compare."""
         full_arrow = full_arrow or self.full_arrow()
         pixels = _LONGEST_ARROW / full_arrow
         reach = self._reach(pixels)
@@ -97,21 +100,33 @@ class Plan:
         labels = lettering.names(rows, self.names, vital=lost[:_MOST_LOST_NAMED])
         marks = [self._mark(row, sheet, labels.get(row), pixels) for row in reversed(rows)]
         key = scales.round_below(full_arrow)
-        return render(
-            "figures/plan.html",
-            plan=self,
-            sheet=sheet,
-            marks=marks,
-            images=self._images(sheet),
-            link=link,
-            crowded=len(marks) > _CROWDED,
-            outlines=[(*one, caption) for one, caption in zip(hulls, captions, strict=True)],
-            instruments=[(name, sheet.place(at)) for name, at in self.instruments.items()],
-            legend={state: self.labels[state] for state in STATES if state in self.states},
-            key_label=f"{scales.plain(1000 * key)} mm",
-            key_arrow=_arrow(key * pixels, 0.0),
-            key_width=key * pixels,
-            unplaced=[self.names[row] for row in np.flatnonzero(~placed).tolist()],
+        return {
+            "plan": self,
+            "sheet": sheet,
+            "marks": marks,
+            "images": self._images(sheet),
+            "crowded": len(marks) > _CROWDED,
+            "outlines": [(*one, caption) for one, caption in zip(hulls, captions, strict=True)],
+            "instruments": [(name, sheet.place(at)) for name, at in self.instruments.items()],
+            "legend": {state: self.labels[state] for state in STATES if state in self.states},
+            "key_label": f"{scales.plain(1000 * key)} mm",
+            "key_arrow": _arrow(key * pixels, 0.0),
+            "key_width": key * pixels,
+            "unplaced": [self.names[row] for row in np.flatnonzero(~placed).tolist()],
+        }
+
+    def only(self, names: Collection[str], axes: dict[str, Floats]) -> "Plan":
+        """Some of its points, without blocks and instruments."""
+        rows = np.flatnonzero(np.isin(self.names, list(names))).tolist()
+        return replace(
+            self,
+            names=[self.names[row] for row in rows],
+            states=[self.states[row] for row in rows],
+            position=self.position[rows],
+            shift=self.shift[rows],
+            outlines=(),
+            instruments={},
+            axes=axes,
         )
 
     def full_arrow(self) -> float:

@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, PrefixLoader, StrictUndefined
 from markupsafe import Markup
 
 from monitor.figures import words
-from monitor.values.times import readable_duration, readable_time
+from monitor.values.times import local_time, readable_duration, readable_time
 from monitor.values.words import count
 from monitor.watch.wording import listed
 
@@ -26,6 +26,7 @@ def _environment(zone: str) -> Environment:
         auto_reload=False,
     )
     environment.filters.update(
+        clock=lambda time: f"{local_time(time, zone):%Y-%m-%dT%H:%M}",
         count=count,
         duration=readable_duration,
         listed=listed,

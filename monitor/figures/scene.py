@@ -155,7 +155,9 @@ class Scene:
             key=lambda row: (rank.get(row.state, 4), -row.length if row.length > 0 else 0.0),
         )
 
-    def plan(self, link: Callable[[Block], str] | None = None, pictures: Pictures | None = None) -> Plan:
+    def plan(
+        self, link: Callable[[Block], str] | None = None, pictures: Pictures | None = None
+    ) -> Plan:
         table, shift = self.epoch.table, self.epoch.table.displacement.copy()
         outlines = []
         for block in self.blocks:

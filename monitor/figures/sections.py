@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.figures import words
 from monitor.figures.axes import Axis, Located
-from monitor.figures.chart import Chart, Line, Period
+from monitor.figures.chart import Chart, Line
 from monitor.figures.track_charts import MM
 from monitor.store import epochs
 from monitor.store.database import Connection
@@ -30,12 +30,14 @@ class Survey(NamedTuple):
     """A row for each point of the site's newest table."""
 
 
-def read_surveys(db: Connection, site: str, table: PointTable, period: Period) -> list[Survey]:
+def read_surveys(
+    db: Connection, site: str, table: PointTable, since: float, until: float
+) -> list[Survey]:
     """A few epochs of the period, the newest first.
 
     They are whole days apart if there is room, so that the daily cycle does not separate them.
     """
-    times = [one.time for one in epochs.overview(db, site, period[0], math.nextafter(period[1], math.inf))]
+    times = [one.time for one in epochs.overview(db, site, since, until)]
     if not times:
         return []
     step = (times[-1] - times[0]) / (_DATES - 1)
@@ -44,8 +46,8 @@ def read_surveys(db: Connection, site: str, table: PointTable, period: Period) -
     surveys = []
     for last in dict.fromkeys((np.searchsorted(times, wanted, "right") - 1).clip(0).tolist()):
         displacement = np.full((len(rows), 3), np.nan)
-        since, until = times[max(last - _LOOK_BACK, 0)], math.nextafter(times[last], math.inf)
-        for epoch in epochs.results(db, site, since, until):
+        window = times[max(last - _LOOK_BACK, 0)], math.nextafter(times[last], math.inf)
+        for epoch in epochs.results(db, site, *window):
             own = np.array([rows.get(name, -1) for name in epoch.table.names], dtype=int)
             seen = epoch.table.seen & (own >= 0)
             displacement[own[seen]] = epoch.table.displacement[seen]

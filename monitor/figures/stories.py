@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from monitor.values.alerts import AlertEvent
+from monitor.values.deliveries import Delivery
 
 KINDS = {
     "deformation": "Movement",
@@ -28,6 +29,24 @@ def kind_label(kind: str) -> str:
 class Step(NamedTuple):
     time: float
     text: str
+
+
+class Recipient(NamedTuple):
+    name: str
+    told: float | None
+    """When the last notice that got through was delivered."""
+    undelivered: Delivery | None
+    """The newest notice, if it has not got through."""
+
+
+def recipients(deliveries: Iterable[Delivery]) -> list[Recipient]:
+    """How it stands with each recipient of an alert, from its deliveries in order of age."""
+    found: dict[str, Recipient] = {}
+    for one in deliveries:
+        before = found.get(one.recipient, Recipient(one.recipient, None, None))
+        undelivered = None if one.outcome == "delivered" else one
+        found[one.recipient] = Recipient(one.recipient, one.delivered or before.told, undelivered)
+    return list(found.values())
 
 
 @dataclass

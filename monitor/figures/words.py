@@ -8,7 +8,7 @@ import numpy as np
 from monitor.values.results import Floats
 from monitor.values.times import DAY, MINUTE, YEAR, readable_time
 from monitor.values.words import compass
-from monitor.watch.wording import millimetres
+from monitor.watch.wording import described_shift, millimetres
 
 UNKNOWN = "–"
 
@@ -44,6 +44,11 @@ def pace(metres_a_day: float) -> str:
     if metres_a_day < _CREEP:
         return f"{millimetres(metres_a_day * YEAR / DAY)} a year"
     return f"{millimetres(metres_a_day)} a day"
+
+
+def described_way(way: Floats) -> str:
+    """Such as `north-east and down`."""
+    return described_shift(way, (0, 1, 2)).partition(" mm ")[2]
 
 
 def to_the_minute(time: float, zone: str = "UTC") -> str:

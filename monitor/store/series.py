@@ -45,6 +45,16 @@ def readings(
     return Readings(*np.array(rows.fetchall(), dtype=np.float64).reshape(-1, 2).T)
 
 
+def sensors(db: Connection, site: str) -> list[str]:
+    """The names of those that have readings, declared or not."""
+    names: list[str] = []
+    # Each step seeks the next name, where DISTINCT would read every reading.
+    query = "SELECT min(sensor) FROM readings WHERE site = ? AND sensor > ?"
+    while name := db.execute(query, (site, names[-1] if names else "")).fetchone()[0]:
+        names.append(name)
+    return names
+
+
 def first_time(db: Connection, site: str) -> float | None:
     (time,) = db.execute("SELECT min(time) FROM epochs WHERE site = ?", (site,)).fetchone()
     return None if time is None else float(time)

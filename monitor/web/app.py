@@ -9,7 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from monitor.config.http import HttpSettings
 from monitor.errors import InputError
-from monitor.web import api, downloads, forms, pages
+from monitor.web import api, downloads, history, pages, place
 from monitor.web.access import routes as account_routes
 from monitor.web.access.guard import Guard
 from monitor.web.access.passwords import TooManyGuessesError
@@ -32,8 +32,9 @@ def create_app(backend: Backend, settings: HttpSettings) -> Starlette:
     return Starlette(
         routes=[
             *api.ROUTES,
-            *forms.ROUTES,
             *pages.ROUTES,
+            *place.ROUTES,
+            *history.ROUTES,
             *downloads.ROUTES,
             *account_routes.ROUTES,
             *work_pages.ROUTES,

@@ -1,7 +1,6 @@
 """What the page's forms share. A script sends each as JSON to a route that programs can use too."""
 
 from collections.abc import Callable
-from importlib.resources import files
 from typing import Annotated, TypeVar
 
 import msgspec
@@ -40,14 +39,3 @@ async def _read(request: Request, form: type[Form]) -> Form:
     except (msgspec.DecodeError, UnicodeError) as error:
         fields = ", ".join(f'"{name}"' for name in form.__struct_fields__)
         raise InputError(f"{error}: send JSON with the fields {fields}") from None
-
-
-def _asset(name: str, media_type: str) -> Route:
-    def endpoint(_: Request) -> Response:
-        content = (files("monitor.web") / "static" / name).read_bytes()
-        return Response(content, media_type=media_type)
-
-    return Route(f"/static/{name}", endpoint)
-
-
-ROUTES = [_asset("forms.js", "text/javascript"), _asset("forms.css", "text/css")]

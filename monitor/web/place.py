@@ -64,17 +64,19 @@ def _past_plan(request: Request) -> Response:
         retired = series.retired(visit.db, visit.site, until)
         scene = Scene(visit.verdict.settings, epoch, still_open, retired=retired)
         plan = scene.plan().draw(visit.point_link, _length(visit, "arrow"))
-        return HTMLResponse(render("web/plan.html", visit.zone, visit=visit, scene=scene, plan=plan))
+        return HTMLResponse(
+            render("web/plan.html", visit.zone, visit=visit, scene=scene, plan=plan)
+        )
 
 
-def _pictures_for(request: Request) -> tuple[Visit, Pictures]:
+def _pictures_for(request: Request) -> Pictures:
     with visiting(request) as visit:
         table = visit.scene.epoch.table
-    return visit, pictures_of(visit.verdict.settings, table)
+    return pictures_of(visit.verdict.settings, table)
 
 
 def _pictures(request: Request) -> Response:
-    visit, pictures = _pictures_for(request)
+    pictures = _pictures_for(request)
     rasters = [
         {"url": f"{request.path_params['site']}/pictures/{_name(one.webp)}", "bounds": one.bounds}
         for one in pictures.rasters
@@ -84,7 +86,7 @@ def _pictures(request: Request) -> Response:
 
 
 def _raster(request: Request) -> Response:
-    for raster in _pictures_for(request)[1].rasters:
+    for raster in _pictures_for(request).rasters:
         if _name(raster.webp) == request.path_params["name"]:
             lasting = {"Cache-Control": f"private, max-age={WEEK:.0f}"}
             return Response(raster.webp, headers=lasting, media_type="image/webp")

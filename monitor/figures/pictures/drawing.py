@@ -39,7 +39,9 @@ def read_drawing(path: Path, placing: Placing) -> Drawing:
         shrinking = math.cos(math.radians(corners[:, 1].mean())) if in_degrees else 1.0
         placed = placing.by_matches(corners, axes=(shrinking, 1.0))
     else:
-        placed = placing.by_coordinates(corners, crs or (_LONGITUDE_LATITUDE if in_degrees else None))
+        placed = placing.by_coordinates(
+            corners, crs or (_LONGITUDE_LATITUDE if in_degrees else None)
+        )
     ends = np.cumsum([len(line) for line in lines])[:-1]
     return Drawing(Bounds.around(placed), np.split(placed, ends))
 
@@ -59,7 +61,9 @@ def _read_dxf(path: Path) -> list[Floats]:
     try:
         document, _ = recover.readfile(path)
         hidden = {
-            layer.dxf.name.lower() for layer in document.layers if layer.is_off() or layer.is_frozen()
+            layer.dxf.name.lower()
+            for layer in document.layers
+            if layer.is_off() or layer.is_frozen()
         }
         entities = list(disassemble.recursive_decompose(document.modelspace()))
     except (DXFError, ValueError) as error:

@@ -32,7 +32,9 @@ class Raster(NamedTuple):
         """A JPEG of what lies within these bounds, on white."""
         with Image.open(io.BytesIO(self.webp)) as image:
             own = self.bounds
-            corners = np.array([[own.west, own.north], [own.east, own.north], [own.west, own.south]])
+            corners = np.array(
+                [[own.west, own.north], [own.east, own.north], [own.west, own.south]]
+            )
             part = _north_up(image.convert("RGBA"), corners, bounds, bounds.size[0] / width)
         paper = Image.alpha_composite(Image.new("RGBA", part.size, "white"), part)
         return _encoded(paper.convert("RGB"), "JPEG")

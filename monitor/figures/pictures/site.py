@@ -82,4 +82,6 @@ def _on_the_site(match: Match, table: PointTable) -> Pair:
 
 
 def _middle(bounds: Bounds) -> str:
-    return f"east {(bounds.west + bounds.east) / 2:.0f}, north {(bounds.south + bounds.north) / 2:.0f}"
+    return (
+        f"east {(bounds.west + bounds.east) / 2:.0f}, north {(bounds.south + bounds.north) / 2:.0f}"
+    )
