@@ -15,6 +15,7 @@ from monitor.simulation.pit import DATA_SHEET_ONLY, Pit
 from monitor.store import alerts, epochs, journal, requests
 from monitor.store.database import Database
 from monitor.values.alerts import AlertEvent
+from monitor.values.measurements import Reading
 from monitor.values.results import EpochResult
 from monitor.values.times import HOUR
 from monitor.watch.site import Site
@@ -85,6 +86,9 @@ class Stage:
     def feed(self, name, records):
         site = self.sites[name]
         with self._lock:
+            with self.database.writing() as db:
+                readings = [one for one in records if isinstance(one, Reading)]
+                journal.add_measurements(db, name, time.time(), readings)
             for moment, batch in groupby(records, lambda record: record.time):
                 site.receive(batch, None)
                 self._store(site.advance(moment + HOUR))
