@@ -46,10 +46,9 @@ class SiteSettings(Section):
     sensors: dict[str, SensorSettings] = Field(default_factory=dict)
     limits: tuple[LimitSettings, ...] = ()
     zero: dict[str, ZeroReading] = Field(default_factory=dict)
-    # These two change no result. They are left out of a dump, so that no history is redone.
-    pictures: tuple[PictureSettings, ...] = Field(default=(), exclude=True)
+    pictures: tuple[PictureSettings, ...] = ()
     """Orthophotos and drawings that lie under the plan, the lowest first."""
-    axes: dict[str, AxisSettings] = Field(default_factory=dict, exclude=True)
+    axes: dict[str, AxisSettings] = Field(default_factory=dict)
     """Named lines, for sections and for reading shifts along and across them."""
     alarms: AlarmSettings = AlarmSettings()
 
@@ -63,6 +62,12 @@ class SiteSettings(Section):
         names = [one.name for one in self.hypotheses]
         if twice := {name for name in names if names.count(name) > 1}:
             raise ValueError(f"two hypotheses are named {min(twice)!r}: rename one")
+        return self
+
+    @model_validator(mode="after")
+    def _sources_name_what_the_site_has(self) -> Self:
+        for name, source in self.sources.items():
+            source.check_in_site(name, self.sensors, self.reference_points)
         return self
 
     def source(self, name: str) -> SourceSettings:

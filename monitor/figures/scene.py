@@ -66,9 +66,11 @@ class PointRow(NamedTuple):
     mdd: float
 
 
-def block_label(index: int) -> str:
+def block_label(index: int, taken: Collection[str] = ()) -> str:
+    """A letter, or a number on a site whose groups have letters for names."""
     letters = string.ascii_uppercase
-    return letters[index] if index < len(letters) else str(index + 1)
+    is_free = index < len(letters) and set(letters).isdisjoint(taken)
+    return letters[index] if is_free else str(index + 1)
 
 
 def lengths(vectors: Floats) -> Floats:
@@ -101,7 +103,10 @@ class Scene:
         """The confirmed movements: first those that speed up, then the largest."""
         moved = [one for one in self.epoch.moved if one.confirmed]
         moved.sort(key=lambda one: (not self._is_speeding_up(one.points), -math.hypot(*one.shift)))
-        return [self._block(block_label(index), one) for index, one in enumerate(moved)]
+        return [
+            self._block(block_label(index, self.settings.groups), one)
+            for index, one in enumerate(moved)
+        ]
 
     @cached_property
     def states(self) -> list[PointState]:
@@ -163,7 +168,7 @@ class Scene:
         for block in self.blocks:
             rows = self._rows_of(block.points)
             shift[rows] = np.where(np.isnan(shift[rows]), block.shift, shift[rows])
-            label = f"{block.label}: {block.size}"
+            label = f"Block {block.label}: {block.size}"
             outlines.append(Outline(label, rows, link(block) if link else None))
         sigmas = table.sigma[np.isfinite(table.sigma)]
         noise = 4 * float(np.median(sigmas)) if len(sigmas) else 0.0

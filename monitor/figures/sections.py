@@ -95,20 +95,49 @@ def section_charts(
             note += " Of the points at one chainage, the one that has moved most is drawn."
         return chart(title, values[:, rows], [table.names[row] for row in rows], note)
 
-    charts = []
-    if np.isfinite(table.position[:, 2]).any():
-        charts.append(profile("Settlement and heave", shifts[..., 2], "Settlement is negative."))
-    chords = [_chord(rows, located) for rows in stations]
-    if 2 * sum(map(bool, chords)) > len(stations):
-        closure = np.column_stack([_closure(chord, table.position, shifts) for chord in chords])
-        names = [" to ".join(table.names[row] for row in chord) for chord in chords]
-        note = "How much the widest chord of each cross-section has shortened."
-        charts.append(chart("Closure", closure, names, note))
-    middle = stations[len(stations) // 2][0]
-    for title, ways in ("Across the line", located.across), ("Along the line", located.along):
+    def level(ways: Floats) -> tuple[Floats, str]:
+        way = ways[stations[len(stations) // 2][0]]
         values = np.einsum("tnd,nd->tn", shifts[..., :2], ways[:, :2])
-        charts.append(profile(title, values, f"Positive is to the {compass(*ways[middle, :2])}."))
-    return charts
+        return values, f"Positive is to the {compass(way[0], way[1])}."
+
+    heights, chords = table.position[:, 2], [_chord(rows, located) for rows in stations]
+    if 2 * sum(map(bool, chords)) <= len(stations):
+        charts = [
+            profile("Settlement and heave", shifts[..., 2], "Settlement is negative."),
+            profile("Across the line", *level(located.across)),
+            profile("Along the line", *level(located.along)),
+        ]
+    else:  # a tunnel, or a cutting: its cross-sections have points on both sides
+        crowns = [max(own, key=heights.__getitem__) for own in stations]
+        ends = [" to ".join(table.names[row] for row in chord) for chord in chords]
+        closure = np.column_stack([_closure(chord, table.position, shifts) for chord in chords])
+        across, side = level(located.across)
+        middles = [
+            across[:, chord].mean(axis=1) if chord else np.nan * across[:, 0] for chord in chords
+        ]
+        charts = [
+            chart(
+                *(
+                    "Settlement and heave",
+                    shifts[:, crowns, 2],
+                    [table.names[row] for row in crowns],
+                ),
+                "Of the highest point of each cross-section. Settlement is negative.",
+            ),
+            chart(
+                "Closure",
+                closure,
+                ends,
+                "How much the widest chord of each cross-section has shortened.",
+            ),
+            chart(
+                "Across the line",
+                np.column_stack(middles),
+                ends,
+                f"Of the middle of that chord. {side}",
+            ),
+        ]
+    return charts if np.isfinite(heights).any() else charts[1:]
 
 
 def _chord(rows: Sequence[int], located: Located) -> tuple[int, ...]:

@@ -87,28 +87,29 @@ def _compare(visit: Visit) -> dict[str, Any]:
 
 
 def _movement(visit: Visit, points: list[str]) -> Quantity:
-    """Each point in the direction that is asked for, or else the length of its displacement."""
-    title, lines = "Displacement", []
-    offered = _directions(visit, points)
-    if direction := _asked_direction(visit, offered):
-        title = direction.described
-    for point in points:
-        history = epochs.point_history(
-            visit.db, visit.site, point, visit.period[0], visit.until, only=["displacement"]
-        )
-        own = _directions(visit, [point]).get(visit.request.query_params.get("direction", ""))
-        measure = (own or direction).of if direction else lengths
-        lines.append(Line(point, MM * measure(history.displacement), time=history.time))
-    return Quantity(title, "mm", lines)
+    """Each point in the direction that is asked for, or else in the first point's main one."""
+    span, name = (visit.period[0], visit.until), visit.request.query_params.get("direction", "")
+    histories = [
+        epochs.point_history(visit.db, visit.site, point, *span, only=["displacement"])
+        for point in points
+    ]
+    usual = _asked_direction(visit, _directions(visit, points)) or main_direction(
+        histories[0].displacement
+    )
+    lines = []
+    for point, history in zip(points, histories, strict=True):
+        direction = _directions(visit, [point]).get(name, usual)
+        lines.append(Line(point, MM * direction.of(history.displacement), time=history.time))
+    return Quantity(usual.described, "mm", lines)
 
 
 def _directions(visit: Visit, points: list[str]) -> dict[str, Direction]:
-    """Of the groups' axes, only those that have one of these points."""
-    scene = visit.scene
+    """Of the groups' axes, only that which is asked for and those that have one of the points."""
+    scene, asked = visit.scene, visit.request.query_params.get("direction", "").partition(":")[2]
     axes = {
         name: axis
         for name, axis in visit.axes.items()
-        if axis.members is None or any(point in axis.members for point in points)
+        if name == asked or axis.members is None or any(point in axis.members for point in points)
     }
     position = scene.epoch.table.position[[scene.rows[point] for point in points]]
     return directions_at(np.ma.masked_invalid(position).mean(axis=0).filled(np.nan), axes)

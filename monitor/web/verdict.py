@@ -9,7 +9,7 @@ from monitor.figures.ratios import cadence
 from monitor.figures.scene import Block, Scene
 from monitor.store import epochs, series
 from monitor.store.database import Connection
-from monitor.values.alerts import BLINDNESS, MOVEMENT, OpenAlert, SiteStatus
+from monitor.values.alerts import BLINDNESS, MOVEMENT, OpenAlert, Reanalysis, SiteStatus
 from monitor.values.times import MINUTE, readable_duration
 from monitor.values.words import count
 from monitor.web.backend import Backend
@@ -151,7 +151,9 @@ def judge(backend: Backend, db: Connection, settings: SiteSettings, now: float) 
     step = cadence(settings, series.newest_times(db, settings.name, _EPOCHS_FOR_CADENCE))
     problems = [unwatched] if unwatched else backend.problems()
     doubts = [f"The daemon is not watching: {problem}" for problem in problems]
-    if epoch is None:
+    if status.reanalysis:
+        doubts.append(_reanalysing(status.reanalysis, settings))
+    elif epoch is None:
         doubts += ["No result is stored"] if status.state == "clear" else []
     elif now > epoch.time + patience(settings, step):
         doubts.append(f"Nothing has been analysed for {readable_duration(now - epoch.time - step)}")
@@ -167,6 +169,14 @@ def patience(settings: SiteSettings, step: float) -> float:
     """How long after an epoch's start the next one is overdue. Rounds keep no strict time."""
     silence = max(settings.alarms.silent_after or 0.0, step * (1 if settings.epoch else 2))
     return step + silence + settings.grace + MINUTE
+
+
+def _reanalysing(progress: Reanalysis, settings: SiteSettings) -> str:
+    left = progress.seconds_left
+    outlook = "" if left is None else f", about {readable_duration(left)} left"
+    meanwhile = "only the trigger levels apply" if settings.limits else "nothing new is tested"
+    done = f"{progress.share:.0%} done{outlook}"
+    return f"The history is being analysed again ({done}). Until then, {meanwhile}"
 
 
 def _all_clear(scene: Scene) -> list[str]:

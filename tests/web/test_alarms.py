@@ -86,7 +86,7 @@ def test_a_limit_between_two_points_has_a_chart_of_its_own(page, stage, pit):
     axes.hover(position={"x": axes.bounding_box()["width"] - 1, "y": 50})
     line = pit.positions[pit.names.index(pit.moved[0])] - pit.positions[0]
     shift = 80 * np.log((FAILURE - 30) / (FAILURE - HOURS + 1)) * np.array([-0.3, -0.75, -0.59])
-    shown = float(page.locator(".reading").inner_text().split()[-2])
+    shown = float(page.locator(".reading .value").inner_text().split()[0])
     assert shown == pytest.approx(abs(shift @ line) / np.linalg.norm(line), abs=8)
 
 

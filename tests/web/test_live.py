@@ -3,12 +3,15 @@
 import time
 
 import pytest
+from msgspec.structs import replace
 from playwright.sync_api import expect
 
 from monitor.store import journal
 from monitor.values.actions import Action
+from monitor.values.alerts import Reanalysis
 from monitor.values.times import HOUR
 from monitor.web.verdict import judge
+from tests.system.servers import fetch
 from tests.web.chromium import strict_page
 from tests.web.stage import TOKEN, Stage, measured, pit_until_now, settings_of
 
@@ -53,11 +56,12 @@ def test_it_updates_itself_and_keeps_the_readers_place(page, stage, pit):
     page.goto(f"{stage.url}/sites/pit")
     expect(shown(page)).to_have_text("Clear")
     page.get_by_label("Zoom in").click()
+    width = page.locator("#map .sheet").bounding_box()["width"]
     page.get_by_label("Find a point").fill("P0")
     slip(stage, pit)
     expect(shown(page)).to_have_text("Moving")
     expect(page.locator(".point.moving")).to_have_count(3)
-    expect(page.locator(".plan")).to_have_attribute("data-zoom", "2")
+    assert page.locator("#map .sheet").bounding_box()["width"] == pytest.approx(width, rel=0.3)
     expect(page.get_by_label("Find a point")).to_have_value("P0")
     expect(page.get_by_label("Find a point")).to_be_focused()
     assert page.title().startswith("MOVING")
@@ -113,6 +117,14 @@ def test_a_site_turns_blind_when_an_epoch_is_overdue_or_nobody_watches(stage, pi
     slip(stage, pit)
     verdict = verdict_of(stage, due)
     assert verdict.state == "moving" and "the disk is full" in verdict.blindness[0]
+
+
+def test_a_reanalysis_shows_its_progress_and_is_never_clear(stage, monkeypatch):
+    status = replace(stage.status("pit")[0], reanalysis=Reanalysis(0.4, 180, 0.0))
+    monkeypatch.setattr(stage, "status", lambda _: (status, None))
+    html = fetch(f"{stage.url}/sites/pit")[1]
+    assert "<title>BLIND" in html and '<progress value="0.4"' in html
+    assert "being analysed again (40% done, about 3 min left)" in html
 
 
 def test_an_epoch_with_too_few_points_is_blind(stage, pit):

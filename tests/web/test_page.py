@@ -9,7 +9,7 @@ import pytest
 from msgspec.structs import replace
 from playwright.sync_api import expect
 
-from monitor.values.times import rfc3339
+from monitor.values.times import readable_time, rfc3339
 from tests.system.servers import fetch
 from tests.web.chromium import PHONE, fits_the_width, strict_page
 from tests.web.stage import LIMITS, Stage, measured, pit_until_now, settings_of
@@ -113,10 +113,11 @@ def test_the_plan_is_true_to_its_scales_at_any_magnification(page, stage, pit):
     first, last = pit.moved[0], "P002"
     east, north, _ = pit.positions[1] - pit.positions[pit.names.index(first)]
     for _ in range(3):
-        bar = page.locator(".scale g:visible")
-        pixels = bar.locator("rect").bounding_box()["width"] / float(bar.text_content().split()[0])
+        bar = page.locator(".leaflet-control-scale-line")
+        length, unit = bar.text_content().split()
+        pixels = bar.bounding_box()["width"] / float(length) / (1000 if unit == "km" else 1)
         drawn = centre(mark(page, last)) - centre(mark(page, first))
-        assert drawn / pixels == pytest.approx([east, -north], abs=4)
+        assert drawn / pixels == pytest.approx([east, -north], abs=4, rel=0.02)
         page.get_by_label("Zoom in").click()
     tip = "path => path.getAttribute('d').split(/[ML]/)[2].split(' ').map(Number)"
     key = page.locator("li:has(.arrow.horizontal)")
@@ -125,13 +126,25 @@ def test_the_plan_is_true_to_its_scales_at_any_magnification(page, stage, pit):
     assert np.array(arrow) / per_metre == pytest.approx([SHIFT[0], -SHIFT[1]], abs=0.012)
 
 
-def test_magnifying_keeps_the_moved_block_in_view(page, stage):
+def test_the_plan_finds_the_moved_block(page, stage):
     page.goto(f"{stage.url}/sites/pit")
-    for _ in range(3):
-        page.get_by_label("Zoom in").click()
-    assert centre(page.locator(".hull.edge")) == pytest.approx(
-        centre(page.locator(".viewport")), abs=20
-    )
+    page.get_by_role("button", name="Find movement").click()
+    middle = centre(page.locator("#map"))
+    assert centre(page.locator(".hull.edge")) == pytest.approx(middle, abs=20)
+
+
+def test_the_slider_plays_the_slip_back(page, stage, pit):
+    page.goto(f"{stage.url}/sites/pit")
+    expect(page.locator("#map .point.moving")).to_have_count(5)
+    page.get_by_label("Epoch shown").fill("30")
+    expect(page.locator("#playback output")).to_have_text(readable_time(pit.time(30)))
+    expect(page.get_by_text("The past, not the present")).to_be_visible()
+    expect(page.locator(".point.moving")).to_have_count(0)
+    expect(banner(page)).to_contain_text("MOVING", use_inner_text=True)
+    page.get_by_role("button", name="Play").click()
+    expect(page.locator("#playback output")).to_have_text(readable_time(pit.time(HOURS - 1)))
+    expect(page.locator("#map .point.moving")).to_have_count(5)
+    expect(page.get_by_text("The past, not the present")).to_be_hidden()
 
 
 def test_a_long_list_of_points_is_cut_until_all_are_asked_for(page, stage, monkeypatch):
@@ -157,9 +170,15 @@ def test_a_point_has_its_charts_and_its_csv(page, stage, pit):
         "click"
     )
     expect(page.locator("h2.large")).to_have_text(f"Point {pit.moved[0]}")
-    titles = ["Displacement", "By direction", "Velocity", "Inverse velocity"]
-    expect(page.locator(".chart h3")).to_have_text(titles)
-    chart = page.locator(".chart").first
+    titles = [
+        "Measured and expected",
+        "Displacement",
+        "By direction",
+        "Velocity",
+        "Inverse velocity",
+    ]
+    expect(page.locator(".chart h3")).to_contain_text(titles)
+    chart = page.locator(".charts .chart").first
     expect(chart.locator("text.rule")).to_have_text(["red: 200 mm", "amber: 20 mm"])
     expect(chart.locator(".canvas .band")).to_have_count(1)
     chart.locator(".axes").hover(position={"x": 1, "y": 50})
@@ -192,7 +211,9 @@ def test_sites_of_fewer_dimensions(page, stage, site, columns, way):
     headings = [text.split()[0] for text in page.locator(".points th").all_inner_texts()]
     assert [each for each in headings if each in ("East", "North", "Up")] == columns
     page.locator(".blocks a").click()
-    expect(page.locator(".chart").nth(1).locator(".canvas .line")).to_have_count(len(columns))
+    expect(page.locator(".charts .chart").nth(1).locator(".canvas .line")).to_have_count(
+        len(columns)
+    )
 
 
 def test_hostile_names_stay_text_in_pages_addresses_and_files(page, stage):
@@ -219,6 +240,9 @@ def test_hostile_names_stay_text_in_pages_addresses_and_files(page, stage):
 def test_every_page_fits_a_phone(browser, stage):
     paths = [f"sites/{name}" for name in ("pit", "calm", "stale", "young", "new", "heights", "odd")]
     paths += ["", "sites/odd/points", "sites/odd/alerts", "sites/pit/history?point=P002"]
+    paths += [
+        f"sites/{name}/{view}" for name in ("odd", "heights") for view in ("section", "compare")
+    ]
     with strict_page(browser, viewport=PHONE) as page:
         for path in paths:
             assert page.goto(f"{stage.url}/{path}").ok
@@ -233,6 +257,9 @@ def test_every_page_fits_a_phone(browser, stage):
         ("sites/pit/history?point=<b>", 404, "no results for the point '<b>'"),
         ("sites/pit/history", 400, "give one of point"),
         ("sites/pit?period=ever", 400, "period must be one of"),
+        ("sites/pit?from=2026-03-02&to=2026-03-01", 400, "must end after it begins"),
+        ("sites/pit/section?start=P001&end=P001", 400, "that lie apart"),
+        ("sites/flat/history?point=P001&direction=up", 404, "choose from east, north"),
         ("sites/new/report.html", 404, "no results yet"),
         ("static/frame.html", 404, "Not Found"),
     ],

@@ -19,7 +19,7 @@ from monitor.watch.sequence import EpochSequence, fresh_start
 from monitor.watch.state import OtherFormatError
 
 _WITHOUT_EFFECT: dict[str, Any] = {
-    **dict.fromkeys(("grace", "revision_horizon", "timezone", "alarms"), True),
+    **dict.fromkeys(("grace", "revision_horizon", "timezone", "alarms", "pictures", "axes"), True),
     # A message is read once, when it arrives. Only its frame is applied at each analysis.
     "sources": {
         "__all__": {"files", "topics", "fields", "records", *ReadingSettings.model_fields} - {"crs"}

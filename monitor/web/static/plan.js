@@ -7,7 +7,7 @@ const { L } = window;
 const FRAME_MS = 120;
 const MOST_NAMED = 70;
 const CLOSEST_ZOOM = 8; // doublings of the whole site's scale
-const LETTER = { width: 6.6, height: 11 };
+const LETTER = { width: 7.5, height: 13 };
 const CORNERS = [[8, -6], [-8, -6], [8, 15], [-8, 15]];
 
 const find = (selector, within = document) => within.querySelector(selector);
@@ -108,7 +108,7 @@ function namePoints() {
   const taken = [...drawn.querySelectorAll("text")]
     .map((text) => text.getBoundingClientRect())
     .map((box) => L.bounds([box.left - origin.x, box.top - origin.y], [box.right - origin.x, box.bottom - origin.y]));
-  taken.push(...points.map(({ at }) => L.bounds(at.subtract([3, 3]), at.add([3, 3]))));
+  taken.push(...points.map(({ at }) => L.bounds(at.subtract([5, 5]), at.add([5, 5]))));
   const wanted = points.length <= MOST_NAMED ? points : points.filter(({ point }) => point.matches(".vanished, .lost"));
   for (const { point, at } of wanted.slice(0, MOST_NAMED)) {
     const width = LETTER.width * point.dataset.name.length;
