@@ -32,6 +32,7 @@ PERIODS = {"day": DAY, "week": WEEK, "month": 31 * DAY, "year": YEAR, "all": mat
 _EPOCHS_BY_DEFAULT = 150
 _SELECTORS = ("point", "block", "group", "alert")
 _OF_THE_PERIOD = ("period", "from", "to")
+_OF_A_VIEW = (*_SELECTORS, "sensor", "direction", "axis", "start", "end", "width", *_OF_THE_PERIOD)
 
 Values = str | Sequence[str]
 
@@ -91,7 +92,7 @@ class Visit:
     def query(self, **changes: Values | None) -> list[tuple[str, str]]:
         """This request's query with some values changed. An empty list takes a name out."""
         asked = self.request.query_params
-        values: dict[str, Values] = {name: asked.getlist(name) for name in asked}
+        values: dict[str, Values] = {name: asked.getlist(name) for name in _OF_A_VIEW}
         values |= {name: value for name, value in changes.items() if value is not None}
         return [
             (name, value)
