@@ -23,34 +23,55 @@ def _epoch_length(value: object) -> object:
 
 class SiteSettings(Section):
     name: str
+    """The site's name on the page and in MQTT topics."""
     epoch: Annotated[Positive | None, BeforeValidator(_epoch_length)]
-    """Seconds, or None where epochs follow the instrument's rounds."""
+    """The period whose measurements are tested together, or `"round"` to follow the instrument's
+    rounds."""
     grace: Duration = 5 * MINUTE
+    """How long a finished epoch waits for late measurements."""
     baseline: Annotated[int, Field(ge=1)] = 48
+    """How many of the first epochs only teach what is normal."""
     revision_horizon: Duration = WEEK
+    """How far back late measurements revise the results by themselves."""
     model: Model = "congruence"
+    """How each epoch may shift and turn as a whole without that being movement."""
     expect: Literal["still", "steady", "settling"] = "still"
+    """What is normal here: no movement, creep, or movement that slows down."""
     policy: Literal["budget", "b-method"] = "budget"
+    """How the tests get their levels: from `false_alarms_per_year`, or with `"b-method"` from
+    `alpha0`."""
     false_alarms_per_year: Positive = 1.0
+    """How often a quiet site may raise an alert of movement."""
     alpha0: Probability = 0.001
+    """The level of a single test under `"b-method"`."""
     power: Probability = 0.8
+    """The chance with which the detectable shift is found."""
     confirm: Annotated[int, Field(ge=1)] = 3
+    """For how many epochs a small movement must last."""
     timezone: TimeZone = "UTC"
-    """Of the times that people read."""
+    """The zone of the times that people read, such as "Europe/Prague"."""
     crs: ProjectedCrs | None = None
+    """The site's map grid, such as "EPSG:32750"."""
     reference_points: tuple[str, ...] = ()
+    """Points on firm ground. They decide which side moved, and are tested too."""
     groups: dict[str, tuple[str, ...]] = Field(default_factory=dict)
-    """Named structures: searched as blocks, and available to trigger levels."""
+    """Named lists of points, such as buildings, for the search and for trigger levels."""
     hypotheses: tuple[HypothesisSettings, ...] = ()
+    """A [declared movement](analysis.md#declare-hypotheses), which is tested in every epoch."""
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
+    """One instrument. One that is not declared gets the defaults."""
     sensors: dict[str, SensorSettings] = Field(default_factory=dict)
+    """One sensor whose readings the site uses."""
     limits: tuple[LimitSettings, ...] = ()
+    """One trigger level. List the mildest first."""
     zero: dict[str, ZeroReading] = Field(default_factory=dict)
+    """What an earlier system knew of a point, for trigger levels to count on from."""
     pictures: tuple[PictureSettings, ...] = ()
     """Orthophotos and drawings that lie under the plan, the lowest first."""
     axes: dict[str, AxisSettings] = Field(default_factory=dict)
     """Named lines, for sections and for reading shifts along and across them."""
     alarms: AlarmSettings = AlarmSettings()
+    """When people are reminded, and when silence is reported."""
 
     @model_validator(mode="after")
     def _limits_are_sound(self) -> Self:
