@@ -257,6 +257,8 @@ def test_a_known_station_is_oriented_on_one_backsight():
 @pytest.mark.parametrize(
     ("source", "words"),
     [
+        ({"setup": "free"}, "needs 2 or more points"),
+        ({"air": {"temperature": "air"}}, "sites.sensors.air"),
         ({"prism_constant": 34.4}, "less than 0.2"),
     ],
 )
