@@ -7,7 +7,7 @@ from monitor.config.load import load_config
 from monitor.daemon.app import Daemon
 from monitor.daemon.supervision import scheduler
 from tests.system.mail import MailServer
-from tests.system.pit import BASELINE, TOPIC, label, rounds, site, wait_for_epoch
+from tests.system.pit import BASELINE, TOPIC, rounds, site, wait_for_epoch
 from tests.system.servers import Client, Webhook, publish, wait_for
 
 OLD_RECORDS_WILL_DO = '[sites.alarms]\nsilent_after = "5000w"\n'
@@ -86,7 +86,7 @@ def test_a_lost_session_is_an_alert_and_a_retained_position_is_not_fresh(daemon,
         wait_for(lambda: outside.metric("deformon_records_total", outcome="accepted") == 1)
         mosquitto.stop()
         mosquitto.start()
-        publish(mosquitto.port, TOPIC, [{"time": label(0), "point": "A", "z": 1.0}])
+        publish(mosquitto.port, TOPIC, [{"time": time.time(), "point": "A", "z": 1.0}])
         wait_for(lambda: outside.metric("deformon_records_total", outcome="accepted") == 2, 15)
         assert not faults(outside)
 
