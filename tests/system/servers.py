@@ -1,5 +1,6 @@
 """Real servers on free loopback ports, for the system tests and the benchmarks."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -316,10 +317,16 @@ class Daemon(Process):
         )
 
     def kill_broker(self):
-        """Kills the embedded broker, which is the daemon's only child."""
-        threads = Path(f"/proc/{self.process.pid}/task").iterdir()
-        (child,) = (pid for thread in threads for pid in (thread / "children").read_text().split())
-        os.kill(int(child), signal.SIGKILL)
+        """Kills the embedded broker."""
+
+        def find():
+            with contextlib.suppress(OSError):  # a thread or a child may end meanwhile
+                for children in Path(f"/proc/{self.process.pid}/task").glob("*/children"):
+                    for pid in children.read_text().split():
+                        if b"nats-server" in Path(f"/proc/{pid}/cmdline").read_bytes():
+                            return int(pid)
+
+        os.kill(wait_for(find, what="the embedded broker"), signal.SIGKILL)
 
     def command(self, name, *arguments):
         """Runs another command on this daemon's configuration."""
