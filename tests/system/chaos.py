@@ -32,7 +32,7 @@ FAULTS = {
 
 _EPOCH, _EPOCHS_A_KILL = 5 * MINUTE, 3
 _FULL_DISK_BYTES = 4096
-_MIGRATION_STEPS = 100
+_MIGRATION_STEPS = 600
 
 
 def _settings(false_alarms):

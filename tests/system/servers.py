@@ -325,6 +325,7 @@ class Daemon(Process):
                     for pid in children.read_text().split():
                         if b"nats-server" in Path(f"/proc/{pid}/cmdline").read_bytes():
                             return int(pid)
+            return None
 
         os.kill(wait_for(find, what="the embedded broker"), signal.SIGKILL)
 
