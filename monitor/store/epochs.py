@@ -96,7 +96,11 @@ def _share(db: Connection, data: bytes) -> int:
 
 def delete(db: Connection, site: str, since: float, until: float) -> None:
     runs.delete_unsealed(db, site, since, until)
+    query = f"SELECT DISTINCT span FROM epochs WHERE {_RANGE} AND span IS NOT NULL"
+    spans = db.execute(query, (site, since, until)).fetchall()
     db.execute(f"DELETE FROM epochs WHERE {_RANGE}", (site, since, until))
+    for (span,) in spans:
+        runs.delete_if_unused(db, site, span)
 
 
 def get(db: Connection, site: str, time: float) -> EpochResult | None:

@@ -6,7 +6,7 @@ Alerts and operators' actions are small and are the site's record, so they stay.
 import math
 import time
 
-from monitor.store import epochs, outbox, sites
+from monitor.store import chunks, epochs, outbox, sites
 from monitor.store.database import Database
 
 _ROWS_AT_ONCE = 5000
@@ -33,6 +33,9 @@ def trim_site(database: Database, site: str, before: float) -> None:
         "(SELECT cursor FROM sites WHERE site = ?)",
         *(site, origin.time, before, site),
     )
+    _trim_sealed(database, site, origin.time)
+    with database.writing() as db:
+        db.execute("DELETE FROM readings WHERE site = ? AND time < ?", (site, origin.time))
     with database.reading() as db:
         unsent = [
             parcel.time
@@ -47,12 +50,28 @@ def trim_site(database: Database, site: str, before: float) -> None:
         time.sleep(_BREATH_SECONDS)
 
 
+def _trim_sealed(database: Database, site: str, before: float) -> None:
+    query = "SELECT id, last, data FROM measurement_chunks WHERE site = ? AND first < ? LIMIT 1"
+    while True:
+        with database.writing() as db:
+            if (row := db.execute(query, (site, before)).fetchone()) is None:
+                return
+            number, last, data = row
+            db.execute("DELETE FROM measurement_chunks WHERE id = ?", (number,))
+            if last >= before:
+                kept = [one for one in chunks.unpack_measurements(data) if one[1].time >= before]
+                values = site, kept[0][1].time, last, chunks.pack_measurements(kept)
+                db.execute("INSERT INTO measurement_chunks VALUES (NULL, ?, ?, ?, ?)", values)
+        time.sleep(_BREATH_SECONDS)
+
+
 def trim_shared(database: Database, received_before: float) -> None:
     """Deletes old raw messages, and what no epoch refers to any more."""
     with database.reading() as db:
         query = "SELECT id FROM messages WHERE received >= ? ORDER BY id LIMIT 1"
         (first_kept,) = db.execute(query, (received_before,)).fetchone() or (math.inf,)
     _delete(database, "messages", "id < ? AND received < ?", first_kept, received_before)
+    _delete(database, "message_chunks", "received < ?", received_before)
     _delete(database, "outbox", "channel = ? AND created < ?", outbox.REFUSED, received_before)
     _delete(
         database,

@@ -152,6 +152,14 @@ def _unpack(column: _Column, shape: tuple[int, ...], part: slice) -> Any:
     return np.moveaxis(values, -1, 0)
 
 
+def delete_if_unused(db: Connection, site: str, span: int) -> None:
+    times = span_times(db, span)
+    query = "SELECT 1 FROM epochs WHERE site = ? AND time BETWEEN ? AND ? AND span = ? LIMIT 1"
+    if not db.execute(query, (site, times[0], times[-1], span)).fetchone():
+        db.execute("DELETE FROM span_blocks WHERE span = ?", (span,))
+        db.execute("DELETE FROM spans WHERE id = ?", (span,))
+
+
 def delete_unsealed(db: Connection, site: str, since: float, until: float) -> None:
     # With all block numbers spelt out, SQLite seeks a time instead of scanning for it.
     (last,) = db.execute("SELECT max(block) FROM point_blocks WHERE site = ?", (site,)).fetchone()

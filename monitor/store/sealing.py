@@ -5,11 +5,91 @@ only the exchange of rows for the piece holds up the intake.
 """
 
 import math
+from contextlib import closing
+from typing import Any
 
 import msgspec
 
-from monitor.store import runs, tally
+from monitor.store import chunks, runs, sites, tally
 from monitor.store.database import Connection, Database
+from monitor.values.measurements import Measurement
+
+CHUNK_BYTES = 2 << 20
+_ROW_BYTES = 60
+"""Roughly what SQLite adds to a row."""
+_SPARE_PAGES, _PAGES_AT_ONCE = 1024, 2048
+
+_measurement = msgspec.msgpack.Decoder(Measurement).decode
+
+
+def seal_messages(database: Database) -> bool:
+    """Rejected messages stay rows, to be listed. So does the newest, so that ids keep rising."""
+    with database.reading() as db:
+        (after,) = db.execute("SELECT coalesce(max(id), 0) FROM message_chunks").fetchone()
+        condition = "id > ? AND id < (SELECT max(id) FROM messages) AND rejected IS NULL"
+        query = f"SELECT id, length(payload) FROM messages WHERE {condition} ORDER BY id"
+        if (last := _end_of_chunk(db, query, after)) is None:
+            return False
+        values = after, last
+        condition = "id > ? AND id <= ? AND rejected IS NULL"
+        query = f"SELECT id, received, site, topic, payload FROM messages WHERE {condition}"
+        rows = [(number, chunks.Message(*row)) for number, *row in db.execute(query, values)]
+    data = chunks.pack_messages(rows)
+    _check(chunks.unpack_messages(data) == rows)
+    with database.writing() as db:
+        db.execute(f"DELETE FROM messages WHERE {condition}", values)
+        received = max(message.received for _, message in rows)
+        db.execute("INSERT INTO message_chunks VALUES (?, ?, ?)", (last, received, data))
+    return True
+
+
+def seal_measurements(database: Database, site: str, before: float) -> bool:
+    """Seals the oldest that the analysis has seen. Held ones stay rows, to be applied."""
+    with database.reading() as db:
+        cursor = sites.progress(db, site).cursor
+        where = "FROM measurements WHERE site = ? AND +id <= ? AND held IS NULL AND time"
+        query = f"SELECT time, length(body) {where} < ? ORDER BY time"
+        if (last := _end_of_chunk(db, query, site, cursor, before)) is None:
+            return False
+        stored = db.execute(f"SELECT id, body {where} <= ? ORDER BY time, id", (site, cursor, last))
+        rows = [(number, _measurement(body)) for number, body in stored]
+    data = chunks.pack_measurements(rows)
+    _check(chunks.unpack_measurements(data) == rows)
+    with database.writing() as db:
+        ids = msgspec.json.encode([number for number, _ in rows]).decode()
+        db.execute("DELETE FROM measurements WHERE id IN (SELECT value FROM json_each(?))", (ids,))
+        values = site, rows[0][1].time, last, data
+        db.execute("INSERT INTO measurement_chunks VALUES (NULL, ?, ?, ?, ?)", values)
+    return True
+
+
+def _end_of_chunk(db: Connection, query: str, *values: object) -> Any:
+    """Of rows that give a key and a length, the key with which they fill a chunk, or None."""
+    size = 0
+    with closing(db.execute(query, values)) as rows:
+        for key, length in rows:
+            size += _ROW_BYTES + length
+            if size >= CHUNK_BYTES:
+                return key
+    return None
+
+
+def _check(is_same: bool) -> None:
+    if not is_same:
+        raise ValueError("they would not come back the same, which is a bug in deformon")
+
+
+def release_space(database: Database) -> bool:
+    """Shortens the file. One that release 0.1.0 created cannot, and reuses its space instead."""
+    with database.reading() as db:
+        query = "SELECT * FROM pragma_freelist_count, pragma_auto_vacuum"
+        free, can_shrink = db.execute(query).fetchone()
+    if free < _SPARE_PAGES or not can_shrink:
+        return False
+    with database.writing() as db:
+        for _ in range(min(free, _PAGES_AT_ONCE)):
+            db.execute("PRAGMA incremental_vacuum(1)")  # Python would not step a longer one
+    return True
 
 
 def seal_epochs(database: Database, site: str, before: float) -> bool:
