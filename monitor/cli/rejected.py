@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from monitor.cli.common import ConfigOption, JsonOption, print_json
-from monitor.cli.stored import opened
+from monitor.cli.stored import message_as_dict, opened
 
 _SHOWN = 200
 
@@ -17,21 +17,15 @@ def rejected(
     as_json: JsonOption = False,
 ) -> None:
     """List the rejected messages, with their reasons."""
-    import base64
-
     from monitor.store import journal
-    from monitor.values.times import readable_time, rfc3339
+    from monitor.values.times import readable_time
 
     with opened(config) as (settings, database), database.reading() as db:
         messages = journal.rejected(db, site and settings.site(site).name, limit)
-    for received, name, topic, payload, reason in messages:
+    for message in messages:
+        received, _, topic, payload, reason = message
         if as_json:
-            line = {"time": rfc3339(received), "site": name, "topic": topic, "reason": reason}
-            try:
-                line["payload"] = payload.decode()
-            except UnicodeDecodeError:
-                line["payload_base64"] = base64.b64encode(payload).decode()
-            print_json(line)
+            print_json(message_as_dict(message))
         else:
             start = payload[:_SHOWN].decode(errors="backslashreplace")
             print(readable_time(received), _printable(topic))

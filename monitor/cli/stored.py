@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 if TYPE_CHECKING:
     from monitor.config.load import Config
     from monitor.store.database import Database
+    from monitor.store.journal import Message
 
 SinceOption = Annotated[
     str | None, typer.Option(metavar="TIME", help="From this time on; UTC unless it has a zone.")
@@ -41,3 +42,18 @@ def period(since: str | None, until: str | None) -> tuple[float, float]:
 
     read = TimeReader().read
     return read(since) if since else float("-inf"), read(until) if until else float("inf")
+
+
+def message_as_dict(message: "Message") -> dict[str, Any]:
+    """A payload that is not UTF-8 is spelt in Base64, so that every byte can be had back."""
+    import base64
+
+    from monitor.values.times import rfc3339
+
+    line = {"time": rfc3339(message.received), "site": message.site, "topic": message.topic}
+    if message.rejected is not None:
+        line["reason"] = message.rejected
+    try:
+        return line | {"payload": message.payload.decode()}
+    except UnicodeDecodeError:
+        return line | {"payload_base64": base64.b64encode(message.payload).decode()}

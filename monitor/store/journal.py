@@ -176,7 +176,7 @@ def rejected(db: Connection, site: str | None, limit: int) -> list[Message]:
 
 
 def names(db: Connection, site: str, kind: str) -> set[str]:
-    """Every `point` or `source` that the site has heard of."""
+    """Every `point`, `source` or `sensor` that the site has heard of."""
     rows = db.execute("SELECT name FROM names WHERE site = ? AND kind = ?", (site, kind))
     return {name for (name,) in rows}
 

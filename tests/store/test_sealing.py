@@ -1,7 +1,6 @@
 import math
 import random
 
-import msgspec
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -46,9 +45,7 @@ def seal(step, *arguments):
 
 def stored(database, since=-math.inf):
     with database.reading() as db:
-        return [
-            msgspec.msgpack.encode(e.measurement) for e in journal.in_time_order(db, "pit", since)
-        ]
+        return [repr(e.measurement) for e in journal.in_time_order(db, "pit", since)]
 
 
 def test_sealed_measurements_keep_their_order_and_are_still_duplicates(database):
@@ -60,7 +57,7 @@ def test_sealed_measurements_keep_their_order_and_are_still_duplicates(database)
     assert seal(sealing.seal_measurements, database, "pit", 50) >= 2
     assert arrive(database, [*first, *corrections, *late]) == []
     expected = sorted(first + late + corrections, key=lambda one: one.time)
-    assert stored(database) == [msgspec.msgpack.encode(one) for one in expected]
+    assert stored(database) == [repr(one) for one in expected]
     assert list(history.analysed(database, "pit", 9, 10**6)) == [m for m in expected if m.time >= 9]
     assert list(history.analysed(database, "pit", 0, len(first))) == first
 

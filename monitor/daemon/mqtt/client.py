@@ -3,7 +3,7 @@
 import selectors
 import ssl
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +12,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from monitor.config.fields import Address
 from monitor.config.services import MqttSettings
+from monitor.daemon.mqtt.packets import Publish, take_publishes
 from monitor.formats.common.limits import MAX_MESSAGE_BYTES
 
 KEEPALIVE_SECONDS = 20
@@ -57,6 +58,8 @@ class Client(mqtt.Client):
         self._unread = bytearray()
         self._allowance = 0
         """What the present exchange may still take from the socket."""
+        self.on_messages: Callable[[list[Publish]], None] | None = None
+        """Takes the messages that are read whole. `on_message` still gets the others, in turn."""
 
     def exchange(self, wait: float) -> bool:
         """Handles a bounded share of what comes in so many seconds. False once it is cut off."""
@@ -85,6 +88,11 @@ class Client(mqtt.Client):
         del self._in_packet["packet"][MAX_MESSAGE_BYTES + _LONGEST_HEADER :]
         if not self._unread:
             self._refill()
+        if self.on_messages and not self._in_packet["command"]:
+            while messages := take_publishes(self._unread):
+                self.on_messages(messages)
+                if not self._unread:
+                    self._refill()
         taken = bytes(self._unread[:bufsize])
         del self._unread[:bufsize]
         return taken

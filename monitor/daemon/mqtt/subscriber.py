@@ -26,6 +26,7 @@ from monitor.daemon.mqtt.client import (
     describe,
     in_groups,
 )
+from monitor.daemon.mqtt.packets import Publish
 from monitor.daemon.service import Service, Trouble, log
 from monitor.daemon.sites.intake import Intake
 from monitor.store.database import Database, get_meta, set_meta
@@ -84,7 +85,7 @@ class Subscriber(Service):
         while True:
             client = self._endpoint.client(self._client_id, persistent=True)
             client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
-            client.on_message = self._on_message
+            client.on_message, client.on_messages = self._on_message, self._on_messages
             try:
                 self._endpoint.connect(client)
                 self._listen(client)
@@ -180,8 +181,14 @@ class Subscriber(Service):
             topic = message.topic
         except UnicodeDecodeError:
             topic = ""
-        self._intake.take(topic, bytes(message.payload), time.time(), retained=message.retain)
-        self._count += 1
-        self._arrivals.append(time.monotonic())
-        if message.qos:
-            self._unacknowledged.append(message.mid)
+        number = message.mid if message.qos else None
+        self._on_messages([(topic, bytes(message.payload), number, message.retain)])
+
+    def _on_messages(self, messages: list[Publish]) -> None:
+        now, take = time.time(), self._intake.take
+        for topic, payload, number, retained in messages:
+            take(topic, payload, now, retained=retained)
+            if number is not None:
+                self._unacknowledged.append(number)
+        self._count += len(messages)
+        self._arrivals.extend([time.monotonic()] * len(messages))

@@ -15,11 +15,11 @@ from monitor.formats.messages import decode_message
 from monitor.outputs.metrics import Metrics
 from monitor.store import journal
 from monitor.store.database import Database
-from monitor.values.measurements import Measurement, PointSet
+from monitor.values.measurements import Measurement, PointSet, Reading, Record
 from monitor.values.times import MINUTE
 from monitor.watch.epochs.arrival import points_by_source
 
-MOST_NAMES = {"point": 10_000, "source": 1_000}
+MOST_NAMES = {"point": 10_000, "source": 1_000, "sensor": 10_000}
 """For one site. They bound what a faulty publisher can make the analysis hold."""
 
 _KEPT_OF_OVERSIZED = 4096
@@ -61,15 +61,12 @@ class Intake:
         if oversized:
             payload = payload[:_KEPT_OF_OVERSIZED]
         self.unstored_bytes += _OVERHEAD_BYTES + len(topic) + len(payload)
-        verdicts = [
-            (
-                route.site.name,
-                _TOO_LARGE if oversized else self._decode(route, topic, payload, now, retained),
-            )
-            for route in self.topics.routes(topic)
-        ]
-        for site, rejected in verdicts or [self.topics.explain(topic)]:
-            self._messages.append(journal.Message(now, site, topic, payload, rejected))
+        if not (routes := self.topics.routes(topic)):
+            site, reason = self.topics.explain(topic)
+            self._messages.append(journal.Message(now, site, topic, payload, reason))
+        for route in routes:
+            fault = _TOO_LARGE if oversized else self._decode(route, topic, payload, now, retained)
+            self._messages.append(journal.Message(now, route.site.name, topic, payload, fault))
 
     def store(self) -> None:
         """When this returns the group is on the disk. If it raises, it can be tried again."""
@@ -120,11 +117,16 @@ class Intake:
         return None
 
     def _admit_names(self, site: str, measurements: list[Measurement]) -> None:
+        if len(measurements) == 1 and isinstance(one := measurements[0], Record):
+            known = self._names
+            if one.point in known[site, "point"] and one.source in known[site, "source"]:
+                return  # the commonest case, in a fifth of the time
         by_source = points_by_source(measurements)
-        points, sources = set().union(*by_source.values()), set(by_source)
-        if points <= self._names[site, "point"] and sources <= self._names[site, "source"]:
-            return
-        used = {"point": points, "source": sources}
+        used = {
+            "point": set().union(*by_source.values()),
+            "source": set(by_source),
+            "sensor": {each.sensor for each in measurements if isinstance(each, Reading)},
+        }
         new = {kind: n for kind, names in used.items() if (n := names - self._names[site, kind])}
         for kind, names in new.items():
             if len(self._names[site, kind]) + len(names) > MOST_NAMES[kind]:

@@ -1,5 +1,6 @@
 """Compresses what has settled in the database, and gives the freed space back to the disk."""
 
+import math
 import sqlite3
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -40,10 +41,11 @@ class Sealer(Service):
         name = settings.name
         with self._database.reading() as db:
             status = sites.status(db, name)
-        newest, reached = status.newest_epoch, status.reanalysis and status.reanalysis.reached
+        newest = status.newest_epoch
+        reached = status.reanalysis.reached if status.reanalysis else math.inf
         if newest is None or self._done.get(name) == (newest, reached):
             return
-        settled = min(newest - settings.revision_horizon, newest if reached is None else reached)
+        settled = min(newest - settings.revision_horizon, reached)
         self._repeat(partial(sealing.seal_measurements, self._database, name, newest))
         self._repeat(partial(sealing.seal_epochs, self._database, name, settled))
         self._done[name] = newest, reached

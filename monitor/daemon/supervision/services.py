@@ -21,6 +21,7 @@ from monitor.daemon.mqtt.status_publisher import CurrentStatus, StatusPublisher
 from monitor.daemon.mqtt.subscriber import Subscriber
 from monitor.daemon.service import Service
 from monitor.daemon.sites.intake import Intake
+from monitor.daemon.sites.sealer import Sealer
 from monitor.daemon.sites.topics import Topics
 from monitor.daemon.sites.worker import SiteWorker
 from monitor.outputs.alertmanager import Alertmanager
@@ -147,6 +148,7 @@ class Services:
                 fingerprint(target), partial(self._notice_sender, name, target)
             )
         plans["subscriber"] = Plan((link, config.sites), partial(self._subscriber, config))
+        plans["sealer"] = Plan(config.sites, partial(Sealer, self._database, config.sites, self))
         routing = routing_of(config)
         for site in config.sites:
             plans[f"site {site.name}"] = Plan(
