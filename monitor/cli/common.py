@@ -2,6 +2,8 @@
 
 import inspect
 import json
+import logging
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -78,7 +80,8 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
 
     def with_options(**arguments: Any) -> None:
         given = {name: arguments.pop(name) for name in _READING_OPTIONS}
-        command(**arguments, reading={k: v for k, v in given.items() if v is not None})
+        with _columns_shown():
+            command(**arguments, reading={k: v for k, v in given.items() if v is not None})
 
     own = inspect.signature(command, eval_str=True).parameters
     parameters = [parameter for name, parameter in own.items() if name != "reading"]
@@ -90,6 +93,32 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     with_options.__annotations__ = {p.name: p.annotation for p in parameters}
     with_options.__doc__ = command.__doc__
     return with_options
+
+
+class _ColumnsHandler(logging.Handler):
+    """Says how each table was read, but only once for files that were read alike."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._first: dict[object, object] = {}
+
+    def emit(self, record: logging.LogRecord) -> None:
+        name, account = record.args if isinstance(record.args, tuple) else ()
+        first = self._first.setdefault(account, name)
+        text = record.getMessage() if first == name else f"{name} was read as {first} was"
+        print(text, file=sys.stderr)
+
+
+@contextmanager
+def _columns_shown() -> Iterator[None]:
+    log, handler = logging.getLogger("deformon.columns"), _ColumnsHandler()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(logging.NOTSET)
 
 
 def console(*, stderr: bool = False) -> "Console":

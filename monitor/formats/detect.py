@@ -7,10 +7,10 @@ from monitor.errors import InputError
 from monitor.formats.adjustments import gama, sinex
 from monitor.formats.common.context import Item, ParseContext
 from monitor.formats.common.document import Document
-from monitor.formats.gnss import nmea, pbo, rtklib
+from monitor.formats.gnss import ngl, nmea, pbo, rtklib
 from monitor.formats.json import gateways
 from monitor.formats.json import text as jsontext
-from monitor.formats.tables import table
+from monitor.formats.tables import table, workbook
 from monitor.formats.total_stations import gka, gsi
 
 
@@ -42,11 +42,13 @@ def _table_header(document: Document, context: ParseContext) -> int:
 
 JSON = Format("JSON", jsontext.looks_like_json, _read_json, _no_header)
 CSV = Format("CSV", lambda head: True, table.read_table, _table_header)
+WORKBOOK = Format("workbook", lambda head: False, workbook.read)
 FORMATS = (
     JSON,
     Format("GNU Gama", gama.recognises, gama.read),
     Format("SINEX", sinex.recognises, sinex.read),
     Format("PBO", pbo.recognises, pbo.read, pbo.header_lines, one_receiver=True),
+    Format("NGL", ngl.recognises, ngl.read, _no_header, one_receiver=True),
     Format("Leica GSI", gsi.recognises, gsi.read, _no_header),
     Format("Trimble GKA", gka.recognises, gka.read, _no_header),
     Format("RTKLIB", rtklib.recognises, rtklib.read, _no_header, one_receiver=True),
@@ -56,6 +58,6 @@ FORMATS = (
 
 
 def format_of(document: Document) -> Format:
-    if document.start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError("this is a workbook or an archive: save the sheet as CSV, or unpack it")
+    if workbook.recognises(document.start):
+        return WORKBOOK
     return next(known for known in FORMATS if known.recognises(document.head))

@@ -23,12 +23,6 @@ log = logging.getLogger(__name__)
 
 _BEST_FIRST = (None, "fix", "ppp", "float", "dgps", "single")
 _AXES = {1: "z", 2: "xy", 3: "xyz"}
-_SUMMARIES = {
-    *("total", "totals", "grand total", "sum", "mean", "average", "avg", "median"),
-    *("min", "max", "minimum", "maximum", "summe", "gesamt", "mittel", "mittelwert"),
-    *("somme", "moyenne", "totaal", "gemiddelde", "suma", "media", "promedio", "totale"),
-}
-_ROUNDING = 0.5
 _LONGEST_SURVEY = 3 * HOUR
 
 
@@ -60,15 +54,16 @@ def read_baselines(path: AnyPath, **options: Any) -> list[Baseline]:
 
 
 def _read(path: Path, options: dict[str, Any]) -> tuple[list[Measurement], bool]:
-    reading = context_for(path, None, None, options)
-    reading.receiver = "receiver"  # two epochs' files have different names, but the same point
-    document = open_document(path, reading)
-    items = [item for item in read_items(document, reading) if isinstance(item, Measurement)]
+    context = context_for(path, None, None, options)
+    context.receiver = "receiver"  # two epochs' files have different names, but the same point
+    context.needs_time = False
+    document = open_document(path, context)
+    items = [item for item in read_items(document, context) if isinstance(item, Measurement)]
     if shots := [item for item in items if isinstance(item, Shot)]:
         log.warning("%s: precision is that of a total station of 0.3 mgon and 1 mm + 1 ppm", path)
         items = [item for item in items if not isinstance(item, Shot)]
         items += _means_of_sets([one for one in as_records(shots) if isinstance(one, Record)], path)
-    return items, format_of(document).one_receiver
+    return items, context.one_receiver or format_of(document).one_receiver
 
 
 def _means_of_sets(records: list[Record], path: Path) -> list[Record]:
@@ -130,21 +125,7 @@ def _field(solutions: list[Record | PointSet], name: str) -> PointField:
         unknown = np.full((len(axes), len(axes)), np.nan)  # for the analysis's `sigma` to fill
         covariance = np.array([_own_block(r) if _states_precision(r) else unknown for r in records])
     positions = np.array([[getattr(record, axis) for axis in axes] for record in kept])
-    _refuse_summaries([record.point for record in kept], positions)
     return PointField(tuple(record.point for record in kept), positions, covariance, kept[0].frame)
-
-
-def _refuse_summaries(names: list[str], positions: Array) -> None:
-    """A spreadsheet's last rows would pass for points. Name and value must both give them away."""
-    suspect = np.array([name.casefold().rstrip(":") in _SUMMARIES for name in names])
-    points = positions[~suspect]
-    for row in np.flatnonzero(suspect) if len(points) > 1 else ():
-        for summary in (np.sum, np.mean, np.median, np.min, np.max):
-            if np.abs(summary(points, axis=0) - positions[row]).max() <= _ROUNDING:
-                raise InputError(
-                    f"the row {quoted(names[row])} is the {summary.__name__} of the others, and no "
-                    "point: remove it, or rename it if it is one"
-                )
 
 
 def _axes(record: Record) -> str:

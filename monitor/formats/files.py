@@ -142,6 +142,9 @@ def read_items(document: Document, context: ParseContext) -> Iterator[Item]:
     with located(document.name):
         items = with_options(format_of(document).read(document, context), context)
         if (first := next(items, None)) is None:
+            if context.skipped:
+                counts = (f"{reason}: {count}" for reason, count in context.skipped.items())
+                raise InputError(f"none of its rows gives a record ({'; '.join(counts)})")
             log.warning("%s holds no measurements", document.name)
         else:
             yield first

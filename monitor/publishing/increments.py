@@ -7,9 +7,9 @@ from collections.abc import Generator
 from dataclasses import dataclass, replace
 
 from monitor.errors import InputError
-from monitor.formats.common.context import ParseContext
+from monitor.formats.common.context import ColumnsError, ParseContext
 from monitor.formats.common.document import Document
-from monitor.formats.detect import JSON, Format, format_of
+from monitor.formats.detect import CSV, JSON, Format, format_of
 from monitor.formats.files import measurements_in, read_items, require_times, with_options
 from monitor.publishing.bookmarks import Bookmark, digest
 from monitor.values.measurements import Measurement
@@ -51,7 +51,12 @@ class LineReader:
         assert self._format.header_lines
         count = self._format.header_lines(self.document, self.reading)
         with self.document.binary() as stream:
-            self._header = b"".join(stream.read(_CHUNK).splitlines(keepends=True)[:count])
+            first = stream.read(_CHUNK).splitlines(keepends=True)
+        self._header = b"".join(first[:count])
+        ended = [line for line in first if line.endswith((b"\n", b"\r"))]
+        if self._format is CSV and len(ended) > count:
+            text = b"".join(ended).decode(self.document.encoding, "replace")
+            self.reading.beginning = Document.of_bytes(text.encode(), self.document.name, "utf-8")
         self._header_lines = count
         self.reading.memory = copy.deepcopy(self.mark.memory)
 
@@ -97,6 +102,8 @@ class LineReader:
             raise InputError(faults[0])
         try:
             return self._read(lines, before)
+        except ColumnsError:
+            raise  # the lines wait for the option that settles it
         except InputError as error:
             if len(lines) == 1:
                 faults.append(f"line {before + 1}: " + re.sub(r"^line \d+\W+", "", str(error)))

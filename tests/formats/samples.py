@@ -76,6 +76,12 @@ OPENADMS = """{"type": "observation", "target": "P1", "timestamp": "2026-03-01T1
  "responseSets": {"x": {"type": "float", "unit": "m", "value": "1.5"},
   "y": {"unit": "m", "value": 2.5}, "z": {"unit": "mm", "value": 3500}, "hz": {"value": 1}}}"""
 
+TENV3 = (
+    "site YYMMMDD yyyy.yyyy __MJD week d reflon _e0(m) __east(m) ____n0(m) _north(m) u0(m)\n"
+    "ZZ99 26MAR01 2026.1629 61100 2408 0 7.5 -1200 -0.25 5000000 0.5 310 0.125 0.0 0.001 0.002 "
+    "0.004 0.5 0.0 -0.25\n"
+)
+
 ALL = {
     "csv": CSV,
     "json": SET,

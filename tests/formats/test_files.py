@@ -118,13 +118,23 @@ def test_a_set_of_mixed_dimensions_keeps_the_commonest(write):
         ("point,x,y,sx,sy\nA,1,2,1,1\nB,2,3,1,\n", "'B' has no sy"),
         ("from,to,dx,dy,dz\nA,B,1,2,3\n", "baselines"),
         ("point,z\n", "no points"),
-        ("point,x,y\nA,10,20\nB,30,60\nTotal,40,80\n", "'Total' is the sum of the others"),
-        ("point,z\nA,10.1\nB,30.4\nMittelwert:,20\nSumme,40.5\n", "'Mittelwert:' is the mean"),
     ],
 )
 def test_what_is_no_field_is_refused(write, content, words):
     with pytest.raises(InputError, match=words):
         read_field(write(content))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "point,x,y\nA,10,20\nB,30,60\nTotal,40,80\n",
+        "point,z\nA,10.1\nB,30.4\nMittelwert:,20\nSumme,40.5\n",
+    ],
+)
+def test_a_row_of_totals_is_no_point(write, caplog, content):
+    assert read_field(write(content)).names == ("A", "B")
+    assert "skipped rows of totals" in caplog.text
 
 
 def test_a_point_that_only_looks_like_a_total_is_a_point(write):

@@ -87,8 +87,8 @@ def test_options_settle_what_a_file_leaves_open(read, content, options):
         (HEADER + ROW + ROW.replace(",", ";"), ["line 3", "separator"]),
         (HEADER + ROW + '2026-03-01,"A,1,2,3\n' + ROW, ["line 3", "quotation mark"]),
         (HEADER + ROW * 4500 + "2026-03-01,A,1,oops,3\n", ["line 4502", "column 'y'", "'oops'"]),
-        (HEADER + "2026-03-01,A,1,,3\n", ["line 2", "x and y alone"]),
-        (HEADER + "2026-03-01,A,1,2,nan\n", ["finite"]),
+        (HEADER + "2026-03-01,A,1,,3\n", ["none of its rows", "failed shots: 1"]),
+        (HEADER + "2026-03-01,A,1,2,nan\n", ["none of its rows"]),
         (HEADER + "2026-03-01,A,1,2,1_0\n", ["not a number"]),
         (HEADER + '2026-03-01,A,"1,234","2,345",3\n', ["ambiguous", "--decimal"]),
         ("point;x;y\nA;1,5;2,5\nB;1.234;2,5\n", ["line 3", "decimal mark"]),
@@ -111,7 +111,7 @@ def test_a_refusal_names_its_cause(refusal, content, words):
 
 
 def test_a_stated_unit_or_axis_is_never_converted_twice(refusal):
-    assert "remove the setting unit" in refusal("point,x [ft],y [ft]\nA,1,2\n", unit="ft")
+    assert "remove the setting unit" in refusal("point,x [ft],y [ft]\nA,1,2\n", unit="mm")
     assert "remove the setting axes" in refusal("point,north,east\nA,1,2\n", axes="north-east")
 
 
@@ -156,10 +156,11 @@ def test_a_stated_code_page_wins(read):
 
 
 def test_doubtful_axes_and_unused_columns_are_announced(read, caplog):
-    (record,) = read("point,Y,X,Kote\nA,1,2,3\n")
+    caplog.set_level("INFO")
+    (record,) = read("point,Y,X,Foo\nA,1,2,3\n")
     assert (record.x, record.y, record.z) == (2, 1, None)
     assert "--axes" in caplog.text
-    assert "Kote" in caplog.text
+    assert "Foo" in caplog.text
 
 
 def test_geodetic_columns_come_out_geocentric(read):

@@ -118,9 +118,9 @@ def test_a_file_rewritten_to_the_same_length_is_new(field):
 
 
 def test_a_damaged_line_is_reported_and_holds_up_nothing(field, caplog):
-    append(field.file, HEADER + rows(1) + "0,A,oops\n" + rows(2))
+    append(field.file, HEADER + rows(1) + "0,A,1.oops\n" + rows(2))
     assert field.heights() == [1, 2]
-    assert "log.csv: line 4: column 'z': 'oops'" in caplog.text
+    assert "log.csv: line 4: column 'z': '1.oops'" in caplog.text
 
 
 def test_nothing_is_passed_over_while_an_option_is_missing(field, caplog):

@@ -19,7 +19,12 @@ Vector = TypeVar("Vector", Record, Baseline)
 ROUNDING = 1e-3
 """How far below zero an eigenvalue of a printed correlation matrix may be."""
 
-FAILURE_CODES = frozenset((-999.0, -6999.0, -7999.0, -9999.0, -99999.0, -999999.0))
+FAILURE_CODES = frozenset(
+    sign * float(f"{whole}.{'9' * decimals}")
+    for whole in ("999", "9999", "99999", "999999", "9999999", "99999999")
+    for decimals in range(6)
+    for sign in (1, -1)
+) | {6999.0, -6999.0, 7999.0, -7999.0, -32768.0}
 """What data loggers write in place of a value that they could not measure."""
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
@@ -83,7 +88,8 @@ def check_record(record: Record) -> Record:
 
 
 def is_failure_code(value: float) -> bool:
-    return value in FAILURE_CODES or not abs(value) < 1e30
+    """Whether a value can be nothing else. A pressure or a level may well be 999."""
+    return (value in FAILURE_CODES and not 0 < value < 1000) or not abs(value) < 1e30
 
 
 def check_baseline(baseline: Baseline) -> Baseline:

@@ -14,6 +14,7 @@ from monitor.config.site import SiteSettings
 from monitor.config.source import ReadingSettings
 from monitor.errors import InputError
 from monitor.formats.common.checks import check_name, quoted
+from monitor.formats.common.document import Document
 from monitor.formats.common.limits import MAX_FILE_MATRIX, MAX_MESSAGE_MATRIX
 from monitor.formats.common.timestamps import TimeReader
 from monitor.values.actions import Action
@@ -37,6 +38,10 @@ class Held(Struct, frozen=True):
 Item = Measurement | Action | Held
 
 
+class ColumnsError(InputError):
+    """What a table's columns hold is in doubt, so that no row is to blame and none can be read."""
+
+
 @dataclass
 class ParseContext:
     """The circumstances of one file or one message."""
@@ -53,6 +58,12 @@ class ParseContext:
     """The time of measurements that have none."""
     is_message: bool = False
     received: float | None = None
+    needs_time: bool = True
+    """Whether times are of any use. A comparison of two epochs has none for them."""
+    one_receiver: bool = False
+    """Set by a table that turns out to be a series of positions of one point."""
+    beginning: Document | None = None
+    """Where only a file's new lines are read: its start, which shows what the columns hold."""
     memory: dict[str, Any] = field(default_factory=dict)
     """What earlier parts of the same stream said, such as a header or a date. Fit for JSON."""
     skipped: defaultdict[str, int] = field(default_factory=lambda: defaultdict(int))

@@ -7,17 +7,19 @@ import logging
 import re
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cached_property, partial
+from contextlib import contextmanager, suppress
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import IO, Self, cast
 
 from monitor.errors import InputError
+from monitor.formats.common.limits import MAX_COMPRESSION, MAX_UNPACKED_BYTES
 
 log = logging.getLogger(__name__)
 
 HEAD_BYTES = 2**16
 
+_GZIP = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -56,11 +58,14 @@ class Document:
     def of_file(cls, path: Path, encoding: str | None = None) -> Self:
         with _explained():
             if not path.is_file():  # a pipe can be read only once
-                return cls.of_bytes(path.read_bytes(), str(path), encoding)
-        document = cls(str(path), lambda: path.open("rb"), encoding)
-        if document.start.startswith(b"\x1f\x8b"):
-            return cls(str(path), lambda: cast(IO[bytes], gzip.open(path)), encoding)
-        return document
+                data = path.read_bytes()
+                return cls.of_bytes(unpacked(data, _most_unpacked(len(data))), str(path), encoding)
+            document = cls(str(path), lambda: path.open("rb"), encoding)
+            if not document.start.startswith(_GZIP):
+                return document
+            status = path.stat()
+            _check_unpacked_size(path, status.st_size, status.st_mtime_ns)
+        return cls(str(path), lambda: cast(IO[bytes], gzip.open(path)), encoding)
 
     def declaring(self, encoding: str) -> Self:
         """The same bytes, in the encoding that their own content declares."""
@@ -134,6 +139,35 @@ class Document:
             next(iter(words), b"")[:40].decode(encoding, "replace"),
         )
         return encoding
+
+
+def unpacked(data: bytes, limit: int) -> bytes:
+    """The bytes, taken out of gzip if they are in it."""
+    if not data.startswith(_GZIP):
+        return data
+    with _explained(), gzip.open(io.BytesIO(data)) as stream:
+        content = stream.read(limit + 1)
+    if len(content) > limit:
+        raise _too_large(limit)
+    return content
+
+
+def _most_unpacked(size: int) -> int:
+    return max(MAX_UNPACKED_BYTES, MAX_COMPRESSION * size)
+
+
+@lru_cache(maxsize=1024)
+def _check_unpacked_size(path: Path, size: int, modified: int) -> None:
+    limit = _most_unpacked(size)
+    with gzip.open(path) as stream, suppress(EOFError):  # a file cut short is reported when read
+        if stream.seek(limit + 1) > limit:
+            raise _too_large(limit)
+
+
+def _too_large(limit: int) -> InputError:
+    return InputError(
+        f"it is larger than the limit of {limit // 2**20:,} MiB when unpacked: unpack or split it"
+    )
 
 
 def _likeliest_code_page(sample: bytes) -> str:

@@ -1,5 +1,6 @@
 """Numbers as spreadsheets write them, with either decimal mark and with grouped digits."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -7,7 +8,9 @@ from dataclasses import dataclass
 from monitor.errors import InputError
 from monitor.formats.common.checks import quoted
 
-MISSING = frozenset(("", "-", "--", "---", "–", "—", "na", "n/a", "#n/a", "null", "none"))
+_MISSING = frozenset(("", "-", "--", "---", "–", "—", "na", "n/a", "#n/a", "null", "none"))
+_FAILED = re.compile(r"[+-]?(nan|inf|infinity|1\.#\w+)|#[\w/]+[!?]|[#*?]+|err(or)?|fail(ed)?")
+_NEGATIVE = re.compile(r"\(([\d., ]+)\)|([\d., ]*\d)-")
 
 _SPACERS = str.maketrans("\u2212－＋．，\u00a0\u202f\u2009'’", "--+.,     ")
 _NUMERIC = re.compile(r"[+-]?[\d., ]*\d[\d., ]*(e[+-]?\d+)?", re.IGNORECASE)
@@ -25,8 +28,21 @@ def plain_number(text: str) -> float:
     raise InputError(f"{quoted(text)} is not a number")
 
 
+def _normal(cell: str) -> str:
+    """With plain marks, and with the minus sign in front, wherever an accountant put it."""
+    text = cell.translate(_SPACERS).strip()
+    negative = _NEGATIVE.fullmatch(text) if text.endswith((")", "-")) else None
+    return f"-{negative[1] or negative[2]}" if negative else text
+
+
 def is_numeric(cell: str) -> bool:
-    return len(cell) < 100 and _NUMERIC.fullmatch(cell.translate(_SPACERS).strip()) is not None
+    return len(cell) < 100 and _NUMERIC.fullmatch(_normal(cell)) is not None
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or holds a word for a missing or failed value."""
+    text = cell.strip().lower()
+    return text in _MISSING or _FAILED.fullmatch(text) is not None
 
 
 @dataclass(frozen=True)
@@ -36,9 +52,10 @@ class NumberStyle:
     """Whether the other mark is known to group thousands, so that 1,234 is a whole number."""
 
     def read(self, cell: str) -> float | None:
-        text = cell.translate(_SPACERS).strip()
-        if text.lower() in MISSING:
-            return None
+        """None where a value is missing, and NaN where its measurement or calculation failed."""
+        text = _normal(cell)
+        if is_missing(text):
+            return None if text.lower() in _MISSING else math.nan
         whole, mark, fraction = text.partition(self.decimal)
         other = "," if self.decimal == "." else "."
         if _GROUPED.fullmatch(whole) and (mark or self.grouped or not _EITHER.fullmatch(whole)):
@@ -76,7 +93,7 @@ def infer_style(cells: Iterable[str], stated: str | None, *, whole_is_likely: bo
     """
     shown, doubtful, grouped = [], [], False
     for cell in cells:
-        text = cell.translate(_SPACERS).strip()
+        text = _normal(cell)
         marks = re.findall("[.,]", text) if is_numeric(text) else []
         if len(marks) > 1:
             grouped = True

@@ -2,8 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta, tzinfo
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from itertools import repeat
+from operator import sub
 
 from monitor.errors import InputError
 from monitor.formats.common.checks import quoted
@@ -14,6 +16,7 @@ UNTIMED = math.nan
 
 _EARLIEST = datetime(1900, 1, 1, tzinfo=UTC).timestamp()
 _LATEST = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
+_UNIX_ZERO = datetime(1970, 1, 1, tzinfo=UTC)
 _EXCEL_ZERO = datetime(1899, 12, 30)  # noqa: DTZ001 (a spreadsheet's times have no zone)
 _MONTHS = (
     "january januar janvier enero gennaio janeiro januari jän",
@@ -39,9 +42,45 @@ _SPELLING = re.compile(
     (?: (?:[T_\ -]|,\ |\ at\ |\ -\ )
         (?P<hour>\d{1,2})[:.h-]?(?P<minute>\d\d)(?:[:.-]?(?P<second>\d\d(?:[.,]\d+)?))?
         (?:\ ?(?P<half>[ap])\.?\ ?m\.?)?
-        (?:\ ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?))? )?""",
+        (?:\ ?(?P<zone>Z|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?|[A-Z]{3,4}))? )?""",
     re.VERBOSE | re.IGNORECASE,
 )
+_CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.? ?m\.?)?", re.IGNORECASE)
+# CST, IST and BST each stand for several zones, and are left out.
+_ZONE_HOURS = {"CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3}
+_ZONE_HOURS |= {"SAST": 2, "MSK": 3, "AWST": 8, "HKT": 8, "SGT": 8, "JST": 9, "KST": 9, "AEST": 10}
+_ZONE_HOURS |= {"AEDT": 11, "NZST": 12, "NZDT": 13, "EDT": -4, "EST": -5, "MDT": -6, "MST": -7}
+_ZONE_HOURS |= {"PDT": -7, "PST": -8}
+
+
+def zone_named(text: str) -> str | None:
+    """The zone that a text names, as `timezone` would spell it."""
+    if text in _ZONE_HOURS:
+        return f"{_ZONE_HOURS[text]:+03d}:00"
+    if not re.fullmatch(r"Z|UTC|GMT|(UTC|GMT)? ?[+-][\d:]{1,5}|[A-Z][a-z]+/[\w/+-]+", text):
+        return None
+    try:
+        time_zone(text)
+    except ValueError:
+        return None
+    return text
+
+
+def is_clock(text: str) -> bool:
+    return _CLOCK.fullmatch(text) is not None
+
+
+def is_date(text: str) -> bool:
+    """Whether a text spells a date in any order, with or without a time. A number does not."""
+    parts = _parts(text)
+    return parts is not None and not spelt_as_number(text) and bool(_possible_days(parts, None))
+
+
+def _parts(text: str) -> re.Match[str] | None:
+    text = " ".join(text[:80].split())
+    if clock := _CLOCK.match(text):  # some programs put the time before the date
+        text = f"{text[clock.end() :].lstrip(' ,')} {clock[0]}"
+    return _SPELLING.fullmatch(text)
 
 
 def spelt_as_number(text: str) -> bool:
@@ -63,6 +102,30 @@ class TimeReader:
         """Unix seconds. In the hour that summer time repeats, the reading nearer to `near`."""
         first, second = self.readings(value)
         return second if near is not None and abs(second - near) < abs(first - near) else first
+
+    def read_plain(self, texts: Sequence[str]) -> list[float] | None:
+        """Many times at once, if all are plainly ISO 8601 or Unix seconds and have one meaning."""
+        if self._format or not texts:
+            return None
+        width, joined = len(texts[0]), "".join(texts)
+        try:
+            if width < 19 and joined.replace(".", "").isdecimal():
+                times = [round(float(text), 6) for text in texts]
+                return times if max(times) < 1e11 else None
+            if width < 19 or len(joined) != width * len(texts):
+                return None
+            if set(joined[4::width] + joined[7::width]) != {"-"} or set(joined[16::width]) != {":"}:
+                return None
+            if datetime.fromisoformat(texts[0]).tzinfo is None:
+                if not isinstance(self._zone, timezone):
+                    return None
+                offset = datetime(2000, 1, 1, tzinfo=self._zone).isoformat()[19:]
+                texts = [text + offset for text in texts]
+            spans = map(sub, map(datetime.fromisoformat, texts), repeat(_UNIX_ZERO))
+            times = list(map(timedelta.total_seconds, spans))
+        except (ValueError, TypeError):
+            return None
+        return times if min(times) >= _EARLIEST and max(times) < _LATEST else None
 
     def readings(self, value: str | float) -> tuple[float, float]:
         """The earlier and the later meaning, which differ only when summer time ends."""
@@ -122,11 +185,11 @@ class TimeReader:
                 f"the time {number:.15g} is too large for Unix seconds: for milliseconds, set "
                 "--time-format (time_format in the configuration) to unix-ms"
             )
-        return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
+        return _UNIX_ZERO + timedelta(seconds=seconds)
 
 
 def _from_text(text: str, order: str | None) -> datetime:
-    parts = _SPELLING.fullmatch(text)
+    parts = _parts(text)
     if not parts:
         raise ValueError
     days = set(_possible_days(parts, order).values())
@@ -142,7 +205,9 @@ def _from_text(text: str, order: str | None) -> datetime:
         hour = hour % 12 + (12 if parts["half"].lower() == "p" else 0)
     if minute > 59 or second >= 61 or (hour, minute, second) > (24, 0, 0):
         raise ValueError
-    zone: tzinfo | None = time_zone(parts["zone"]) if parts["zone"] else None
+    zone: tzinfo | None = None
+    if name := parts["zone"]:
+        zone = time_zone(zone_named(name.upper()) or "unknown zone")
     return days.pop().replace(tzinfo=zone) + timedelta(hours=hour, minutes=minute, seconds=second)
 
 
@@ -191,7 +256,7 @@ def infer_date_order(texts: Iterable[str]) -> str | None:
     """The one order that all of these dates allow, if they need one. Reads no more than it must."""
     orders = {"dmy", "mdy", "ymd"}
     for text in texts:
-        parts = _SPELLING.fullmatch(" ".join(text[:80].split()))
+        parts = _parts(text)
         if not parts:
             continue
         if parts["compact"] or len(parts["a"]) > 2 or len(parts["b"]) > 2 or parts["mark"] == ".":

@@ -20,10 +20,10 @@ from monitor.formats.common.timestamps import TimeReader
 from monitor.values.measurements import Quality, Record
 from monitor.values.times import DAY, HOUR
 
-_QUALITIES: dict[str, Quality] = {
+QUALITIES: dict[str, Quality] = {
     "1": "single",
     "2": "dgps",
-    "3": "single",  # the military service
+    "3": "ppp",  # as RTKLIB writes it; by the standard it is the military service
     "4": "fix",
     "5": "float",
     "9": "dgps",  # SBAS
@@ -136,7 +136,7 @@ def _record(sentences: Sentences, gst: list[str], context: ParseContext) -> Reco
     if not (gga := sentences.get("GGA")):
         return None
     latitude, north, longitude, east, quality, _, _, altitude, unit, separation, *_ = gga
-    if quality not in _QUALITIES or not latitude or not longitude:
+    if quality not in QUALITIES or not latitude or not longitude:
         context.skipped["GGA sentences without a measured position"] += 1
         return None
     if not altitude:
@@ -146,7 +146,7 @@ def _record(sentences: Sentences, gst: list[str], context: ParseContext) -> Reco
         raise InputError(f"{quoted(gga[:9])} is not a position as GGA spells it")
     x, y = _degrees(longitude, east), _degrees(latitude, north)
     height = plain_number(altitude) + plain_number(separation or "0")
-    record = Record(0, context.point, context.source, x, y, height, quality=_QUALITIES[quality])
+    record = Record(0, context.point, context.source, x, y, height, quality=QUALITIES[quality])
     return from_geodetic(check_record(replace(record, **_precision(gst))))
 
 

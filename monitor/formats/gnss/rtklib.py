@@ -18,7 +18,7 @@ from monitor.formats.common.timestamps import TimeReader
 from monitor.values.measurements import Quality, Record
 from monitor.values.times import HOUR, WEEK
 
-_QUALITIES: dict[float, Quality] = {
+QUALITIES: dict[float, Quality] = {
     1: "fix",
     2: "float",
     3: "dgps",  # SBAS
@@ -90,7 +90,7 @@ def _solution(line: str, header: dict[str, Any], context: ParseContext, name: st
     end = 9 if form == "dms" else 5
     if len(cells) < end + 10:
         raise InputError(f"{quoted(line)} is not a whole RTKLIB solution: is it cut short?")
-    quality = _QUALITIES.get(plain_number(cells[end]))
+    quality = QUALITIES.get(plain_number(cells[end]))
     if not quality:
         context.skipped["lines without a solution"] += 1
         return None

@@ -1,116 +1,252 @@
-"""What a column's heading means: its field, and its unit."""
+"""What a column's heading says: its field, its unit, and how little doubt it leaves."""
 
 import re
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from functools import lru_cache
 
-from monitor.config.source import FIELDS, METRES
-from monitor.formats.common.units import plain, unit_named
+from monitor.formats.common.units import LENGTHS, plain, unit_named
+from monitor.formats.tables.vocabulary import Word, tokens, words_of
+from monitor.formats.total_stations.shots import angle_unit_named
 
-# Where two columns claim one field, the name further to the left wins. Names joined by | tie.
-_NAMES = {
-    "time": "time|timestamp|datetime|dateandtime|datumzeit|datumuhrzeit|zeitstempel|timeofday "
-    "utc|gpst|gpstime|zeit|uhrzeit|heure|hora|tijd|cas|dateheure|fechahora epoch|epoche|ts|t",
-    "date": "date|datum|fecha data|day",
-    "point": "point pointid|pointname|pointno|pointnumber|pointnr|ptid|ptname|ptno|pt|pid "
-    "punkt|punktnummer|punktnr|punktname|punktid|pktnr|pkt|punto|ponto|punt|puntnummer|bod "
-    "prism|prismid|prismname|target|targetid|targetname|marker|monument|benchmark "
-    "name|nom|nombre station|stationid|stationname|site|siteid|sensor|sensorid id",
-    "source": "source instrument|instrumentid|instrumentname",
-    "x": "x easting|east|eastings|xeast|yeast|eastx|easty|xeasting|yeasting|eastingx|eastingy "
-    "rechtswert|rechts|ostwert|ost|este|est|oost e",
-    "y": "y northing|north|northings|xnorth|ynorth|northx|northy|xnorthing|ynorthing|northingx|"
-    "northingy hochwert|hoch|nordwert|nord|norte|noord n",
-    "z": "z elevation|elev|up|zup|upz|zelevation|elevationz|rl|reducedlevel "
-    "height|zheight|heightz|ellipsoidalheight|ellipsoidheight|ellheight|hohe|hoehe|hoogte|cota|"
-    "vertical|altitude|alt|altura|vyska h|u|el level",
-    "latitude": "latitude|lat|breite|latitud",
-    "longitude": "longitude|lon|long|lng|lange|longitud",
-    "from": "from|frompoint|fromstation|von start|base",
-    "to": "to|topoint|tostation|nach end|rover",
-    "dx": "dx deltax|δx",
-    "dy": "dy deltay|δy",
-    "dz": "dz deltaz|δz",
-    "cxy": "cxy covxy|cyx|cen|cne|coven|covne|covariancexy",
-    "cxz": "cxz covxz|czx|ceu|cue|coveu|covariancexz",
-    "cyz": "cyz covyz|czy|cnu|cun|covnu|covarianceyz",
-    "value": "value",
-    "frame": "frame",
-    "quality": "quality fix|fixtype|solution|solutiontype",
-}
-_RANKED = {
-    name: (field, rank)
-    for field, ranks in _NAMES.items()
-    for rank, names in enumerate(ranks.split())
-    for name in names.split("|")
-}
-_FILLER_WORDS = (
-    "target point coordinate coord koordinate position pos measured measurement observation obs "
-    "adjusted current local grid utm wgs84 of in"
+AXES = ("x", "y", "z")
+COORDINATES = (*AXES, "latitude", "longitude")
+DISPLACEMENTS = ("dx", "dy", "dz")
+OBSERVATIONS = ("direction", "zenith", "distance")
+SENSORS = ("temperature", "pressure", "water", "rain")
+MEASURED = (*COORDINATES, *DISPLACEMENTS, "change", "across", *OBSERVATIONS, "value")
+"""The fields that make a row a measurement. A `change` is a displacement that names no axis, and
+`across` is one that is horizontal but neither east nor north."""
+CLOCK = (
+    "date",
+    "time",
+    "am_pm",
+    "zone",
+    "year",
+    "month",
+    "day",
+    "hour",
+    "minute",
+    "second",
+    "week",
 )
-_FILLER = frozenset(_FILLER_WORDS.split())
-_SIGMA = r"(?:standarddeviation|stddeviation|stddev|stdev|std|sigma|sig|sd|σ|s)"
-_SIGMA_OF = re.compile(rf"{_SIGMA}(.+)|(.+?){_SIGMA}")
-_SIGMA_FIELDS = {"x": "sx", "y": "sy", "z": "sz", "longitude": "sx", "latitude": "sy"}
-_SIGMA_FIELDS |= {"dx": "sx", "dy": "sy", "dz": "sz"}
+
+_AXIS_OF = {"east": "x", "north": "y", "latitude": "latitude", "longitude": "longitude"}
+_AXIS_OF |= {"x": "x", "y": "y"} | dict.fromkeys(("z", "settlement", "heave", "down"), "z")
+_NAMING = {"point": 0, "target": 2, "name": 3, "station": 4, "sensor": 4, "id": 5}
 _BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
 _ZONE = re.compile(r"(?<![a-z])(?:(?:utc|gmt)(?: ?[+-]\d\d?(?::?\d\d)?)?|gpst?)(?![a-z])")
+_HEIGHT_DATUM = re.compile(r"\d|\b(ahd|aod|odn|nap|nhn|nn|ngf|navd|ngvd|asl|osgb|mga|itm|rd)\b")
 
 
 @dataclass(frozen=True)
 class Heading:
-    text: str
+    text: str = ""
     field: str | None = None
-    rank: tuple[int, int] = (0, 0)
-    """Lower for a name that leaves less doubt."""
+    """None if it is not understood, and `other` if it is understood to be of no use."""
+    words: tuple[Word, ...] = ()
+    rank: tuple[int, ...] = ()
+    """Lower for a heading that leaves less doubt."""
     unit: str | None = None
-    """A key of METRES, `deg`, a time's zone, or whatever else stood in brackets."""
-    compass: bool = False
-    """Whether it says which way its axis points."""
-    geocentric: bool = False
+    note: str = ""
+    """A time's zone, or whatever else stood in brackets and was not understood."""
+
+    def says(self, *meanings: str | None) -> bool:
+        return any(word.meaning in meanings for word in self.words)
 
     @property
-    def metres(self) -> float | None:
-        return METRES.get(self.unit or "")
+    def is_vague(self) -> bool:
+        """Whether an unknown word may change its meaning."""
+        return self.says(None)
+
+    @property
+    def is_height(self) -> bool:
+        return _is_height(self.words)
 
 
 def read_heading(text: str) -> Heading:
-    return _read_heading(text.strip()[:200])
+    return _read_heading(" ".join(text[:200].split()))
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=4096)
 def _read_heading(text: str) -> Heading:
-    spelt = plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
-    notes = _BRACKETS.findall(spelt)
-    words = re.findall(r"[^\W_]+", _BRACKETS.sub(" ", spelt))
-    geocentric = "ecef" in spelt or "geocentric" in spelt
-    words = [word for word in words if word not in ("ecef", "geocentric")]
-    unit = None
-    for note in notes:
-        if note in ("east", "north", "up", "easting", "northing", "x", "y", "z"):
-            words.append(note)
-        elif note not in ("ecef", "geocentric", "-", ""):
-            unit = unit_named(note) or unit or note
-    for length in (2, 1):
-        if len(words) > length and (suffix := unit_named("".join(words[-length:]))):
-            words, unit = words[:-length], suffix
-    if zone := _ZONE.search(spelt):
-        rest = re.findall(r"[^\W_]+", _BRACKETS.sub(" ", _ZONE.sub(" ", spelt)))
-        if _look_up(rest or ["utc"])[0] in ("time", "date"):
-            words, unit = rest or ["utc"], zone[0]
-    field, rank, name = _look_up(words)
-    compass = field in ("x", "y") and name not in ("x", "y")
-    return Heading(text, field, rank, unit, compass, geocentric)
+    parts, unit, notes = tokens(_BRACKETS.sub(" ", text)), None, []
+    for length in (3, 2, 1):
+        if len(parts) > length and (suffix := _unit("".join(parts[-length:]), bare=True)):
+            parts, unit = parts[:-length], suffix
+            break
+    words = words_of(parts)
+    for bracket in _BRACKETS.findall(text):
+        own_unit, own_words, note = _read_bracket(bracket)
+        unit, words = own_unit or unit, words + own_words
+        notes += [note] if note else []
+    if zone := _ZONE.search(plain(text)):
+        rest = words_of(tokens(_ZONE.sub(" ", plain(_BRACKETS.sub(" ", text))))) or words_of(
+            ["utc"]
+        )
+        if _field(rest, None) in ("time", "date"):
+            words, notes = rest, [zone[0]]
+    field = _field(words, unit)
+    if field in ("time", "date") and not notes:
+        notes = [plain(bracket) for bracket in _BRACKETS.findall(text)]
+    return Heading(text, field, tuple(words), _rank(field, words), unit, next(iter(notes), ""))
 
 
-def _look_up(words: list[str]) -> tuple[str | None, tuple[int, int], str]:
-    essential = [word for word in words if word not in _FILLER]
-    for fillers, name in enumerate(("".join(words), "".join(essential))):
-        if name in _RANKED:
-            field, rank = _RANKED[name]
-            return field, (-1 if name == field and not fillers else rank, fillers), name
-        if sigma := _SIGMA_OF.fullmatch(name):
-            axis, rank = _RANKED.get(sigma[1] or sigma[2], ("", 0))
-            if axis in _SIGMA_FIELDS and (sigma[1] or name[len(sigma[2]) :] != "s"):
-                return _SIGMA_FIELDS[axis], (-1 if name in FIELDS else rank, fillers), name
-    return None, (0, 0), ""
+def _unit(text: str, *, bare: bool = False) -> str | None:
+    """Outside brackets, a single letter is too little to be an angle's unit."""
+    return unit_named(text) or (None if bare and len(text) < 3 else angle_unit_named(text))
+
+
+def _read_bracket(text: str) -> tuple[str | None, list[Word], str]:
+    """The unit in brackets, the words that qualify the heading, and what is neither."""
+    if unit := _unit(text):
+        return unit, [], ""
+    if re.search(r"/\s*(d|day|h|a|y|yr|year|week|month|s)\b", plain(text)):
+        return None, words_of(["rate"]), ""
+    parts = tokens(text)
+    for length in (3, 2, 1):
+        if len(parts) > length and (unit := unit_named("".join(parts[:length]))):
+            parts = parts[length:]
+            break
+    words = words_of(parts)
+    if {"+", "-"} & set(text) or {"positive", "negative"} & set(parts):  # a sign convention
+        words = [word for word in words if word.meaning not in _AXIS_OF]
+    if all(word.meaning for word in words) and not _HEIGHT_DATUM.search(plain(text)):
+        return unit, words, ""
+    return unit, [], plain(text)
+
+
+def is_datum(note: str) -> bool:
+    """Whether a note in brackets names a frame, such as NAVD88, and so is no unknown unit."""
+    return _HEIGHT_DATUM.search(note) is not None
+
+
+def _field(words: list[Word], unit: str | None) -> str | None:
+    said = {word.meaning for word in words}
+    if "unit" in said:
+        return "other" if said & {"other", "angle", *SENSORS} else "unit"
+    if said & {"other", "satellites"}:
+        return "other"
+    if unit in ("°C", "°F"):
+        return "temperature"
+    for field in ("crs", "zone", "am_pm", *SENSORS, "orientation", "prism_constant", "ppm"):
+        if field in said:
+            return field
+    if {"date", "time"} <= said and not said & {"reference", "previous"}:  # "fecha y hora"
+        return "time"
+    if said == {"gnss"}:
+        return "quality"
+    if "quality" in said and not said & {*_AXIS_OF, "time", "date"}:
+        return "quality"
+    axes = [_AXIS_OF[word.meaning] for word in words if word.meaning in _AXIS_OF]
+    if "covariance" in said:
+        return "c" + "".join(sorted(axes)) if len(set(axes) & set(AXES)) == len(axes) == 2 else None
+    if observation := _observation(words, said, unit):
+        return "other" if said & {"sigma", "change"} and len(words) > 1 else observation
+    if axes:
+        return _along_axis(words, said, unit)
+    if "sigma" in said:
+        return "other" if said != {"sigma", None} else None
+    return _without_axis(words, said)
+
+
+def _observation(words: list[Word], said: Set[str | None], unit: str | None) -> str | None:
+    """A total station's angle or distance, or the height of what stands at either end."""
+    if [word.text for word in words] in (["sd"], ["s", "dist"]) or "slope" in said:
+        is_distance = "distance" in said or said <= {"sigma", "slope"}
+        return "distance" if is_distance and "change" not in said else None
+    is_angle = "angle" in said or (unit is not None and unit == angle_unit_named(unit))
+    if "zenith" in said and unit not in LENGTHS:
+        return "zenith"
+    if "direction" in said and not said & _AXIS_OF.keys():
+        return "across" if unit in LENGTHS else "direction"
+    if "distance" in said:
+        return "other" if said & {"horizontal", *_AXIS_OF} else "distance"
+    if is_angle and ("horizontal" in said or any(word.text == "h" for word in words)):
+        return "direction"
+    if is_angle and "z" in said:
+        return "other" if any(word.text.startswith("el") for word in words) else "zenith"
+    return next(iter(said & {"instrument_height", "target_height"}), None)
+
+
+def _along_axis(words: list[Word], said: Set[str | None], unit: str | None) -> str | None:
+    # In "X (North)" the compass decides, and in "vertical settlement" both words agree.
+    named = said & _AXIS_OF.keys()
+    axes = {_AXIS_OF[m] for m in (named - {"x", "y"} if named & {"east", "north"} else named) if m}
+    if len(axes) > 1:
+        return "other"
+    axis = axes.pop()
+    grid_axis = {"longitude": "x", "latitude": "y"}.get(axis, axis)
+    if "sigma" in said:
+        return "other" if said & {"station", "base", "instrument"} else f"s{grid_axis}"
+    if said & {"change", "settlement", "heave", "total"}:
+        return f"d{axis}" if axis in AXES else None
+    if said & {"previous", "base"}:
+        return "other"
+    if "instrument" in said and axis == "z" and _is_height(words):
+        return "instrument_height"
+    if said & {"station", "instrument"}:
+        return f"station_{axis}" if axis in AXES else "other"
+    if "target" in said and axis == "z" and _is_height(words):
+        return "target_height"
+    if said & {"point", "id", "name"} and said <= {"point", "id", "name", "north"} - {None}:
+        return "point" if any(word.text == "n" for word in words) else axis  # N for number
+    return axis
+
+
+def _is_height(words: Sequence[Word]) -> bool:
+    """A height may be above the ground, which an elevation or a z never is."""
+    return all(word.rank in (2, 3) for word in words if word.meaning == "z") and not any(
+        word.meaning in ("orthometric", "ellipsoidal") for word in words
+    )
+
+
+def _without_axis(words: list[Word], said: Set[str | None]) -> str | None:
+    if said & {"time", "date"}:
+        if said & {"reference", "previous", "change"}:
+            return "other"
+        return "time" if "time" in said else "date"
+    if "across" in said or {"horizontal", "change"} <= said:
+        return "across"
+    if "zenith" in said:  # with a unit of length, V is a vertical displacement
+        return "dz"
+    if "change" in said:
+        return "change"
+    if "horizontal" in said:
+        return "direction"
+    for field in ("second", "week", "year", "month", "day", "hour", "minute"):
+        if field in said:
+            return field
+    for field in ("from", "to", "source", "frame", "value"):
+        if field in said:
+            return field
+    if said == {"base"}:
+        return "from"
+    if "instrument" in said:
+        return "source" if said <= {"instrument", "id", "name"} else "other"
+    if said & _NAMING.keys():
+        return "other" if said & {"reference", "base"} else "point"
+    return "value" if "current" in said and None not in said else None
+
+
+def _rank(field: str | None, words: list[Word]) -> tuple[int, ...]:
+    meanings = [word.meaning for word in words]
+    if field == "point":
+        word = min(words, key=lambda word: _NAMING.get(word.meaning or "", 9))
+        own = _NAMING.get(word.meaning or "", 5) + word.rank + (meanings != ["point"])
+    else:
+        passive = (
+            "neutral",
+            "target",
+            "total",
+            "current",
+            "reference",
+            "orthometric",
+            "geocentric",
+        )
+        ranks = [word.rank for word in words if word.meaning not in passive]
+        own = sum(ranks) + ("x" not in meanings and "y" not in meanings and field in ("x", "y"))
+        own -= "".join(word.text for word in words) in (field, "cov" + (field or "")[1:])
+    second_best = any(meaning in ("reference", "previous", "to") for meaning in meanings)
+    extras = sum(m in ("neutral", "current", "target", "ellipsoidal") for m in meanings)
+    return None in meanings, second_best, own, extras - ("total" in meanings)

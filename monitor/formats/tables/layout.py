@@ -1,26 +1,31 @@
-"""How a table is laid out: its separator, where its rows start, and what its columns hold."""
+"""How a table is laid out: its separator, its title, its headings, and where its rows start."""
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
 
 from monitor.config.source import NO_COLUMN, ReadingSettings
 from monitor.errors import InputError
 from monitor.formats.common.checks import quoted
 from monitor.formats.common.numbers import is_numeric
+from monitor.formats.common.timestamps import is_date
 from monitor.formats.common.units import plain, unit_named
-from monitor.formats.tables.headings import Heading, read_heading
+from monitor.formats.tables.headings import CLOCK, MEASURED, SENSORS, Heading, read_heading
+from monitor.formats.tables.rows import SEPARATORS, SPACES_BUT_IN_TIMES, Row, is_spaces, split
+from monitor.formats.tables.title import Title
+from monitor.formats.tables.wide import VALUE, Wide, find_wide
+from monitor.formats.total_stations.shots import angle_unit_named
 
-COORDINATES = ("x", "y", "z", "latitude", "longitude", "dx", "dy", "dz", "value")
+_MOST_COLUMNS = 10_000
+_ROWS_TRIED = 20
 
-_SPACES, _SPACES_BUT_IN_TIMES, _WIDE_SPACES = " ", " :", "  "
-_SEPARATORS = ("\t", ";", "|", ",", _WIDE_SPACES, _SPACES_BUT_IN_TIMES, _SPACES)
-_CELLS = {
-    _SPACES: re.compile(r'"[^"]*"|\S+(?: [\[(]\S*[\])])?'),
-    _SPACES_BUT_IN_TIMES: re.compile(r'"[^"]*"|\S+(?: [\[(]\S*[\])]| \d\d?:\d\d\S*(?: [AP]M\b)?)?'),
-    _WIDE_SPACES: re.compile(r'"[^"]*"|\S+(?: \S+)*'),
-}
+Wanted = dict[str, int | str]
+
+
+class NoTableError(InputError):
+    """Nothing here looks like a table of measurements."""
 
 
 @dataclass(frozen=True)
@@ -29,182 +34,230 @@ class Layout:
     first_line: int
     """How many lines come before the rows."""
     width: int
-    columns: dict[str, int]
-    headings: dict[str, Heading]
-    header: tuple[str, ...] = ()
-
-
-def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
-    if separator not in _CELLS:
-        return csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    return ([cell.strip('"') for cell in _CELLS[separator].findall(line)] for line in lines)
+    headings: Sequence[Heading]
+    """Those of the long form, if the table is wide."""
+    given: dict[str, int] = field(default_factory=dict)
+    """The columns that the user named."""
+    header: Sequence[str] = ()
+    """The cells of the header's own line."""
+    title: Title = field(default_factory=Title)
+    wide: Wide | None = None
+    is_logger: bool = False
+    """Whether it is a Campbell logger's TOA5 file."""
 
 
 def find_layout(top: Sequence[str], settings: ReadingSettings) -> Layout:
-    """The layout that a file's first lines show. Title rows above the table are passed over."""
+    """The layout that a file's first lines show."""
     wanted = settings.columns or {}
-    by_number = isinstance(wanted, tuple) or (
-        {"z", "x", "dx", "latitude"}
-        & {field for field, at in wanted.items() if isinstance(at, int)}
+    by_number = isinstance(wanted, tuple) or any(
+        isinstance(at, int) and name in MEASURED for name, at in wanted.items()
     )
-    best: Layout | None = None
+    best: tuple[tuple[int, ...], Layout] | None = None
     for number in range(len(top)):
-        rows = _rows_at(top, number)
+        if best and best[0][0] and number >= best[1].first_line + 2:
+            break
         if not isinstance(wanted, tuple):
-            found = [_from_header(top, number, s, cells, wanted) for s, cells in rows.items()]
-            headers = [layout for layout in found if layout]
-            if headers:
-                header = max(headers, key=lambda layout: _merit(layout, top))
-                if _merit(header, top)[0]:
-                    return _settled(header, wanted)
-                if best is None or len(header.columns) > len(best.columns):
-                    best = header
-        if by_number and (layout := _from_numbers(number, rows, wanted)):
-            return layout
-    if best and len(best.columns) > 1:
-        return _settled(best, wanted)
-    raise _no_layout(top, wanted)
+            for merit, layout in _headers_at(top, number, wanted, settings):
+                best = (merit, layout) if best is None or merit > best[0] else best
+        has_header = best is not None and best[0][0]
+        if by_number and not has_header and (numbered := _from_numbers(top, number, wanted)):
+            return numbered
+    if not best:
+        raise _no_layout(top, wanted)
+    for name, column in wanted.items() if isinstance(wanted, dict) else ():
+        if name not in best[1].given and column != NO_COLUMN:
+            raise InputError(f"no column is called {quoted(column)}; {listing(best[1])}")
+    return best[1]
 
 
-def _rows_at(top: Sequence[str], number: int) -> dict[str, list[str]]:
-    """The row that starts on a line, as each separator would split it."""
-    return {separator: _row_at(top, number, separator) for separator in _SEPARATORS}
+def listing(layout: Layout) -> str:
+    return "the columns are " + ", ".join(quoted(h.text) for h in layout.headings[:30])
 
 
-def _row_at(top: Sequence[str], number: int, separator: str) -> list[str]:
+def column_called(headings: Sequence[Heading], name: str) -> int | None:
+    for at, heading in enumerate(headings):
+        stems = heading.text, re.sub(r"[\[(].*", "", heading.text), heading.text.split(" [")[0]
+        if name != NO_COLUMN and plain(name) in map(plain, stems):
+            return at
+    return None
+
+
+def _row_at(top: Sequence[str], number: int, separator: str) -> Row:
     try:
-        return next(split(top[number : number + 20], separator), [])
+        return next(split(top[number : number + _ROWS_TRIED], separator), []) if number >= 0 else []
     except csv.Error:
         return []
 
 
-def _from_header(
-    top: Sequence[str], number: int, separator: str, cells: list[str], wanted: dict[str, int | str]
-) -> Layout | None:
-    if separator in _CELLS and cells[:1] in (["#"], ["%"]):
-        cells = cells[1:]
-    if len(cells) > 1000 or sum(map(is_numeric, cells)) > len(cells) / 2:
+def _headers_at(
+    top: Sequence[str], number: int, wanted: Wanted, settings: ReadingSettings
+) -> Iterator[tuple[tuple[int, ...], Layout]]:
+    """Each way to read a line as the header, with its merit."""
+    is_logger = top[0].lstrip('"').startswith("TOA5")
+    for separator in SEPARATORS if number == 1 or not is_logger else ():
+        cells = _row_at(top, number, separator)
+        if is_spaces(separator) and cells[:1] in (["#"], ["%"]):
+            cells = cells[1:]
+        if not 1 < len(cells) <= _MOST_COLUMNS or any(map(is_date, cells[:1])):
+            continue
+        texts, first_line = _with_units(top, number, separator, cells)
+        above = _row_at(top, number - 1, separator)
+        texts, title_end = (
+            (joined, number - 1) if (joined := _under(above, texts)) else (texts, number)
+        )
+        if (
+            sum(is_numeric(text) and not is_date(text) for text in texts) > len(cells) / 2
+            and not read_heading(texts[0]).field
+        ):
+            continue
+        layout = Layout(
+            separator,
+            4 if is_logger else first_line,
+            len(cells),
+            [read_heading(text) for text in texts],
+            header=cells,
+            title=Title() if is_logger else _title(top[:title_end], separator),
+            is_logger=is_logger,
+        )
+        if merit := _merit(layout := _arranged(layout, wanted, settings), top, settings):
+            yield merit, layout
+
+
+def _title(lines: Sequence[str], separator: str) -> Title:
+    if not is_spaces(separator):  # a label and its value may stand in two cells
+        lines = [re.sub(rf'"|[{separator}]+(?! )', "  ", line) for line in lines]
+    return Title([line.strip()[:500] for line in lines[-30:] if line.strip()])
+
+
+def _with_units(top: Sequence[str], number: int, separator: str, cells: Row) -> tuple[Row, int]:
+    """The headings with any row of units below them, and the line after both."""
+    after = number + 1 + sum(cell.count("\n") for cell in cells)
+    below = _row_at(top, after, separator)
+    if any(below) and not "".join(below).strip("-=: "):
+        return cells, after + 1
+    has_unit = any(unit_named(cell) or angle_unit_named(cell) for cell in below if len(cell) < 30)
+    if not has_unit or any(map(is_numeric, below)):
+        return cells, after
+    units = [cell.strip("[]() -") for cell in below] + [""] * len(cells)
+    return [f"{c} [{u}]" if u else c for c, u in zip(cells, units, strict=False)], after + 1
+
+
+def _under(above: Row, cells: Row) -> Row | None:
+    """Headings that repeat or have gaps, completed by the row above them."""
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    labels = [cell.strip() for cell in above if cell.strip()]
+    repeated = [at for at, cell in enumerate(cells) if filled.count(cell.strip()) > 1]
+    above = [cell.strip() for cell in above] + [""] * (len(cells) - len(above))
+    if len(labels) < 2 or any(map(is_numeric, filled[-1:] if not repeated else ())):
         return None
-    first_line = number + 1 + sum(cell.count("\n") for cell in cells)
-    headings = [read_heading(cell) for cell in cells]
-    below = _row_at(top, first_line, separator)
-    is_rule = any(below) and not "".join(below).strip("-=: ")
-    if is_rule or (any(map(unit_named, below)) and not any(map(is_numeric, below))):
-        first_line += 1
-        for index, cell in enumerate(below[: len(cells)]):
-            if cell.strip() and not is_rule:
-                headings[index] = read_heading(f"{cells[index]} [{cell.strip('[]() ')}]")
-    columns = {}
-    for field, column in wanted.items():
-        if isinstance(column, int):
-            matches = [column - 1] if column <= len(cells) else []
-        else:
-            matches = [i for i, cell in enumerate(cells) if _is_called(cell, column)]
-        if matches:
-            columns[field] = matches[0]
-    for index in sorted(range(len(cells)), key=lambda index: headings[index].rank):
-        known = headings[index].field
-        if known and known not in wanted and index not in columns.values():
-            columns.setdefault(known, index)
-    named = [field for field in COORDINATES if field in columns]
-    if not any(headings[columns[f]].field or isinstance(wanted.get(f), str) for f in named):
+    if not repeated:
+        has_gap = any(up and not cell.strip() for up, cell in zip(above, cells, strict=False))
+        if not has_gap or len(above) != len(cells):
+            return None
+        return [cell if cell.strip() else up for up, cell in zip(above, cells, strict=True)]
+    period = len({cells[at].strip() for at in repeated})
+    spread: Row = list(accumulate(above, lambda last, cell: cell or last))
+    if len(labels) * period == len(repeated):  # wherever over its group each label stands
+        spread = [""] * len(cells)
+        for count, at in enumerate(repeated):
+            spread[at] = labels[count // period]
+        return [f"{up} {cell}".strip() for up, cell in zip(spread, cells, strict=True)]
+    return [
+        f"{spread[at]} {cell}".strip() if at in repeated else cell.strip() or above[at]
+        for at, cell in enumerate(cells)
+    ]
+
+
+def _arranged(layout: Layout, wanted: Wanted, settings: ReadingSettings) -> Layout:
+    """The layout in its long form, with the columns that the user named."""
+    own = _given(layout.headings, wanted)
+    is_settled = own.keys() & {*MEASURED, "point"} or settings.point
+    bare_names = not layout.is_logger and not settings.sensor_columns
+    if (
+        wide := None
+        if is_settled and VALUE not in wanted.values()
+        else find_wide(layout.headings, bare_names=bare_names)
+    ):
+        layout = replace(layout, wide=wide, headings=wide.headings(layout.headings))
+    return replace(layout, given=_given(layout.headings, wanted))
+
+
+def _given(headings: Sequence[Heading], wanted: Wanted) -> dict[str, int]:
+    found = {
+        name: column - 1 if isinstance(column, int) else column_called(headings, column)
+        for name, column in wanted.items()
+    }
+    return {name: at for name, at in found.items() if at is not None and at < len(headings)}
+
+
+def _merit(layout: Layout, top: Sequence[str], settings: ReadingSettings) -> tuple[int, ...] | None:
+    """Whether numbers follow where they should, whether rows fit, and how much is understood."""
+    wanted = settings.columns if isinstance(settings.columns, dict) else {}
+    fields = {at: h.field for at, h in enumerate(layout.headings) if h.field not in (None, "other")}
+    fields |= {
+        at: name
+        for name, at in layout.given.items()
+        if at in fields or isinstance(wanted[name], str)
+    }
+    places = [at for at, name in fields.items() if name in MEASURED]
+    if layout.is_logger or (not places and set(fields.values()) & set(CLOCK)):
+        has_sensors = layout.is_logger or settings.sensor_columns
+        places = [at for at in range(layout.width) if has_sensors or fields.get(at) in SENSORS]
+    understood = len(set(fields.values()) | layout.given.keys())
+    if layout.wide:
+        places = [at for group in layout.wide.groups.values() for at in group.values()]
+    if not places or understood < 2 - layout.is_logger:
         return None
-    chosen = {field: headings[index] for field, index in columns.items()}
-    return Layout(separator, first_line, len(cells), columns, chosen, tuple(cells))
-
-
-def _is_called(cell: str, name: str) -> bool:
-    bare = re.sub(r"[\[(].*", "", cell)
-    return name != NO_COLUMN and plain(name) in (plain(cell), plain(bare))
-
-
-def _merit(layout: Layout, top: Sequence[str]) -> tuple[bool, int, bool]:
-    """Whether numbers follow under the coordinates, how much was recognised, and the fit."""
-    places = [layout.columns[field] for field in COORDINATES if field in layout.columns]
-    for number in range(layout.first_line, min(layout.first_line + 20, len(top))):
+    for number in range(layout.first_line, min(layout.first_line + _ROWS_TRIED, len(top))):
         row = _row_at(top, number, layout.separator)
-        cells = [row[index] for index in places if index < len(row) and row[index].strip()]
-        if 2 * sum(map(is_numeric, cells)) > len(cells):
-            return len(layout.columns) > 1, len(layout.columns), len(row) == layout.width
-        if sum(bool(read_heading(cell).field) for cell in row[:100]) > len(layout.columns):
+        cells = [row[at] for at in places if at < len(row) and row[at].strip()]
+        if sum(map(is_numeric, cells)) > (0 if len(row) == layout.width else len(cells) / 2):
+            return True, len(row) == layout.width, understood
+        if len({read_heading(cell).field for cell in row[:100]} - {None, "other"}) > understood:
             break  # the real header is further down
-    return False, len(layout.columns), False
-
-
-def _settled(layout: Layout, wanted: object) -> Layout:
-    """The layout without columns that others make needless, if no doubt remains."""
-    given = wanted if isinstance(wanted, dict) else {}
-    columns = dict(layout.columns)
-    for field, column in given.items():
-        if field not in columns and column != NO_COLUMN:
-            raise InputError(f"no column is called {quoted(column)}; {_listing(layout.header)}")
-    if {"from", "to", "dx"} <= columns.keys():
-        needless = ["point", "x", "y", "z", "latitude", "longitude"]
-    elif "latitude" in given or not {"x", "y"} <= columns.keys():
-        needless = ["from", "to", "dx", "dy", "dz", *(("x", "y") if "latitude" in columns else ())]
-    else:
-        needless = ["from", "to", "dx", "dy", "dz", "latitude", "longitude"]
-    if columns.keys() & set(COORDINATES) - {"value", *needless}:
-        needless.append("value")
-    for field in needless:
-        columns.pop(field, None)
-    for index, cell in enumerate(layout.header):
-        rival = read_heading(cell)
-        field = rival.field or ""
-        unused = field in columns and field not in given and index not in columns.values()
-        if unused and rival.rank == layout.headings[field].rank and field != "quality":
-            raise InputError(
-                f"columns {columns[field] + 1} and {index + 1}, "
-                f"{quoted(layout.headings[field].text)} and {quoted(cell)}, could both be {field}: "
-                f"choose with --columns {field}=NUMBER"
-            )
-    return replace(layout, columns=columns, headings={f: layout.headings[f] for f in columns})
+    is_last = not "".join(top[layout.first_line :]).strip()
+    is_clear = sum(not layout.headings[at].is_vague for at in fields) > max(1, layout.width / 2)
+    return (False, is_last, understood) if is_clear and not layout.wide else None
 
 
 def _from_numbers(
-    number: int, rows: dict[str, list[str]], wanted: tuple[str, ...] | dict[str, int | str]
+    top: Sequence[str], number: int, wanted: tuple[str, ...] | Wanted
 ) -> Layout | None:
     if isinstance(wanted, tuple):
-        columns = {field: index for index, field in enumerate(wanted) if field != NO_COLUMN}
+        given = {name: index for index, name in enumerate(wanted) if name != NO_COLUMN}
     else:
-        columns = {field: at - 1 for field, at in wanted.items() if isinstance(at, int)}
-    for separator, cells in rows.items():
-        if separator == _SPACES_BUT_IN_TIMES and "date" in columns:
+        given = {name: at - 1 for name, at in wanted.items() if isinstance(at, int)}
+    for separator in SEPARATORS:
+        if separator == SPACES_BUT_IN_TIMES and "date" in given:
             continue
-        if len(cells) > max(columns.values(), default=0) and any(
-            is_numeric(cells[columns[field]]) for field in COORDINATES if field in columns
+        cells = _row_at(top, number, separator)
+        if len(cells) > max(given.values(), default=0) and any(
+            is_numeric(cells[given[name]]) for name in MEASURED if name in given
         ):
             width = len(wanted) if isinstance(wanted, tuple) else len(cells)
-            return Layout(separator, number, width, columns, dict.fromkeys(columns, Heading("")))
+            title = _title(top[:number], separator)
+            return Layout(separator, number, width, [Heading()] * width, given, title=title)
     return None
 
 
-def _listing(cells: Sequence[str]) -> str:
-    return "the columns are " + ", ".join(quoted(cell.strip()) for cell in cells[:30])
-
-
 def _no_layout(top: Sequence[str], wanted: object) -> InputError:
-    rows = [
-        max(
-            _rows_at(top, number).values(),
-            key=lambda cells: sum(map(is_numeric, cells)),
-            default=[],
-        )
+    counts = [
+        max(sum(map(is_numeric, _row_at(top, number, separator))) for separator in SEPARATORS)
         for number in range(min(len(top), 30))
     ]
-    first = max(range(len(rows)), key=lambda n: sum(map(is_numeric, rows[n])), default=0)
-    if not rows or not any(map(is_numeric, rows[first])):
-        return InputError(
-            "no measurements in any known format: expected CSV with a header such as "
-            "time,point,x,y,z, JSON, RTKLIB, NMEA, PBO, SINEX, GNU Gama or Leica GSI"
+    if not any(counts):
+        return NoTableError(
+            "no measurements in any known format: expected a table with a header such as "
+            "time,point,x,y,z, JSON, RTKLIB, NMEA, PBO, NGL, SINEX, GNU Gama, GSI or GKA"
         )
+    first = counts.index(max(counts))
     if wanted:
-        return InputError(
+        return NoTableError(
             f"the columns given do not fit line {first + 1}, {quoted(top[first].strip())}: check "
             "--columns (columns in the configuration) against the file"
         )
     above = f" by {quoted(top[first - 1].strip())}" if first else ""
-    return InputError(
+    return NoTableError(
         f"the columns of {quoted(top[first].strip())} are not named in a known way{above}, so the "
         "axes are ambiguous: name them in order with --columns point,east,north,up,time, or by "
         "heading with --columns x=HEADING,y=HEADING (columns in the configuration)"

@@ -1,172 +1,169 @@
-"""CSV and other tables, read a block of rows at a time and column by column, which is fast."""
+"""Reads a table: finds its layout, chooses its columns from a sample, and converts its rows."""
 
-import csv
-from collections.abc import Iterator, Sequence
-from itertools import islice, repeat
-from typing import Any
+from collections.abc import Iterator
+from itertools import chain, islice
 
-from monitor.config.source import METRES
 from monitor.errors import InputError
-from monitor.formats.common.checks import check_baseline, check_name, check_record, quoted
-from monitor.formats.common.context import ParseContext, located
+from monitor.formats.common.checks import quoted
+from monitor.formats.common.context import ColumnsError, ParseContext, located
 from monitor.formats.common.document import Document
-from monitor.formats.common.geocentric import from_geodetic
-from monitor.formats.common.limits import MAX_LINE_LENGTH
-from monitor.formats.common.numbers import MISSING, NumberStyle, infer_style, is_numeric
+from monitor.formats.common.limits import MAX_HEADER_LENGTH, MAX_LINE_LENGTH
+from monitor.formats.common.numbers import is_missing, is_numeric
 from monitor.formats.common.units import plain
-from monitor.formats.json.records import PRECISION, is_geocentric, quality
-from monitor.formats.tables.layout import COORDINATES, Layout, find_layout, split
-from monitor.formats.tables.timecolumn import TimeColumn
-from monitor.values.measurements import Baseline, Measurement, Reading, Record
+from monitor.formats.tables.account import give_account
+from monitor.formats.tables.conversion import Conversion
+from monitor.formats.tables.failures import is_summary
+from monitor.formats.tables.headings import MEASURED, SENSORS
+from monitor.formats.tables.layout import Layout, find_layout
+from monitor.formats.tables.plan import Plan
+from monitor.formats.tables.rows import Block, Columns, Row, blocks
+from monitor.formats.tables.sample import Sample
+from monitor.formats.tables.title import Title
+from monitor.values.measurements import Measurement
 
-_BLOCK = 2000
-TOP_LINES, MESSAGE_TOP_LINES = 200, 5
+TOP_LINES, MESSAGE_TOP_LINES = 200, 8
 """How far down the header is looked for."""
-
-Row = list[str]
+_SAMPLE_ROWS = 20_000
+"""Enough for several epochs of the largest site."""
+_SAMPLE_ROWS_IF_PLAIN = 500
+_PLAIN = frozenset(("time", "point", "source", "x", "y", "z", "sx", "sy", "sz", "sensor", "value"))
 
 
 def layout_of(document: Document, context: ParseContext) -> Layout:
     with document.text() as text:
-        lines = islice(text, MESSAGE_TOP_LINES if context.is_message else TOP_LINES)
-        top = [line[:MAX_LINE_LENGTH] for line in lines]
+        top, size = [], 0
+        for line in islice(text, MESSAGE_TOP_LINES if context.is_message else TOP_LINES):
+            top.append(line[:MAX_HEADER_LENGTH])
+            if (size := size + len(line)) > 10 * MAX_LINE_LENGTH and len(top) > 4:
+                break
     return find_layout(top, context.settings)
 
 
 def read_table(document: Document, context: ParseContext) -> Iterator[Measurement]:
-    layout = layout_of(document, context)
-    table = _Table(document, layout, context)
-    line = layout.first_line
-    for block in _blocks(document, layout):
-        try:
-            yield from table.read(block)
-        except InputError:
-            for row in block:  # again, slowly, to find the line
-                with located(f"line {line + 1}"):
-                    table.read([row])
-                line += 1 + "".join(row).count("\n")
-            raise
-        line += len(block) + "".join(map("".join, block)).count("\n")
+    return chain.from_iterable(_Table(document, context).batches())
 
 
-def _blocks(document: Document, layout: Layout) -> Iterator[list[Row]]:
-    with document.text() as text:
-        rows = split(islice(text, layout.first_line, None), layout.separator)
-        try:
-            while block := list(islice(rows, _BLOCK)):
-                yield block
-        except csv.Error as error:
-            raise InputError(
-                f"a quotation mark is not closed, or this is no table ({error})"
-            ) from None
+def _next_sound(found: Iterator[Block]) -> Block | None:
+    try:
+        return next(found, None)
+    except InputError:  # it is reported when its row is read
+        return None
 
 
 class _Table:
-    def __init__(self, document: Document, layout: Layout, context: ParseContext) -> None:
-        self._layout, self._context, self._columns = layout, context, layout.columns
-        self._places = [self._columns[field] for field in COORDINATES if field in self._columns]
-        self._check_fields(document.name)
-        self._scales = {f: self._scale(f) for f in (*COORDINATES, *PRECISION) if f in self._columns}
-        sample = [row for row in next(_blocks(document, layout), []) if self._is_whole(row)]
-        self._style: NumberStyle = infer_style(
-            (row[self._columns[field]] for row in sample[:500] for field in self._scales),
-            context.settings.decimal,
-            whole_is_likely=layout.separator == ","
-            or "mm" in (context.settings.unit, *(h.unit for h in layout.headings.values())),
-        )
-        every_row = (r for block in _blocks(document, layout) for r in block if self._is_whole(r))
-        self._times = TimeColumn(layout, context, sample, every_row)
+    def __init__(self, document: Document, context: ParseContext) -> None:
+        self._document, self._context = document, context
+        beginning = context.beginning or document
+        self._layout = layout = layout_of(beginning, context)
+        if layout.wide:
+            self._places = [at for group in layout.wide.groups.values() for at in group.values()]
+        else:
+            given = [at for name, at in layout.given.items() if name in MEASURED]
+            fields = [(at, heading.field) for at, heading in enumerate(layout.headings)]
+            self._places = (
+                given
+                or [at for at, name in fields if name in MEASURED]
+                or [at for at, name in fields if name in (None, "other", *SENSORS)]
+            )
+        plan = Plan(layout, self._sample(beginning), context)
+        try:
+            self._conversion = Conversion(plan, self._whole_rows(document))
+        except InputError as error:
+            raise ColumnsError(str(error)) from None
+        self._last_needed = layout.width - 1 if layout.wide else max(self._conversion.places)
+        give_account(document.name, plan, self._conversion.details())
 
-    def _is_whole(self, row: Row) -> bool:
-        return len(row) > max(self._columns.values()) and any(
-            is_numeric(row[place]) for place in self._places
-        )
-
-    def _check_fields(self, name: str) -> None:
-        columns, headings, context = self._columns, self._layout.headings, self._context
-        found = ", ".join(quoted(cell) for cell in self._layout.header[:30]) or "those given"
-        needed = [] if context.settings.point or "from" in columns else ["point"]
-        for group in ("x y", "latitude longitude", "from to dx dy dz"):
-            needed += group.split() if columns.keys() & group.split() else []
-        needed += [] if self._places else ["x"]
-        if absent := [field for field in needed if field not in columns]:
-            raise InputError(
-                f"no column for {absent[0]} among {found}: name it with --columns "
-                f"{absent[0]}=HEADING" + (", or give --point" if absent[0] == "point" else "")
-            )
-        unused = [c for i, c in enumerate(self._layout.header) if i not in columns.values()]
-        if (
-            any(unused)
-            and not {"x", "z"} <= columns.keys()
-            and not columns.keys() & {"dx", "latitude"}
-        ):
-            context.warn(
-                name,
-                f"read as {'2D' if 'x' in columns else 'heights'}, without the columns "
-                f"{quoted(unused)}: if one is a coordinate, name it with --columns",
-            )
-        bare = "x" in columns and headings["x"].text and not headings["x"].compass
-        if bare and columns["y"] == columns["x"] - 1 and not context.settings.axes:
-            context.warn(
-                name,
-                "the axes are ambiguous: y comes before x, as in grids where x points north; x was "
-                "read as east, and --axes north-east or east-north settles it",
-            )
-
-    def _scale(self, field: str) -> float:
-        """What turns a column's numbers into metres, or square metres."""
-        headings = self._layout.headings
-        heading = headings[field]
-        if field in ("latitude", "longitude"):
-            if heading.unit not in (None, "deg", "wgs84", "wgs 84"):
-                raise InputError(f"{quoted(heading.text)} must be in decimal degrees")
-            return 1.0
-        if heading.unit and heading.metres is None and heading.unit != "deg":
-            raise InputError(
-                f"the unit of {quoted(heading.text)} is unknown: write one of {', '.join(METRES)}, "
-                "or name all columns in order with --columns and give --unit"
-            )
-        stated = {h.metres for f, h in headings.items() if f in COORDINATES and h.metres}
-        if heading.metres is None and stated - {1.0} and (field in COORDINATES or len(stated) > 1):
-            raise InputError(
-                f"the unit of {quoted(heading.text)} is ambiguous, since other columns state one "
-                "that is not metres: add its own to its heading, as in [m]"
-            )
-        scale = heading.metres or max(stated, default=1.0)
-        return scale**2 if field.startswith("c") else scale
-
-    def read(self, rows: list[Row]) -> list[Measurement]:
-        if set(map(len, rows)) == {self._layout.width}:
+    def batches(self) -> Iterator[list[Measurement]]:
+        for block in self._blocks(self._document):
             try:
-                return self._convert(rows)
+                yield self._read(block)
             except InputError:
-                pass  # most often a row that holds no measurement
-        kept = [self._padded(row) for row in rows if self._holds_measurement(row)]
-        return self._convert(kept) if kept else []
+                line = block.first_line
+                for row in block.rows:  # again, slowly, to find the line
+                    with located(f"line {line}"):
+                        self._read(Block(line, None, [row]))
+                    line += 1 + "".join(row).count("\n")
+                raise
 
-    def _holds_measurement(self, row: Row) -> bool:
-        cells = [row[place].strip() for place in self._places if place < len(row)]
+    def _blocks(self, document: Document) -> Iterator[Block]:
+        layout = self._layout
+        with document.text() as text:
+            yield from blocks(text, layout.separator, layout.width, layout.first_line)
+
+    def _long(self, columns: Columns) -> Columns:
+        return self._layout.wide.lengthened(columns) if self._layout.wide else columns
+
+    def _whole_rows(self, document: Document) -> Iterator[Columns]:
+        """The rows that hold numbers, without a complaint about any other."""
+        width = self._layout.width
+        found = self._blocks(document)
+        while block := _next_sound(found):
+            rows = [
+                row[:width] + [""] * (width - len(row))
+                for row in block.rows
+                if any(is_numeric(row[at]) for at in self._places if at < len(row))
+                and not (is_summary(row[0]) and not all(map(str.strip, row)))
+            ]
+            if rows:
+                yield self._long(list(zip(*rows, strict=True)))
+
+    def _sample(self, document: Document) -> Sample:
+        headings = self._layout.headings
+        is_plain = all(heading.text in _PLAIN for heading in headings)
+        columns: list[list[str]] = [[] for _ in headings]
+        for part in self._whole_rows(document):
+            for column, cells in zip(columns, part, strict=True):
+                column += cells
+            if len(columns[0]) >= (_SAMPLE_ROWS_IF_PLAIN if is_plain else _SAMPLE_ROWS):
+                break
+        return Sample(columns)
+
+    def _read(self, block: Block) -> list[Measurement]:
+        skipped = self._context.skipped.copy()
+        if block.columns:
+            try:
+                return self._conversion.read(self._long(block.columns))
+            except InputError:  # most often a row that holds no measurement
+                self._context.skipped = skipped
+        rows = [self._padded(row) for row in block.rows if self._is_entry(row)]
+        return self._conversion.read(self._long(list(zip(*rows, strict=True)))) if rows else []
+
+    def _is_entry(self, row: Row) -> bool:
+        """Whether a row is meant as a measurement, and is no remark, total or second header."""
+        places = self._places if self._layout.wide else self._conversion.places
+        cells = [row[at] for at in places if at < len(row)]
+        filled = [cell for cell in row if cell.strip(" \t\x1a")]
+        if filled and is_summary(filled[0]) and self._conversion.lacks_name_or_time(row):
+            self._context.skipped["rows of totals"] += 1
+            return False
         if any(map(is_numeric, cells)):
             return True
-        if not "".join(row).strip(" \t\x1a") or row[0].lstrip().startswith(("#", "%", "//")):
+        if not filled or row[0].lstrip().startswith(("#", "%", "//", "```")):
             return False
-        header = self._layout.header
-        if len(row) == len(header) and all(
-            plain(cell).strip('"') == plain(name) for cell, name in zip(row, header, strict=True)
-        ):
+        if [plain(cell).strip('"') for cell in row] == [plain(c) for c in self._layout.header]:
             return False  # files were joined
         if any("\n" in cell for cell in row):
             raise InputError("a quotation mark is not closed, and swallows the lines after it")
-        if (
-            len(row) == 1
-            and sum(map(str.isdecimal, row[0])) > 10
-            and row[0].count(".") + row[0].count(",") > 1
-        ):
+        self._refuse_second_title(row)
+        digits, marks = sum(map(str.isdecimal, row[0])), row[0].count(".") + row[0].count(",")
+        if len(row) == 1 and digits > 10 and marks > 1:
             raise InputError(f"{quoted(row[0])} lacks the separator of the other rows")
-        if all(cell.lower() in MISSING for cell in cells):
+        if all(map(is_missing, cells)):
             self._context.skipped["rows without coordinates"] += 1
             return False
         return True
+
+    def _refuse_second_title(self, row: Row) -> None:
+        """Another unit or station further down would be applied to no row."""
+        own, first = Title(["  ".join(row)[:500]]), self._layout.title
+        statements = [(own.units(), first.units())]
+        if self._conversion.is_raw and own.says("station"):
+            statements.append((own.numbers(), first.numbers()))
+        if any(later.items() - earlier.items() for later, earlier in statements):
+            raise InputError(
+                f"{quoted(own.lines[0])} changes the unit or the station in the middle of the "
+                "table: give each part a file of its own"
+            )
 
     def _padded(self, row: Row) -> Row:
         width = self._layout.width
@@ -175,66 +172,7 @@ class _Table:
                 f"the row has {len(row)} cells for {width} columns: put quotes around a value that "
                 "holds the separator, such as a decimal comma, and name every column"
             )
-        if len(row) <= max(self._places):
+        is_by_date = self._layout.wide is not None and self._layout.wide.key == "time"
+        if len(row) <= self._last_needed and not is_by_date:
             raise InputError(f"the row has {len(row)} cells for {width} columns: is it cut short?")
         return row[:width] + [""] * (width - len(row))
-
-    def _convert(self, rows: list[Row]) -> list[Measurement]:
-        by_index = list(zip(*rows, strict=True))
-        cells = {field: by_index[index] for field, index in self._columns.items()}
-        numbers = {field: self._numbers(field, cells[field]) for field in self._scales}
-        precision = [numbers.get(field, repeat(None)) for field in PRECISION]
-        sources = self._sources(cells.get("source", [""] * len(rows)))
-        if "from" in cells:
-            vector: list[Any] = [numbers[field] for field in ("dx", "dy", "dz")]
-            if any(None in column for column in vector):
-                raise InputError("a baseline needs dx, dy and dz")
-            ends = _names(cells["from"]), _names(cells["to"])
-            times = self._times.read(cells, sources, list(zip(*ends, strict=True)))
-            return list(
-                map(check_baseline, map(Baseline, times, *ends, *vector, sources, *precision))
-            )
-        points = _names(cells["point"]) if "point" in cells else [self._context.point] * len(rows)
-        if "value" in cells:
-            found = zip(
-                self._times.read(cells, sources, points),
-                points,
-                numbers["value"],
-                sources,
-                strict=True,
-            )
-            return [Reading(t, name, v, s) for t, name, v, s in found if v is not None]
-        axes = ("longitude", "latitude", "z") if "latitude" in cells else ("x", "y", "z")
-        position = [numbers.get(field, repeat(None)) for field in axes]
-        if any(heading.geocentric for heading in self._layout.headings.values()):
-            frames: Any = repeat("ecef")
-        elif "frame" in cells:
-            frames = ["ecef" if is_geocentric(cell.strip()) else None for cell in cells["frame"]]
-        else:
-            frames = repeat(None)
-        qualities = map(quality, cells["quality"]) if "quality" in cells else repeat(None)
-        times = self._times.read(cells, sources, points)
-        columns = (times, points, sources, *position, *precision, frames, qualities)
-        records = map(check_record, map(Record, *columns))
-        return list(map(from_geodetic, records) if "latitude" in cells else records)
-
-    def _numbers(self, field: str, cells: Sequence[str]) -> list[float | None]:
-        with located(f"column {quoted(self._layout.headings[field].text or field)}"):
-            values, scale = self._style.read_all(cells), self._scales[field]
-        if scale == 1:
-            return values
-        return [value and float(f"{value * scale:.15g}") for value in values]
-
-    def _sources(self, cells: Sequence[str]) -> list[str]:
-        context, headings = self._context, self._layout.headings
-        names = {c: context.claimed_source(c.strip() or context.source) for c in set(cells)}
-        stated = ["axes"] if "x" in headings and headings["x"].compass else []
-        stated += ["unit"] if any(heading.metres for heading in headings.values()) else []
-        for source in names.values():
-            context.already_stated(source, *stated)
-        return [names[cell] for cell in cells]
-
-
-def _names(cells: Sequence[str]) -> list[str]:
-    names = {cell: check_name(cell.strip()) for cell in set(cells)}
-    return [names[cell] for cell in cells]

@@ -1,0 +1,337 @@
+"""Which columns give a point's position. Headings propose, and the values may overrule them."""
+
+import numpy as np
+
+from monitor.errors import InputError
+from monitor.formats.common.units import LENGTHS
+from monitor.formats.tables.headings import AXES, COORDINATES, DISPLACEMENTS, OBSERVATIONS
+from monitor.formats.tables.plan import Plan
+
+_SAME_COORDINATE = 0.5
+"""Two columns that differ by less hold the same coordinate at two times."""
+TALLEST_POLE = 5.0
+_DECIMALS_OF_METRES = 3
+
+
+def choose_position(plan: Plan) -> None:
+    """Takes the coordinates, and those displacements that must be added to them."""
+    _choose_horizontal(plan)
+    _choose_height(plan)
+    for axis in AXES:
+        _prefer_current(plan, axis)
+    _choose_displacements(plan)
+    pairs = [("x", "y"), ("longitude", "latitude")]
+    for pair in pairs if plan.has("x", "longitude") else [*pairs, ("dx", "dy")]:
+        if plan.has(*pair) and (absent := [name for name in pair if not plan.has(name)]):
+            raise plan.absent(absent[0])
+    _refuse_what_is_not_understood(plan)
+
+
+def choose_precision(plan: Plan) -> None:
+    axes = ["x", "y"] * plan.has("x", "dx", "longitude") + ["z"] * plan.has("z", "dz")
+    found = {f"s{axis}": plan.numeric(f"s{axis}") for axis in axes}
+    for name, candidates in found.items():
+        # An "accuracy" is a standard deviation only where every axis has one of a likely size.
+        is_plain = bool(candidates) and _is_deviation(plan, candidates[0])
+        if is_plain or (
+            all(found.values()) and all(_is_likely(plan, f[0]) for f in found.values())
+        ):
+            plan.take(name, candidates)
+        else:
+            plan.take(name, [])
+    for name in ("cxy", "cxz", "cyz"):
+        if plan.has(f"s{name[1]}") or name in plan.layout.given:
+            plan.take(name, plan.numeric(name))
+
+
+def _is_deviation(plan: Plan, at: int) -> bool:
+    heading = plan.layout.headings[at]
+    plain = any(word.meaning == "sigma" and not word.rank for word in heading.words)
+    return plain and not heading.is_vague and not heading.says("change")
+
+
+def _is_likely(plan: Plan, at: int) -> bool:
+    has_unit = plan.layout.headings[at].unit or "precision" in plan.layout.title.units()
+    return (
+        bool(has_unit)
+        or plan.sample.decimals(at) >= _DECIMALS_OF_METRES
+        or (0 < plan.sample.largest(at) < 0.1)
+    )
+
+
+def _choose_horizontal(plan: Plan) -> None:
+    def merit(*names: str) -> tuple[bool, ...]:
+        found = [plan.numeric(name) for name in names]
+        return (
+            any(name in plan.layout.given for name in names),
+            all(found) and all(plan.sample.kind(each[0]) != "empty" for each in found),
+            all(found) and not any(plan.is_vague(each[0]) for each in found),
+            all(found),
+            any(found),
+        )
+
+    names = max(("x", "y"), ("longitude", "latitude"), key=lambda pair: merit(*pair))
+    is_pair = merit(*names)[3]
+    for name in names:
+        plan.take(name, [at for at in _positions(plan, name) if is_pair or not plan.is_vague(at)])
+    if plan.has("x") and plan.has("y") and not plan.context.settings.axes:
+        is_bare = plan.heading("x").says("x") and not plan.heading("x").says("east")
+        if is_bare and plan.columns["y"] == plan.columns["x"] - 1:
+            plan.doubts.append(
+                "the axes are ambiguous: y comes before x, as in grids where x points north; x was "
+                "read as east, and --axes north-east or east-north settles it"
+            )
+
+
+def _positions(plan: Plan, name: str) -> list[int]:
+    """The columns headed as a coordinate, but not "X (mm)" that counts from zero beside one."""
+    found = plan.numeric(name)
+    if len(found) < 2 or name not in AXES:
+        return found
+    absolute = [at for at in found if not plan.sample.starts_at_zero(at)]
+    return absolute or found
+
+
+def _choose_height(plan: Plan) -> None:
+    is_3d = plan.has("x", "longitude")
+    found = [
+        at
+        for at in _positions(plan, "z")
+        if not (is_3d and plan.is_vague(at)) or _is_coordinate(plan, at)
+    ]
+    if plan.has("longitude"):
+        found.sort(key=lambda at: not plan.layout.headings[at].says("ellipsoidal"))
+    if not found and not plan.headed("dz"):
+        found = [at for at in plan.numeric("target_height") if _is_height_of_target(plan, at)]
+    elevations = [at for at in found if not _is_pole(plan, at)]
+    if not plan.take("z", elevations or found) or not plan.is_open("z"):
+        return
+    if not elevations and len(plan.heading("z").words[0].text) > 1 and not plan.headed("dz"):
+        raise InputError(
+            f"{plan.label(plan.columns['z'])} holds a few metres at most and never changes, as a "
+            "target's height above its mark does: name the column of elevations with --columns "
+            "z=HEADING, or read in 2D with --columns z=-"
+        )
+    if not is_3d and _is_zenith_angle(plan, plan.columns["z"]):
+        raise InputError(
+            f"{plan.label(plan.columns['z'])} adds up to a full circle over two shots, as a zenith "
+            "angle does: name the columns with --columns direction=HEADING,zenith=HEADING,"
+            "distance=HEADING"
+        )
+
+
+def _is_height_of_target(plan: Plan, at: int) -> bool:
+    """Whether "Target Height" is the target's elevation, and not its height above the mark."""
+    sample = plan.sample
+    if sample.largest(at) > TALLEST_POLE or not plan.has("x", "longitude"):
+        return True
+    if len(sample.pairs):
+        return sample.changes(at) and not _is_pole(plan, at)
+    is_alike = plan.has("x") and plan.heading("x").says("target")
+    return is_alike or len(set(np.round(sample.known(at) * 1000) % 10)) > 1
+
+
+def _is_pole(plan: Plan, at: int) -> bool:
+    """Whether a column is small and keeps its value while the points' positions change."""
+    sample = plan.sample
+    moving = [plan.columns[name] for name in ("x", "longitude") if plan.has(name)]
+    if not moving or not plan.layout.headings[at].is_height:
+        return False
+    is_small = 0 < sample.largest(at) <= TALLEST_POLE
+    return is_small and sample.stands_while(at, moving[0])
+
+
+def _is_zenith_angle(plan: Plan, at: int) -> bool:
+    if not plan.layout.headings[at].is_height:
+        return False
+    first, second = plan.sample.numbers(at)[plan.sample.pairs].T
+    is_pair = np.abs(first - second) > 20
+    closes = (np.abs(first + second - 400) < 0.5) | (np.abs(first + second - 360) < 0.5)
+    return bool(is_pair.any()) and float(np.mean(closes[is_pair])) > 0.5
+
+
+def _is_coordinate(plan: Plan, at: int) -> bool:
+    """Whether the values look like one: measured as finely as the others, and as steady."""
+    sample = plan.sample
+    chosen = [plan.columns[name] for name in AXES if plan.has(name)]
+    decimals = min([_DECIMALS_OF_METRES, *(sample.decimals(other) for other in chosen)])
+    if sample.kind(at) != "number" or sample.decimals(at) < max(decimals, 2):
+        return False
+    if not len(sample.pairs):
+        return any(abs(at - other) == 1 for other in chosen) and sample.largest(at) > TALLEST_POLE
+    return sample.changes(at) and 100 * sample.typical_step(at) < sample.largest(at) > 0.1
+
+
+def _prefer_current(plan: Plan, axis: str) -> None:
+    """Of two columns for one coordinate, the one that changes is the measurement."""
+    if not plan.has(axis) or not plan.is_open(axis):
+        return
+    sample, at = plan.sample, plan.columns[axis]
+    rivals = plan.holding("number", plan.headed(axis, "value", None))
+    twins = [other for other in rivals if sample.gap(at, other) < _SAME_COORDINATE]
+    current = [other for other in twins if plan.layout.headings[other].says("current")]
+    moving = [other for other in twins if sample.stands_while(at, other)]
+    better = (
+        [o for o in moving if o in current] or moving or ([] if sample.changes(at) else current)
+    )
+    if better:
+        del plan.columns[axis]
+        plan.take(axis, better)
+
+
+def _choose_displacements(plan: Plan) -> None:
+    geodetic = plan.has("longitude")
+    found = {name: _displacement_columns(plan, name) for name in DISPLACEMENTS}
+    if geodetic and not plan.has("z") and any(found.values()):
+        plan.columns = {k: at for k, at in plan.columns.items() if not k.endswith("itude")}
+    for group in (("dx", "dy"), ("dz",)):
+        axes = [
+            {"dx": "longitude", "dy": "latitude"}.get(n, "z") if geodetic else n[1] for n in group
+        ]
+        pairs = [
+            (plan.columns[axis], plan.layout.given.get(name, next(iter(found[name]), -1)))
+            for axis, name in zip(axes, group, strict=True)
+            if plan.has(axis) and (found[name] or name in plan.layout.given)
+        ]
+        if not pairs or _are_reference(plan, pairs):
+            for name in group:
+                if plan.take(name, found[name]) and plan.is_open(name):
+                    _refuse_increments(plan, name)
+
+
+def _displacement_columns(plan: Plan, name: str) -> list[int]:
+    if not plan.is_open(name):
+        return []
+    sample, title, axis = plan.sample, plan.layout.title, name[1]
+    if found := plan.holding("number", plan.headed(name)):
+        return found
+    is_level = name == "dz" and (plan.has("z") or title.says("settlement", "heave", "z"))
+    if (is_level and not plan.has("x")) or (name == "dz" and title.says("settlement", "heave")):
+        found = plan.holding("number", plan.headed("change"))
+        if title.speaks_of_displacement:
+            found += plan.holding("number", plan.headed("value"))
+    if plan.has(axis):  # as "Vertical (mm)" beside "Elevation"
+        others = plan.holding("number", plan.headed(axis))
+        found += [
+            at
+            for at in others
+            if sample.stands_while(plan.columns[axis], at) and sample.starts_at_zero(at)
+        ]
+    return found or ([] if plan.has(axis) or sample.size else plan.numeric(name))
+
+
+def _are_reference(plan: Plan, pairs: list[tuple[int, int]]) -> bool:
+    """Whether coordinates stay as they were, so that the displacements must be added to them."""
+    sample = plan.sample
+    if stated := plan.context.settings.coordinates:
+        return stated == "reference"
+    coordinate, displacement = pairs[0]
+    heading = plan.layout.headings[coordinate]
+    if heading.says("reference", "current"):
+        return heading.says("reference")
+    if telling := [pair for pair in pairs if sample.changes(pair[1])]:
+        return all(sample.stands_while(*pair) for pair in telling) and not _is_rounding(
+            plan, telling
+        )
+    if not any(sample.changes(at) for at, _ in pairs) and any(sample.largest(d) for _, d in pairs):
+        plan.doubts.append(
+            f"{plan.label(coordinate)} was taken to include {plan.label(displacement)} already, "
+            "which one epoch cannot show: --coordinates current or reference settles it"
+        )
+    return False
+
+
+def _is_rounding(plan: Plan, pairs: list[tuple[int, int]]) -> bool:
+    """Whether the displacements change by less than the coordinates' last digit can show."""
+    sample = plan.sample
+    if plan.has("longitude"):
+        return False
+    for at, other in pairs:
+        size = {"mm": 0.001, "cm": 0.01}.get(plan.layout.headings[other].unit or "", 1.0)
+        is_start = sample.starts_at_zero(other)
+        if is_start or np.nanmax(np.abs(sample.steps(other))) * size >= 10.0 ** -sample.decimals(
+            at
+        ):
+            return False
+    return True
+
+
+def _refuse_increments(plan: Plan, name: str) -> None:
+    heading = plan.heading(name)
+    if heading.says("previous"):
+        raise InputError(
+            f"{plan.label(plan.columns[name])} seems to count from the survey before, not from the "
+            f"first: name a column of total displacements with --columns {name}=HEADING"
+        )
+
+
+def _refuse_what_is_not_understood(plan: Plan) -> None:
+    sample = plan.sample
+    chosen = [plan.columns[n] for n in (*AXES, *DISPLACEMENTS, "longitude") if plan.has(n)]
+    unknown = plan.holding("number", plan.headed(None, "value"))
+    if not chosen:
+        if plan.take("z", [at for at in plan.headed("value") if _are_levels(plan, at)]):
+            return
+        if other := plan.headed("change", "across", "value", "zenith", "direction"):
+            raise InputError(
+                f"{plan.label(other[0])} does not say what was measured: give --columns z=HEADING "
+                "for a height, dz=HEADING for a vertical displacement, or name direction, zenith "
+                "and distance for a total station's"
+            )
+        raise plan.absent("x")
+    if not plan.has("x", "dx", "longitude") and plan.is_open("x") and plan.is_open("dx"):
+        across = [at for at in plan.numeric("across", *OBSERVATIONS[:1]) if sample.changes(at)]
+        alike = [at for at in unknown if _is_coordinate(plan, at)]
+        if suspects := across or (alike if len(alike) > 1 else []):
+            raise InputError(
+                f"{plan.label(suspects[0])} could be a horizontal coordinate or displacement: name "
+                "both axes with --columns x=HEADING,y=HEADING, or read heights alone with "
+                "--columns x=-"
+            )
+    if not plan.has("z", "dz") and plan.is_open("z") and plan.is_open("dz"):
+        suspects = [at for at in unknown if _is_coordinate(plan, at)]
+        if suspects := suspects or [at for at in unknown if _is_shift(plan, at) and plan.has("dx")]:
+            raise InputError(
+                f"{plan.label(suspects[0])} could be the height: take it with --columns z="
+                f"{suspects[0] + 1}, or read in 2D with --columns z=-"
+            )
+    if plan.context.settings.coordinates != "current":
+        _refuse_frozen_coordinates(plan, unknown)
+
+
+def _is_shift(plan: Plan, at: int) -> bool:
+    has_unit = plan.layout.headings[at].unit in LENGTHS
+    return has_unit or (plan.sample.starts_at_zero(at) and plan.sample.decimals(at) > 0)
+
+
+def _refuse_frozen_coordinates(plan: Plan, unknown: list[int]) -> None:
+    sample = plan.sample
+    others = plan.holding("number", plan.headed("change", "across")) + unknown
+    moving = [name for name in (*COORDINATES, *DISPLACEMENTS) if plan.has(name)] if others else []
+    moving = [name for name in moving if sample.changes(plan.columns[name])]
+    frozen = [
+        plan.columns[name]
+        for name in COORDINATES
+        if plan.has(name) and name not in moving and f"d{name}" not in moving
+    ]
+    for at in others if frozen else ():
+        is_named = plan.layout.headings[at].field in ("change", "across")
+        if moving:  # only a height can stand alone, and then something must look like its change
+            is_suspect = not is_named and _is_shift(plan, at) and not {"z", "dz"} & set(moving)
+            is_suspect = is_suspect and plan.has("z") and sample.largest(plan.columns["z"]) > 0
+        else:
+            is_suspect = is_named or sample.decimals(at) > 0 or _is_shift(plan, at)
+        if is_suspect and sample.stands_while(frozen[-1], at):
+            raise InputError(
+                f"the values of {plan.label(frozen[-1])} never change, but those of "
+                f"{plan.label(at)} do: if they are displacements, say so, as in --columns "
+                f"dz={at + 1}; if the points really stand still, give --coordinates current"
+            )
+
+
+def _are_levels(plan: Plan, at: int) -> bool:
+    """Whether values under no telling heading are heights, as in a levelling sheet."""
+    sample = plan.sample
+    is_fine = sample.decimals(at) >= _DECIMALS_OF_METRES and not sample.starts_at_zero(at)
+    is_by_date = plan.layout.wide is not None and plan.layout.wide.key == "time"
+    return plan.layout.title.says("z") or (is_by_date and is_fine)

@@ -1,0 +1,183 @@
+"""A total station's angles and distances in a table."""
+
+from collections.abc import Mapping, Sequence
+
+from monitor.errors import InputError
+from monitor.formats.common.checks import check_name, is_failure_code, quoted
+from monitor.formats.common.context import located
+from monitor.formats.common.numbers import NumberStyle, is_missing, plain_number
+from monitor.formats.common.units import LENGTHS, in_standard_unit, scaled
+from monitor.formats.tables.headings import AXES, DISPLACEMENTS, OBSERVATIONS
+from monitor.formats.tables.plan import Plan
+from monitor.formats.tables.positions import TALLEST_POLE
+from monitor.formats.tables.title import Title
+from monitor.formats.total_stations.shots import (
+    angle_unit_named,
+    angle_unit_shown,
+    sound_shots,
+    spelt_in_gon,
+    to_gon,
+)
+from monitor.values.measurements import Setup, Shot
+
+ANGLES = ("direction", "zenith", "orientation")
+_POSITION = ("station_x", "station_y", "station_z")
+_LENGTHS = (*_POSITION, "instrument_height", "target_height")
+_CORRECTIONS = ("prism_constant", "ppm", "pressure", "temperature")
+
+Numbers = Mapping[str, Sequence[float | None]]
+
+
+def choose_observations(plan: Plan) -> bool:
+    """Takes angles and distances, unless the table has coordinates that were measured."""
+    sample, given = plan.sample, plan.layout.given
+    is_asked = bool(given.keys() & set(OBSERVATIONS))
+    if not is_asked and given.keys() & {*AXES, *DISPLACEMENTS, "latitude"}:
+        return False
+    found = {name: _filled(plan, plan.headed(name)) for name in OBSERVATIONS}
+    # Beside a distance, H and "Vertical" are angles.
+    for name, word in (("direction", "h"), ("zenith", "vert")):
+        found[name] = found[name] or [
+            at
+            for at in _filled(plan, plan.headed("z"))
+            if plan.layout.headings[at].unit not in LENGTHS
+            and any(w.text[:4] == word for w in plan.layout.headings[at].words)
+        ]
+    if not is_asked and not all(found.values()):
+        return False
+    if not is_asked and (places := plan.holding("number", plan.headed("x", "latitude"))):
+        is_aim = sample.stands_while(places[0], found["distance"][0])
+        if not is_aim or plan.headed("dx") or plan.context.settings.coordinates == "current":
+            return False
+    found["distance"].sort(key=lambda at: not plan.layout.headings[at].says("slope", "sigma"))
+    for name in OBSERVATIONS:
+        if not plan.take(name, found[name], any_of=name == "distance"):
+            raise plan.absent(name)
+    if not plan.has("point") and plan.take("point", plan.headed("to")):
+        sample.points = sample.columns[plan.columns["point"]]
+    stations = plan.headed("from", "point")
+    plan.take("station", plan.only(stations, unless=lambda h: not h.says("station", "from")))
+    for name in (*_LENGTHS, "orientation", *_CORRECTIONS):
+        plan.take(name, _filled(plan, plan.headed(name)))
+    heights = plan.only(plan.holding("number", plan.headed("z")), unless=lambda h: not h.is_height)
+    plan.take("target_height", [at for at in heights if sample.largest(at) <= TALLEST_POLE])
+    return True
+
+
+def _filled(plan: Plan, found: list[int]) -> list[int]:
+    return [at for at in found if plan.sample.kind(at) != "empty" or not plan.sample.size]
+
+
+class ShotColumns:
+    def __init__(self, plan: Plan, style: NumberStyle) -> None:
+        self._plan, self._style = plan, style
+        self.units = {name: self._angle_unit(name) for name in ANGLES if plan.has(name)}
+        self.stated = self._in_title(plan.layout.title)
+        """What the title says of the station, by field."""
+
+    def _angle_unit(self, name: str) -> str:
+        plan, sample = self._plan, self._plan.sample
+        cells = sample.distinct(plan.columns[name])[:20]
+        if any(spelt_in_gon(cell) is not None for cell in cells):
+            return "dms"
+        own = [plan.heading(each).unit or "" for each in (name, *ANGLES) if plan.has(each)]
+        stated = next(filter(None, map(angle_unit_named, own)), plan.layout.title.angle_unit())
+        chosen = plan.context.settings.angle_unit
+        zeniths = sample.numbers(plan.columns["zenith"]).tolist()
+        pairs = ((point, z) for point, z in zip(sample.points, zeniths, strict=True) if z > 0)
+        shown = angle_unit_shown(pairs)
+        if stated == "deg" and "dms" in (chosen, shown):  # degrees, in packed form
+            return "dms"
+        if name == "zenith" and stated and shown and (stated == "gon") != (shown == "gon"):
+            raise InputError(
+                f"{plan.label(plan.columns[name])} is said to be in {stated}, but its two faces "
+                f"add up to a circle in {shown}: correct the heading or the title"
+            )
+        is_past_360 = 360.5 < sample.largest(plan.columns["direction"]) <= 400
+        unit = (stated if any(own) else chosen or stated) or chosen or shown
+        unit = unit or plan.context.memory.get("angle unit") or ("gon" if is_past_360 else None)
+        if not unit and sample.size:
+            raise InputError(
+                f"{plan.label(plan.columns[name])} states no unit, and no pair of faces shows one: "
+                "give --angle-unit gon, deg or dms"
+            )
+        if shown:
+            plan.context.memory["angle unit"] = shown
+        return unit or "gon"
+
+    def _in_title(self, title: Title) -> dict[str, float]:
+        stated = {}
+        for field, text in title.numbers().items():
+            name = f"station_{field}" if field in AXES else field
+            if name == "orientation":
+                gon = spelt_in_gon(text)
+                number = gon or plain_number(text.replace(",", ".").partition("°")[0])
+                stated[name] = gon or to_gon(number, self.units["direction"])
+            elif name in _LENGTHS:
+                stated[name] = plain_number(text.replace(",", "."))
+        return stated
+
+    def read(
+        self,
+        cells: Mapping[str, Sequence[str]],
+        lengths: Numbers,
+        factor: float,
+        rows: Sequence[tuple[float, str, str]],
+    ) -> list[Shot]:
+        """`rows` are times, points and sources, and `factor` converts the title's lengths."""
+        plan, shots = self._plan, []
+        columns = dict(lengths)
+        for name in (*ANGLES, *_CORRECTIONS):
+            if name in cells:
+                with located(f"column {plan.label(plan.columns[name])}"):
+                    columns[name] = [self._value(name, cell) for cell in cells[name]]
+        stated = {k: v if k in ANGLES else scaled(v, factor) for k, v in self.stated.items()}
+        station = plan.layout.title.name_of("station") or ""
+        for index, (time, point, source) in enumerate(rows):
+            row = stated | {
+                name: value
+                for name, column in columns.items()
+                if (value := column[index]) is not None
+                and not (is_failure_code(value) and (name not in _POSITION or value != value))
+            }
+            direction, zenith, distance = (row.get(name) for name in OBSERVATIONS)
+            if direction is None or not zenith or distance is None:
+                plan.context.skipped["failed shots"] += 1
+                continue
+            name = cells["station"][index].strip() if "station" in cells else station
+            shot = Shot(
+                *(time, point, direction, zenith, distance, source),
+                setup=_setup(name and check_name(name, "station"), row),
+                target_height=row.get("target_height", 0.0),
+                prism_constant=row.get("prism_constant", 0.0),
+                ppm=row.get("ppm", 0.0),
+                pressure=row.get("pressure") or None,
+                temperature=row.get("temperature"),
+            )
+            shots += sound_shots(shot, plan.context)
+        return shots
+
+    def _value(self, name: str, cell: str) -> float | None:
+        if is_missing(cell):
+            return None
+        if name in ANGLES and (gon := spelt_in_gon(cell)) is not None:
+            return gon
+        value, unit = self._style.read(cell), self._plan.heading(name).unit
+        if value is None or is_failure_code(value) or (name in ANGLES and value > 999):
+            return None if self.units.get(name) != "mil" or not value else to_gon(value, "mil")
+        if name in ANGLES:
+            return to_gon(value, self.units[name])
+        if name == "prism_constant" and not unit:  # no constant is a metre, or a tenth of a mm
+            unit = "mm" if abs(value) > 0.2 else "m"
+        return in_standard_unit(value, unit)
+
+
+def _setup(name: str, row: Mapping[str, float]) -> Setup:
+    known = [row[axis] for axis in _POSITION if axis in row]
+    if 0 < len(known) < len(_POSITION):
+        raise InputError(
+            f"the station {quoted(name)} needs an easting, a northing and a height: name their "
+            "columns with --columns station_x=HEADING,station_y=HEADING,station_z=HEADING"
+        )
+    position = (known[0], known[1], known[2]) if known else None
+    return Setup(name, position, row.get("instrument_height", 0.0), row.get("orientation", 0.0))

@@ -1,0 +1,170 @@
+"""What the lines above a table say about it: units, signs, the clock, and a point or station."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from monitor.formats.common.timestamps import zone_named
+from monitor.formats.common.units import LENGTHS, plain, unit_named
+from monitor.formats.tables.headings import read_heading
+from monitor.formats.tables.vocabulary import tokens, words_of
+from monitor.formats.total_stations.shots import angle_unit_named
+
+CHANGES = frozenset(("change", "settlement", "heave"))
+
+_SIGNS = {
+    **dict.fromkeys(("positive", "positiv", "positif", "positivo", "positivi", "plus", "+"), 1),
+    **dict.fromkeys(("negative", "negativ", "negatif", "negativo", "negativi", "minus", "-"), -1),
+}
+_DIRECTIONS = {
+    **dict.fromkeys(("up", "upward", "upwards", "oben", "aufwarts", "haut", "arriba", "alto"), 1),
+    **dict.fromkeys(("down", "downward", "downwards", "unten", "abwarts", "bas", "abajo"), -1),
+    **dict.fromkeys(("basso", "baixo", "omlaag", "beneden"), -1),
+}
+_INTRODUCING = ("in", "en", "em", "are", "as")
+_SUBJECTS = {"sigma": "precision", "other": "other", "distance": "distance"}
+_SUBJECTS |= dict.fromkeys(CHANGES, "displacement")
+_ZONE = re.compile(
+    r"\b(?:(?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?|[A-Z][a-z]+/[A-Z][\w/-]+|[A-Z]{2,4}T)\b"
+    r"|(?<=\s)[+-]\d\d:\d\d"
+)
+_LABELLED_NUMBER = re.compile(
+    r"([^\W\d][^\d:=;|,]*?)[\s:=;|,]+([+-]?\d+(?:[.,]\d+)?(?:°[\d\s'.,]+\"?)?)(?![\w:/-])"
+)
+
+
+@dataclass(frozen=True)
+class Title:
+    lines: Sequence[str] = ()
+
+    @property
+    def speaks_of_displacement(self) -> bool:
+        return any(_meanings(line) & CHANGES for line in self.lines)
+
+    def says(self, *meanings: str) -> bool:
+        return any(_meanings(line).intersection(meanings) for line in self.lines)
+
+    def units(self) -> dict[str, str]:
+        """The unit of each subject: all, plan, height, distance, displacement or precision."""
+        found: dict[str, str] = {}
+        for line in self.lines:
+            for subject, unit in _stated_units(line):
+                if found.setdefault(subject, unit) == "ft" and unit == "us-ft":
+                    found[subject] = unit
+            found = crs_units(line) | found
+        return found
+
+    def angle_unit(self) -> str | None:
+        parts = [part for line in self.lines for part in tokens(line) if len(part) > 2]
+        units = {unit for part in parts if (unit := angle_unit_named(part))}
+        if not self.says("angle", "unit", "direction", "orientation", "zenith"):
+            units &= {"gon", "dms"}
+        return "dms" if "dms" in units else units.pop() if len(units) == 1 else None
+
+    def zone(self) -> str | None:
+        """The zone of the table's times, and not that of some date in the title itself."""
+        for clause in (clause for line in self.lines for clause in re.split("[;|]", line)):
+            rest = _ZONE.sub("", clause)
+            if _meanings(rest) & {"time", "date", "zone"} and not re.search(r"\d:\d\d", rest):
+                for name in _ZONE.findall(clause):
+                    if zone := zone_named(name):
+                        return zone
+        return None
+
+    def name_of(self, *meanings: str) -> str | None:
+        """The name that follows a label, as in `Point: P7`."""
+        for line in self.lines:
+            found = re.match(r"\W*([^\W\d][^\d:=]*?)\s*(?:[:=]|\s\s)\s*([^\s,;]+)", line)
+            label = read_heading(found[1] if found else "")
+            if found and label.field == "point" and label.says(*meanings):
+                return found[2]
+        return None
+
+    def numbers(self) -> dict[str, str]:
+        """The numbers that follow a label, as in `E 1000.000  HI 1.520`, by the label's field."""
+        found: dict[str, str] = {}
+        for line in self.lines:
+            for label, number in _LABELLED_NUMBER.findall(line):
+                words = label.split()
+                headings = (read_heading(" ".join(words[-n:])) for n in (4, 3, 2, 1))
+                known = (h.field for h in headings if h.field and not h.is_vague)
+                found.setdefault(next(known, ""), number)
+        return found
+
+
+def upward_sign(texts: Iterable[str]) -> int | None:
+    """1 if a text says that positive values point up, and -1 if it says that they point down."""
+    for clause in (c for text in texts for c in re.split(r"[,;]|\.\s|\s[-–]\s(?!=)", plain(text))):
+        clause = re.sub(r"([+-])ve\b", r" \1= ", clause)
+        parts = re.findall(r"[^\W\d_]+|\+|-(?=\s*[=)])", clause)
+        signs = [(at, _SIGNS[part]) for at, part in enumerate(parts) if part in _SIGNS]
+        ways = [(at, _DIRECTIONS[part]) for at, part in enumerate(parts) if part in _DIRECTIONS]
+        ways = ways or [
+            (at, 1 if "heave" in meanings else -1)
+            for at, part in enumerate(parts)
+            if (meanings := _meanings(part)) & {"settlement", "heave"}
+        ]
+        if signs and ways:
+            if len(signs) > 1:  # "heave positive and settlement negative"
+                return signs[-1][1] * ways[-1][1]
+            at, sign = signs[0]
+            return sign * min(ways, key=lambda way: abs(way[0] - at - 0.1))[1]
+    return None
+
+
+def crs_units(name: str) -> dict[str, str]:
+    """The units that the name or the EPSG code of a coordinate reference system states."""
+    if code := re.search(r"EPSG\W{0,2}(\d{4,6}(?:\+\d{4,6})?)", name, re.IGNORECASE):
+        import pyproj  # slow to load
+
+        with suppress(pyproj.exceptions.CRSError):
+            crs = pyproj.CRS(f"EPSG:{code[1]}")
+            units = [unit_named(axis.unit_name) or "" for axis in crs.axis_info]
+            if crs.is_projected and set(units) <= LENGTHS.keys():
+                return {"all": units[0], "height": units[-1]} if units[2:] else {"all": units[0]}
+    found: dict[str, str] = {}
+    for subject, part in zip(
+        ("all", "height"), name.split(" + ") if "/" in name else (), strict=False
+    ):
+        for note in re.findall(r"\(([^()]*)\)", part):
+            if (unit := unit_named(note)) in ("m", "ft", "us-ft"):
+                found[subject] = unit
+    return found
+
+
+def _meanings(text: str) -> set[str | None]:
+    return {word.meaning for word in words_of(tokens(text[:500]))}
+
+
+def _stated_units(line: str) -> Iterator[tuple[str, str]]:
+    """A unit counts where it is announced as one. `Wall 30 ft` and `Foot bridge` say nothing."""
+    line = re.sub(r"(?i)(?<!us )(?<!s\. )survey(?=\s*[(\[:-])", "", line)  # "Wall survey (feet)"
+    for clause in re.split(r"[,;|]|(?<!\b[A-Z])\.\s", line):
+        parts, start, at = tokens(clause), 0, 0
+        bracketed = {unit_named(note) for note in re.findall(r"[\[(]([^\])]*)", clause)}
+        while at < len(parts):
+            spans = ((n, unit_named("".join(parts[at : at + n]))) for n in (4, 3, 2, 1))
+            length, unit = next(((n, u) for n, u in spans if u in LENGTHS), (1, None))
+            before = parts[start:at]
+            is_last = at + length >= len(parts)
+            at += length
+            if not unit or (before and before[-1].isdecimal() and unit not in bracketed):
+                continue
+            if parts[at - 1 : at] == ["in"] and not is_last:
+                continue
+            meanings = _meanings(" ".join(before))
+            subject = _subject(meanings)
+            labelled = is_last and (subject != "all" or meanings <= {"neutral"})
+            introduced = bool(before) and before[-1] in _INTRODUCING
+            if "unit" in meanings or introduced or labelled or unit in {*bracketed, "us-ft"}:
+                yield subject, unit
+                start = at
+
+
+def _subject(meanings: set[str | None]) -> str:
+    for meaning, subject in _SUBJECTS.items():
+        if meaning in meanings:
+            return subject
+    is_plan = bool(meanings & {"east", "north", "x", "y", "horizontal"})
+    return "all" if is_plan == ("z" in meanings) else "plan" if is_plan else "height"

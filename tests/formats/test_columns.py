@@ -1,0 +1,286 @@
+"""Which column becomes what, by its heading and by its values."""
+
+import pytest
+
+from tests.formats.survey import assert_survey, german, table
+
+ROW = "{p},{T},{xyz}"
+
+
+def short(value):
+    return str(value)[:70]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        # a target's height is no elevation
+        table("Pt,Time,Target Height,Easting,Northing,Orthometric Height", "{p},{T},{pole},{xyz}"),
+        table("Point,Time,E,N,H,Reflector Ht", ROW + ",{pole}"),
+        table("Point,Time,E,N,H,Height", ROW + ",{pole}"),
+        table("Point,Time,East,North,Level,Prism height (m),HI", ROW + ",{pole},1.5"),
+        table("Point,Time,East,North,Ortho Hgt,Target Height", ROW + ",0.000"),
+        table("Point,Time,East,North,Höhe ü. NHN,Zielhöhe", ROW + ",{pole}"),
+        table("Point,Time,East,North,Elev. (NAVD88),Antenna Height", ROW + ",2.000"),
+        table("Point,Time,East,North,Height above datum,Height", ROW + ",{pole}"),
+        table("Point,Time,Target Easting,Target Northing,Target Height", ROW),
+        table("Point,Time,Easting,Northing,Ellip. Height [m]", ROW),
+        table("Point,Time,Easting,Northing,Height (ellipsoid),Geoid Height", ROW + ",47.123"),
+        # other languages and habits
+        german(table("Messpunkt,Messzeit,Ostwert,Nordwert,Höhe,Reflektorhöhe", ROW + ",{pole}")),
+        table("Nom du point,Date de mesure,Est,Nord,Altitude,Hauteur prisme", ROW + ",{pole}"),
+        table("Punto,Fecha y hora,Coordenada Este,Coordenada Norte,Cota", ROW),
+        table("N°,Date,X,Y,Z", ROW),
+        table("Марка,Дата,X (м),Y (м),Отметка (м)", ROW),
+        table("点名,观测时间,东坐标,北坐标,高程", ROW),
+        table("POINTNAME,EVENTTIME,XCOORD,YCOORD,ZCOORD", ROW),
+        table("point_id,obs_time_utc,easting_m,northing_m,ortho_height_m", ROW),
+        table("Point,Date,mE,mN,mRL", ROW),
+        table("Point,Date,Easting (mE),Northing (mN),Level (mAOD)", ROW),
+        table("Point,Date,Easting (UTM 32N),Northing (UTM 32N),RL (m AHD)", ROW),
+        # names and times that only their values show
+        table("Kohde,Aika,E,N,H", ROW),
+        table("ID,Kohde,Time,E,N,H", "{i}," + ROW),
+        table("Station,Kohde,Time,E,N,H", "S1," + ROW),
+        table("Station Name,Point Name,Session Time (UTC),E,N,H", "S1," + ROW),
+        table("Point,Epoch,Date,E,N,H", "{p},{day},{T},{xyz}"),
+        table("Point,Reference Date,Survey Date,E,N,H", "{p},2020-01-01,{T},{xyz}"),
+        table("Point,Pvm,Klo,E,N,H", "{p},{t:%d.%m.%Y},{t:%H:%M},{xyz}"),
+        table("Point,Date,Time,Period,E,N,H", "{p},{t:%m/%d/%Y},{t:%I:%M},{t:%p},{xyz}"),
+        table("Point,Date,Time,,E,N,H", "{p},{t:%m/%d/%Y},{t:%I:%M},{t:%p},{xyz}"),
+        table("Point,AM/PM,Date Time,E,N,H", "{p},p.m.,{t:%m/%d/%y %I:%M:%S},{xyz}"),
+        table("Point,Year,Month,Day,Hour,Minute,E,N,H", "{p},{t:%Y,%m,%d,%H,%M},{xyz}"),
+        table("Point,Year,Month,Day,Hour,Min,Sec,E,N,H", "{p},{t:%Y,%m,%d,%H,%M,%S},{xyz}"),
+        table("Point,Time,Time zone,E,N,H", "{p},{t:%F} 16:30,UTC+2,{xyz}"),
+        table("Point,Time,UTC offset,E,N,H", "{p},{t:%F} 20:00,5.5,{xyz}"),
+        table("Point,Time,E,N,H", "{p},{t:%F} 16:30 CEST,{xyz}"),
+        table("Point,Event Time (Local),Event Time (UTC),E,N,H", "{p},{t:%F} 16:30,{T},{xyz}"),
+        table("Point,Event Time (UTC+02:00),E,N,H", "{p},{t:%F} 16:30,{xyz}"),
+        table("Time zone: Europe/Berlin\nPoint,Time,E,N,H", "{p},{t:%F} 16:30,{xyz}"),
+        table("Export date 2026-06-01 10:00 UTC+2\nPoint,Time,E,N,H", ROW),
+        table("Point,UTC,E,N,H", "{p},{t:%H:%M:%S}.000 {t:%m/%d/%Y},{xyz}"),
+        # units
+        table("Units: US Survey Feet\nPoint,Time,E,N,H", "{p},{T},{us}"),
+        table("Units,U.S. survey foot,,,\nPoint,Time,E,N,H", "{p},{T},{us}"),
+        table("All coordinates are in international feet.\nPoint,Time,E,N,H", "{p},{T},{ft}"),
+        table("Wall survey (feet)\nPoint,Time,E,N,H", "{p},{T},{ft}"),
+        table("# linear unit = usft\nPoint,Time,E,N,H", "{p},{T},{us}"),
+        table("NAD83 / Texas Central (ftUS)\nPoint,Time,E,N,H", "{p},{T},{us}"),
+        table("CRS: EPSG:2277\nPoint,Time,E [ft],N [ft],H [ft]", "{p},{T},{us}"),
+        table("Foot bridge, span 120 ft, accuracy in mm\nPoint,Time,E,N,H", ROW),
+        table("Coordinates in m, heights in feet\nPoint,Time,E,N,H", "{p},{T},{X},{Y},{zf:.4f}"),
+        table("Point,Time,E,N,H,UOM", "{p},{T},{ft},ift"),
+        table("Point,Time,E,N,H,Linear Units", "{p},{T},{us},USft"),
+        table("Point,Time,E,N,H,Yksikkö", "{p},{T},{ft},feet"),
+        table("Point,Time,E,N,H,Unit", ROW + ",TS16"),
+        table("Point,Time,E,N,H,Coordinate System", "{p},{T},{ft},NAD83 / Arizona East (ft)"),
+        table("Point,Time,E,N,H,CRS", "{p},{T},{us},EPSG:2232"),
+        table("Point,Time,E (US survey ft),N (US survey ft),H (US survey ft)", "{p},{T},{us}"),
+        # reference coordinates, and what changes beside them
+        table("Point,Time,E,N,H,ΔE [mm],ΔN [mm],ΔH [mm]", "{p},{T},{xyz0},{de},{dn},{dh}"),
+        table("Point,Time,E,N,H,ΔE [mm],ΔN [mm],ΔH [mm]", ROW + ",{de},{dn},{dh}"),
+        table("Point,Time,E,N,H,dE,dN,dH", ROW + ",{de},{dn},{dh}"),
+        table("Point,Time,X,Y,Z,DX,DY,DZ", "{p},{T},{xyz0},{dem:.4f},{dnm:.4f},{dhm:.4f}"),
+        table("Point,Time,E0,N0,H0,de_mm,dn_mm,du_mm", "{p},{T},{xyz0},{de},{dn},{dh}"),
+        table("Point,Time,E,N,H,X (mm),Y (mm),Z (mm)", "{p},{T},{xyz0},{de},{dn},{dh}"),
+        table(
+            "Coordinates in metres; displacements in millimetres\n"
+            "Point,Time,E,N,H,East shift,North shift,Vertical shift",
+            "{p},{T},{xyz0},{de},{dn},{dh}",
+        ),
+        table(
+            "Point,Time,Ref. Easting,Ref. Northing,Ref. Height,Incr. dH (mm),Cum. dE (mm),"
+            "Cum. dN (mm),Cum. dH (mm),2D displacement (mm),Rate (mm/day)",
+            "{p},{T},{xyz0},{i}.5,{de},{dn},{dh},{i}.1,{i}.2",
+        ),
+        table("Point,Time,Initial E,Initial N,Initial Z,E,N,Z", "{p},{T},{xyz0},{xyz}"),
+        table("Point,Time,E,N,Z,New E,New N,New Z", "{p},{T},{xyz0},{xyz}"),
+        table(
+            "Point,Time,Reference,,,Displacement (mm),,\n,,E,N,H,E,N,H",
+            "{p},{T},{xyz0},{de},{dn},{dh}",
+        ),
+        table("Point,Time,E,N,H,Settlement (mm)", "{p},{T},{X},{Y},{z0},{sink}"),
+        table("Point,Time,E,N,H,Settlement (mm)", ROW + ",{dh}"),
+        # what is of no use
+        table("Point,Time,E,N,H,Temp,Battery,Foo,Status,Quality", ROW + ",2{i}.5,12.{i},{i},OK,3"),
+        table("Point,Time,E,N,H,Hz,V,SD", ROW + ",{hz:.4f},{v:.4f},{sd:.4f}"),
+        table("Point,Time,E,N,H,Station E,Station N,Station H,Base lat", ROW + ",1,2,3,45.1"),
+        table("Point,Time,E,N,H", ROW) + "Total,,1837000.5,14613000.1,758.5\n",
+    ],
+    ids=short,
+)
+def test_coordinates(read, content):
+    assert_survey(read(content))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        table("Point,Date,Elevation,Current Elevation,Diff", "{p},{T},{z0},{Z},{dhm:.4f}"),
+        table("Point,Date,Elevation,Measured Level,Diff", "{p},{T},{z0},{Z},{dh}"),
+        table("Point,Date,Initial RL,Previous RL,RL", "{p},{T},{z0},{z0},{Z}"),
+        table("Point,Date,Elevation,Reading", "{p},{T},{z0},{Z}"),
+        table("Point,Date,Elevation,This survey", "{p},{T},{z0},{Z}"),
+        table("Point,Date,Elevation,Change (mm)", "{p},{T},{z0},{dh}"),
+        table("Point,Date,Elevation,Difference", "{p},{T},{z0},{dhm:.4f}"),
+        table("Point,Date,Elevation (m),Vertical (mm)", "{p},{T},{z0},{dh}"),
+        table("Settlement is positive downwards\nPoint,Date,Level", "{p},{T},{Z}"),
+        table("Settlement in mm\nPoint,Date,Level,Settlement", "{p},{T},{Z},{sink}"),
+        german(table("Punkt,Datum,Nullmessung,Höhe,Setzung [mm]", "{p},{T},{z0},{Z},{sink}")),
+    ],
+    ids=short,
+)
+def test_heights(read, content):
+    assert_survey(read(content), None, None)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        table("Point,Date,Settlement (mm)", "{p},{T},{sink}"),
+        table("Positive values indicate settlement\nPoint,Date,Movement (mm)", "{p},{T},{sink}"),
+        table("Negative = settlement, positive = heave\nPt,Date,Settlement (mm)", "{p},{T},{dh}"),
+        table("Note: +ve is down\nPoint,Date,dZ (mm)", "{p},{T},{sink}"),
+        table("Sign convention: downward positive\nPoint,Date,Z [mm]", "{p},{T},{sink}"),
+        table("Downward movement is negative\nPoint,Date,Vertical (mm)", "{p},{T},{dh}"),
+        table("Heave positive and settlement negative\nPt,Date,Settlement [mm]", "{p},{T},{dh}"),
+        table("Settlement (+) / Heave (-), in mm\nPoint,Date,Vertical", "{p},{T},{sink}"),
+        table("Point,Date,Settlement (mm; + down)", "{p},{T},{sink}"),
+        table("Point,Date,Vertical displacement (mm) positive downwards", "{p},{T},{sink}"),
+        table("Point,Date,Heave (mm)", "{p},{T},{dh}"),
+        table("Point,Date,Down (mm)", "{p},{T},{sink}"),
+        table("Point,Date,Vertical movement (ft)", "{p},{T},{dhf:.5f}"),
+        table("Point,Date,dH,Unit", "{p},{T},{dh},mm"),
+        table("Units: mm\nPoint,Date,Total settlement,Weekly settlement", "{p},{T},{sink},{i}.5"),
+        german(table("Setzungen positiv nach unten\nPunkt,Datum,Setzung [mm]", "{p},{T},{sink}")),
+        table("Tassement positif vers le bas\nRepère,Date,Tassement (mm)", "{p},{T},{sink}"),
+    ],
+    ids=short,
+)
+def test_vertical_displacements(read, content):
+    assert_survey(read(content), None, None, "dhm")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "dE (mm),dN (mm),dH (mm)",
+        "Delta East [mm],Delta North [mm],Delta Height [mm]",
+        "Displacement X (mm),Displacement Y (mm),Displacement Z (mm)",
+        "DispE_mm,DispN_mm,DispU_mm",
+        "dEasting (mm),dNorthing (mm),dElevation (mm)",
+        "Verschiebung Ost [mm],Verschiebung Nord [mm],Höhenänderung [mm]",
+    ],
+)
+def test_displacements_alone(read, header):
+    content = table(f"Point,Time,{header}", "{p},{T},{de},{dn},{dh}")
+    assert_survey(read(content), "dem", "dnm", "dhm")
+
+
+def test_a_target_height_alone_leaves_the_plan(read):
+    content = table("Point,Time,E,N,Target Height", "{p},{T},{X},{Y},{pole}")
+    assert_survey(read(content), z=None)
+
+
+SHIFTS = "dem", "dnm", "dhm"
+
+
+@pytest.mark.parametrize(
+    ("content", "words", "options", "values"),
+    [
+        (table("Point,Time,E,N,Korkeus", ROW), "z=5", {"columns": "z=5"}, "xyz"),
+        (table("Point,Time,Itä,Pohj,H", ROW), "x=HEADING", {"columns": "x=Itä,y=Pohj"}, "xyz"),
+        (
+            table("Point,Time,E,N,Height", "{p},{T},{X},{Y},{pole}"),
+            "z=-",
+            {"columns": "z=-"},
+            ("x", "y", None),
+        ),
+        (
+            table("Point,Time,E,N,H,Painuma (mm)", "{p},{T},{X},{Y},{z0},{dh}"),
+            "dz=6",
+            {"columns": "dz=6"},
+            "xyz",
+        ),
+        (
+            table("Point,Time,E,N,H,Liike (mm)", "{p},{T},{xyz0},{dh}"),
+            "never change",
+            {"coordinates": "current"},
+            ("x0", "y0", "z0"),
+        ),
+        (
+            table("Point,Time,E,N,H,dE,dN,dH", "{p},{T},{xyz0},{de},{dn},{dh}"),
+            "--displacement-unit",
+            {"displacement_unit": "mm"},
+            "xyz",
+        ),
+        (
+            table("Pt,Time,Longitudinal [mm],Transverse [mm],Up [mm]", "{p},{T},{de},{dn},{dh}"),
+            "x=HEADING",
+            {"columns": "x=Longitudinal,y=Transverse"},
+            SHIFTS,
+        ),
+        (
+            table("Point,Date,Settlement (mm)", "{p},{T},{dh}"),
+            "--positive",
+            {"positive": "up"},
+            (None, None, "dhm"),
+        ),
+        (
+            table("Point,Date,Incremental dH (mm)", "{p},{T},{dh}"),
+            "survey before",
+            {"columns": "dz=3"},
+            (None, None, "dhm"),
+        ),
+        (table("point,time,value", "{p},{T},{Z}"), "z=", {"columns": "z=value"}, (None, None, "z")),
+        (
+            table("Point,Time,E,N,H,Units", "{p},{T},{ft},chains"),
+            "'chains'",
+            {"unit": "ft"},
+            "xyz",
+        ),
+        (
+            table("Point,Time,Zone,E,N,H", "{p},{t:%F} 15:30,BST,{xyz}"),
+            "--timezone",
+            {"timezone": "Europe/London"},
+            "xyz",
+        ),
+    ],
+    ids=short,
+)
+def test_a_doubt_stops_the_reading_until_an_option_settles_it(
+    read, refusal, content, words, options, values
+):
+    assert words in refusal(content)
+    assert_survey(read(content, **options), *values)
+
+
+def test_a_unit_that_the_user_gives_is_applied_once(read):
+    assert_survey(read(table("Units: feet\nPoint,Time,E,N,H", "{p},{T},{us}"), unit="us-ft"))
+    assert_survey(read(table("Point,Time,E [ft],N [ft],H [ft]", "{p},{T},{us}"), unit="us-ft"))
+
+
+def test_each_row_may_have_its_own_unit(read):
+    records = read("point,z,unit\nA,10,ft\nB,10,m\n")
+    assert [record.z for record in records] == [3.048, 10]
+
+
+def test_one_epoch_cannot_show_whether_displacements_are_included(read, caplog):
+    content = "Point,E,N,dE (mm),dN (mm)\nA,100.000,200.000,4.0,-2.0\n"
+    assert read(content)[0].x == 100
+    assert "--coordinates" in caplog.text
+    assert read(content, coordinates="reference")[0].x == 100.004
+
+
+def test_the_account_names_every_column(read, caplog):
+    caplog.set_level("INFO")
+    header = "Point,Time,E,N,H,Settlement (mm),Target Height"
+    read(table(f"Settlement is positive down\n{header}", "{p},{T},{X},{Y},{z0},{sink},{pole}"))
+    assert caplog.messages[0].splitlines()[1:] == [
+        "  time      'Time' in UTC (assumed)",
+        "  point     'Point'",
+        "  x         'E' in m (assumed)",
+        "  y         'N' in m (assumed)",
+        "  z         'H' in m (assumed) + 'Settlement (mm)' in mm, positive downwards",
+        "  left out  'Target Height'",
+    ]
