@@ -19,7 +19,7 @@ from monitor.formats.common.context import Held, Item, ParseContext, located
 from monitor.formats.common.document import Document
 from monitor.formats.common.frames import FRAME_KEYS, from_declared_frame
 from monitor.formats.common.timestamps import TimeReader
-from monitor.formats.detect import format_of
+from monitor.formats.detect import JSON, format_of
 from monitor.formats.ordering import Event, in_order
 from monitor.values.actions import Action
 from monitor.values.measurements import DEFAULT_SOURCE, Measurement, PointSet
@@ -140,9 +140,11 @@ def open_document(path: Path, context: ParseContext) -> Document:
 def read_items(document: Document, context: ParseContext) -> Iterator[Item]:
     """All of a document. Errors and warnings bear its name."""
     with located(document.name):
-        items = with_options(format_of(document).read(document, context), context)
+        known = format_of(document)
+        items = with_options(known.read(document, context), context)
         if (first := next(items, None)) is None:
-            if context.skipped:
+            # A receiver's or a gateway's log may rightly hold other things for a while.
+            if context.skipped and not (known.one_receiver or known is JSON):
                 counts = (f"{reason}: {count}" for reason, count in context.skipped.items())
                 raise InputError(f"none of its rows gives a record ({'; '.join(counts)})")
             log.warning("%s holds no measurements", document.name)

@@ -156,7 +156,7 @@ def _under(above: Row, cells: Row) -> Row | None:
             return None
         return [cell if cell.strip() else up for up, cell in zip(above, cells, strict=True)]
     period = len({cells[at].strip() for at in repeated})
-    spread: Row = list(accumulate(above, lambda last, cell: cell or last))
+    spread: Row = list(accumulate(above, _latest_label))
     if len(labels) * period == len(repeated):  # wherever over its group each label stands
         spread = [""] * len(cells)
         for count, at in enumerate(repeated):
@@ -166,6 +166,10 @@ def _under(above: Row, cells: Row) -> Row | None:
         f"{spread[at]} {cell}".strip() if at in repeated else cell.strip() or above[at]
         for at, cell in enumerate(cells)
     ]
+
+
+def _latest_label(last: str, cell: str) -> str:
+    return cell or last
 
 
 def _arranged(layout: Layout, wanted: Wanted, settings: ReadingSettings) -> Layout:
