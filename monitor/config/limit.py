@@ -1,7 +1,7 @@
 """`[[sites.limits]]`, `[sites.zero]` and `[sites.alarms]`: when to alert, and whom to tell."""
 
 import difflib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import permutations
 from typing import Annotated, Literal, Self, get_args
 
@@ -17,23 +17,40 @@ Groups = Mapping[str, Sequence[str]]
 
 
 class LimitSettings(Section):
-    """One trigger level for some points. Any one of its quantities reaches it."""
+    """One trigger level, for points or for a sensor. Any one of its quantities reaches it."""
 
     level: Annotated[str, Field(min_length=1)]
+    """Its name, such as `amber`. List the mildest first."""
     displacement: Positive | None = None
+    """Metres from the zero reading, in any direction."""
     settlement: Positive | None = None
+    """Metres below the zero reading."""
     velocity: Positive | None = None
-    """Metres a day."""
+    """Metres a day, in any direction."""
     convergence: Positive | None = None
+    """Metres by which a pair closes or opens."""
     differential_settlement: Positive | None = None
+    """Metres by which one of a pair settles more."""
     tilt: Positive | None = None
-    """A ratio: 0.002 is 1 in 500."""
+    """Of a pair, as a ratio: 0.002 is 1 in 500."""
     group: str | None = None
+    """The group that it holds for, if not all points."""
     points: tuple[str, ...] = ()
+    """The points that it holds for, if not all."""
     between: tuple[tuple[str, str], ...] = ()
+    """The pairs of points that it holds for."""
+    sensor: str | None = None
+    """The sensor that it holds for, instead of points."""
+    above: float | None = None
+    """A reading above this reaches it, in the sensor's unit."""
+    below: float | None = None
+    """A reading below this reaches it."""
+    summed_over: Annotated[Duration, Field(gt=0)] | None = None
+    """Adds up the readings of this time; for rain, `24h` unless given."""
     recipients: tuple[str, ...] = ()
-    """Names of `[[notify]]` targets."""
+    """Names of further `[[notify]]` targets that hear of it."""
     instruction: str = ""
+    """What people must do. The alert quotes it."""
 
     @property
     def thresholds(self) -> dict[Quantity, float]:
@@ -51,6 +68,9 @@ class LimitSettings(Section):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
+        bounded = self.above is not None or self.below is not None
+        if self.sensor is not None or bounded or self.summed_over:
+            return self._is_sound_for_a_sensor(bounded)
         if not self.thresholds:
             raise ValueError(f"it limits nothing: give one of {', '.join(get_args(Quantity))}")
         if self._is_on(PairQuantity) != bool(self.between):
@@ -64,18 +84,31 @@ class LimitSettings(Section):
             raise ValueError(f"`between` pairs {same[0]!r} with itself: name two points")
         return self
 
+    def _is_sound_for_a_sensor(self, bounded: bool) -> Self:
+        if self.sensor is None or not bounded:
+            raise ValueError("a level on a sensor needs `sensor`, and `above` or `below`")
+        if self.thresholds or self.points or self.between or self.group is not None:
+            raise ValueError("a limit holds for a sensor or for points: write one for each")
+        if self.above is not None and self.below is not None and self.above <= self.below:
+            raise ValueError("every reading would reach it: `above` must be more than `below`")
+        return self
+
 
 class ZeroReading(Section):
     """What another system knew of a point, for its limits to count on from."""
 
     x: float | None = None
+    """Its east coordinate at the zero reading."""
     y: float | None = None
+    """Its north coordinate then."""
     z: float | None = None
-    """Its coordinates at the zero reading, in the site's frame."""
+    """Its height then."""
     dx: float = 0.0
+    """Metres that it had already moved east."""
     dy: float = 0.0
+    """Metres that it had already moved north."""
     dz: float = 0.0
-    """How far it had moved before those coordinates, or before the first epochs here."""
+    """Metres that it had already risen."""
 
     @model_validator(mode="after")
     def _plan_is_whole(self) -> Self:
@@ -85,11 +118,14 @@ class ZeroReading(Section):
 
 
 class AlarmSettings(Section):
+    """How often people are told, and when missing data become an alert."""
+
     repeat: Duration = HOUR
     """How often an alert is sent again until it is acknowledged; 0 for never."""
     throttle: Duration = 15 * MINUTE
     """The least time between messages that name no new point and no higher level."""
     escalate_after: Duration = 30 * MINUTE
+    """How long an alert may go unacknowledged."""
     escalate_to: tuple[str, ...] = ()
     """The `[[notify]]` targets that hear of an alert which nobody has acknowledged by then."""
     silent_after: Annotated[Duration, Field(gt=0)] | None = None
@@ -109,27 +145,34 @@ def top_levels(limits: Sequence[LimitSettings], groups: Groups) -> set[str]:
     outranked = set()
     for milder, graver in permutations(limits, 2):
         one, other = milder.scope(groups), graver.scope(groups)
-        if rank(milder.level) < rank(graver.level) and (not one or not other or one & other):
+        shared = milder.sensor == graver.sensor and (not one or not other or one & other)
+        if rank(milder.level) < rank(graver.level) and shared:
             outranked.add(milder.level)
     return {limit.level for limit in limits} - outranked
 
 
-def check_limits(limits: Sequence[LimitSettings], groups: Groups) -> None:
+def check_limits(limits: Sequence[LimitSettings], groups: Groups, sensors: Collection[str]) -> None:
     """Raises `ValueError` for what only shows when a site's limits are seen together."""
     for limit in limits:
-        if limit.group is not None and limit.group not in groups:
-            nearest = difflib.get_close_matches(limit.group, groups, n=1, cutoff=0)
-            remedy = f"did you mean {nearest[0]!r}?" if nearest else "list it under [sites.groups]"
-            raise ValueError(
-                f"level {limit.level!r} names no known group {limit.group!r}: {remedy}"
-            )
+        for noun, name, known in ("group", limit.group, groups), ("sensor", limit.sensor, sensors):
+            if name is not None and name not in known:
+                near = difflib.get_close_matches(name, known, n=1, cutoff=0)
+                remedy = f"did you mean {near[0]!r}?" if near else f"list it under [sites.{noun}s]"
+                raise ValueError(f"level {limit.level!r} names no known {noun} {name!r}: {remedy}")
     rank = level_names(limits).index
     for milder, graver in permutations(limits, 2):
         alike = (milder.scope(groups), milder.between) == (graver.scope(groups), graver.between)
-        for quantity, threshold in milder.thresholds.items():
-            lower = graver.thresholds.get(quantity, threshold) < threshold
+        alike &= (milder.sensor, milder.summed_over) == (graver.sensor, graver.summed_over)
+        for quantity, threshold in _bounds(milder).items():
+            lower = _bounds(graver).get(quantity, threshold) < threshold
             if alike and lower and rank(milder.level) < rank(graver.level):
                 raise ValueError(
                     f"level {graver.level!r} is first named after {milder.level!r}, but its "
-                    f"{quantity} is smaller: list the levels mildest first"
+                    f"{quantity} is reached sooner: list the levels mildest first"
                 )
+
+
+def _bounds(limit: LimitSettings) -> dict[str, float]:
+    """Signed so that a smaller one is reached sooner."""
+    signed = {"`above`": limit.above, "`below`": None if limit.below is None else -limit.below}
+    return {name: at for name, at in (*limit.thresholds.items(), *signed.items()) if at is not None}

@@ -75,7 +75,7 @@ class SiteSettings(Section):
 
     @model_validator(mode="after")
     def _limits_are_sound(self) -> Self:
-        check_limits(self.limits, self.groups)
+        check_limits(self.limits, self.groups, self.sensors)
         return self
 
     @model_validator(mode="after")

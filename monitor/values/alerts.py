@@ -15,6 +15,8 @@ MOVEMENT = ("deformation", "limit", "acceleration")
 POSSIBLE_MOVEMENT = ("instrument", "baseline")
 """Something moved, but the tests cannot say that the ground has left a sound reference."""
 BLINDNESS = ("no-data", "system")
+INFORMATION = "information"
+"""The level of an alert that calls for no action at once, and leaves nothing unwatched."""
 _WATCHED_DESPITE = ("influxdb", "notify", "session", "space")
 """The faults during which every measurement is still tested."""
 
@@ -81,7 +83,8 @@ class OpenAlert(Struct, frozen=True, kw_only=True):
     def blinds(self) -> bool:
         """Whether movement could go unnoticed because of it."""
         topic = (self.fault or "").partition(" ")[0]
-        return self.latest.kind in BLINDNESS and topic not in _WATCHED_DESPITE
+        watched = topic in _WATCHED_DESPITE or self.latest.level == INFORMATION
+        return self.latest.kind in BLINDNESS and not watched
 
 
 class Reanalysis(Struct, frozen=True):

@@ -12,7 +12,8 @@ from msgspec import Struct, field
 from monitor.watch.alerts.backlog import Backlog
 from monitor.watch.alerts.book import AlertBook
 from monitor.watch.alerts.status import Progress
-from monitor.watch.hazards.silence import Pulse
+from monitor.watch.hazards.arrivals import Arrivals
+from monitor.watch.hazards.sensor_levels import SensorLevels
 
 _VERSION = 2
 
@@ -20,7 +21,8 @@ _VERSION = 2
 class LiveState(Struct):
     book: AlertBook
     progress: Progress = field(default_factory=Progress)
-    pulse: Pulse = field(default_factory=Pulse)
+    arrivals: Arrivals = field(default_factory=Arrivals)
+    sensors: SensorLevels = field(default_factory=SensorLevels)
     backlog: Backlog = field(default_factory=Backlog)
     silenced_until: float | None = None
     correction: str | None = None
@@ -45,6 +47,8 @@ class _StoredCondition(Struct, kw_only=True):
     source: str | None = None
     headline: str
     text: str
+    size: float = 0.0
+    gravest: list[str] = []
     forecast: _StoredForecast | None = None
     rank: int = 0
     urgent: bool = False
@@ -97,6 +101,19 @@ class _StoredProgress(Struct):
     tested: bool
 
 
+class _StoredClock(Struct):
+    newest: float
+    lag: float
+    jump: float
+    since: float
+    confirmed: bool
+
+
+class _StoredSensors(Struct):
+    recent: dict[str, list[tuple[float, float]]] = {}
+    reached: dict[str, dict[str, tuple[float, float]]] = {}
+
+
 class _StoredArrivals(Struct):
     heard: float | None
     newest: float | None
@@ -105,6 +122,7 @@ class _StoredArrivals(Struct):
     behind_since: float | None
     lag: float
     overdue: bool
+    clocks: dict[str, _StoredClock] = {}
 
 
 class _StoredBacklog(Struct):
@@ -116,9 +134,10 @@ class _StoredBacklog(Struct):
 class _StoredState(Struct):
     book: _StoredBook
     progress: _StoredProgress
-    pulse: _StoredArrivals
+    arrivals: _StoredArrivals = field(name="pulse")
     silenced_until: float | None
     correction: str | None
+    sensors: _StoredSensors = field(default_factory=_StoredSensors)
     backlog: _StoredBacklog = field(default_factory=_StoredBacklog)
     upgrading: bool = False
     upgraded_at: float = -math.inf

@@ -18,7 +18,7 @@ from monitor.values.times import DAY, HOUR, MINUTE
 from monitor.watch import live_state as stored
 from monitor.watch.alerts import actions as operators
 from monitor.watch.alerts import upgrade
-from monitor.watch.alerts.book import EPOCHS, AlertBook, Reason, awaiting, usual_end
+from monitor.watch.alerts.book import EPOCHS, SENSORS, AlertBook, Reason, awaiting, usual_end
 from monitor.watch.alerts.lifecycle import Change
 from monitor.watch.alerts.notices import Dispatcher
 from monitor.watch.alerts.revision import Revision
@@ -50,6 +50,7 @@ class Site:
         self._awake_since: float | None = None
         self._loaded_at: float | None = None
         self._revising = False
+        self._readings: list[Reading] = []
         self.start(None)
 
     def start(self, checkpoint: Checkpoint | None, actions: Iterable[Action] = ()) -> None:
@@ -86,7 +87,7 @@ class Site:
     def status(self) -> SiteStatus:
         live = self._live
         return site_status(
-            self._settings, live.book, live.progress, live.pulse, live.silenced_until
+            self._settings, live.book, live.progress, live.arrivals, live.silenced_until
         )
 
     def receive(self, measurements: Iterable[Measurement], now: float | None) -> None:
@@ -97,12 +98,16 @@ class Site:
 
     def hear(self, measurements: Iterable[Measurement], now: float) -> None:
         """Note that the instruments are alive, without analysing what they sent."""
-        # A thermometer that still reports must not hide a silent instrument.
-        solutions = (one for one in measurements if not isinstance(one, Reading))
-        times = (one.time for one in solutions if one.time <= now + CLOCK_TOLERANCE)
-        if (newest := max(times, default=None)) is not None:
-            pulse = self._live.pulse
-            pulse.hear(newest, now, pulse.patience(self._settings))
+        newest: dict[str, float] = {}
+        for one in measurements:
+            if one.time > now + CLOCK_TOLERANCE:
+                continue
+            if isinstance(one, Reading):  # a thermometer must not hide a silent instrument
+                self._readings.append(one)
+            elif one.time > newest.get(one.source, -math.inf):
+                newest[one.source] = one.time
+        if newest:
+            self._live.arrivals.hear(newest, now, self._settings)
             self._unchecked, self._last_arrival = True, now
 
     def advance(self, now: float, *, caught_up: bool = True) -> Iterator[Output]:
@@ -119,7 +124,9 @@ class Site:
         live, self._now = self._live, now
         if live.silenced_until is not None and now >= live.silenced_until:
             live.silenced_until = None
-        yield from self._tell(self._check_pulse(now))
+        readings, self._readings = self._readings, []
+        yield from self._check_sensors(sorted(readings, key=attrgetter("time")))
+        yield from self._tell(self._check_arrivals(now))
         if self._loaded_at is None and not live.backlog.is_empty:
             self._loaded_at = now  # a restart came before the summary
         pause = min(_LOAD_PAUSE_SECONDS, self._cadence / 2) if caught_up else MINUTE
@@ -200,7 +207,10 @@ class Site:
         self, revision: Revision, newest: float, told: Iterable[AlertEvent]
     ) -> Iterator[Output]:
         live, pipeline = self._live, self._pipeline
-        live.progress.epochs, live.progress.tested = pipeline.epochs, pipeline.tested
+        live.progress.epochs, live.progress.tested = (
+            pipeline.analysis.epochs,
+            pipeline.hazards.tested,
+        )
         conditions = pipeline.conditions()
         if live.upgrading:
             live.upgraded_at, onsets = self.closed_until, self._sequence.onsets
@@ -208,7 +218,7 @@ class Site:
             yield from recorded
         else:
             disproof = live.correction or "late or corrected data have disproved it"
-            waits = awaiting(self.closed_until, pipeline.undecided())
+            waits = awaiting(self.closed_until, pipeline.hazards.undecided())
             changes = revision.conclude(newest, conditions, disproof, waits)
         yield from self._tell(changes)
 
@@ -234,7 +244,9 @@ class Site:
                 continue
             for time, batch in groupby(cast(Iterable[Measurement], alike), attrgetter("time")):
                 yield from self._replay_until(time)
-                self._buffer.add(batch, None)
+                self._buffer.add(arrived := list(batch), None)
+                if kind is Reading:
+                    yield from self._check_sensors(cast(list[Reading], arrived))
         yield from self._replay_until(math.inf)
         for action in self._sequence.actions_until(math.inf):
             yield from self._carry_out(action)
@@ -266,8 +278,12 @@ class Site:
     def _close(self, epoch: Epoch) -> Iterator[Output]:
         live, pipeline, before = self._live, self._pipeline, self._live.progress.newest_epoch
         result = self._sequence.step(epoch)
-        live.progress = Progress(epoch.end, epoch.time, pipeline.epochs, pipeline.tested)
-        live.pulse.keep_pace(pipeline.cadence, 0.0 if before is None else epoch.time - before)
+        live.progress = Progress(
+            epoch.end, epoch.time, pipeline.analysis.epochs, pipeline.hazards.tested
+        )
+        live.arrivals.keep_pace(
+            pipeline.analysis.cadence, 0.0 if before is None else epoch.time - before
+        )
         self._unchecked = True
         self._note_age(epoch.time)
         yield result
@@ -280,7 +296,7 @@ class Site:
     ) -> Iterator[Output]:
         book, pipeline = self._live.book, self._pipeline
         ahead = any(alert.ahead_of is not None for alert in book.open_of(EPOCHS))
-        waits = awaiting(self.closed_until, pipeline.undecided() if ahead else frozenset())
+        waits = awaiting(self.closed_until, pipeline.hazards.undecided() if ahead else frozenset())
         return self._tell(book.observe(EPOCHS, time, conditions, why, waits, who))
 
     def _check_open_epochs(self, now: float) -> list[Change]:
@@ -301,16 +317,24 @@ class Site:
         self._next_check = now + min(len(arrived) // _RECORDS_CHECKED_A_SECOND, MINUTE)
         return changes
 
-    def _check_pulse(self, now: float) -> list[Change]:
-        book, pulse, settings = self._live.book, self._live.pulse, self._settings
+    def _check_sensors(self, readings: Iterable[Reading]) -> Iterator[Output]:
+        levels, book, settings = self._live.sensors, self._live.book, self._settings
+        for reading in readings if settings.limits or book.open_of(SENSORS) else ():
+            levels.take(reading, settings)
+            yield from self._tell(
+                book.observe(SENSORS, reading.time, [*levels.conditions(settings)])
+            )
+
+    def _check_arrivals(self, now: float) -> list[Change]:
+        book, arrivals, settings = self._live.book, self._live.arrivals, self._settings
         self._awake_since = min(now, self._awake_since or now)
-        conditions = pulse.conditions(settings, now)
-        pulse.overdue = bool(conditions) or pulse.is_stale(settings, now)
-        if conditions and now - self._awake_since < min(pulse.patience(settings), MINUTE):
+        conditions = list(arrivals.conditions(settings, now))
+        arrivals.overdue = bool(conditions) or arrivals.is_stale(settings, now)
+        if conditions and now - self._awake_since < min(arrivals.patience(settings), MINUTE):
             return []  # what a broker has kept for us during a stop is yet to come
-        changes = book.observe(_CLOCK, now, conditions, seed=f"after {pulse.newest}")
-        if changes and not self._revising and pulse.is_silent(settings, now):
-            changes += book.anticipate(self.closed_until, self._pipeline.if_all_were_lost())
+        changes = book.observe(_CLOCK, now, conditions, seed=f"after {arrivals.newest}")
+        if changes and not self._revising and arrivals.is_silent(settings, now):
+            changes += book.anticipate(self.closed_until, self._pipeline.hazards.if_all_were_lost())
         return changes
 
     def _dispatcher(self) -> Dispatcher:
@@ -319,7 +343,7 @@ class Site:
 
     def _tell(self, changes: list[Change]) -> Iterator[AlertEvent | Notice]:
         for change in changes:
-            if change.alert.origin == EPOCHS and self._note_age(change.event.time):
+            if change.alert.origin in (EPOCHS, SENSORS) and self._note_age(change.event.time):
                 self._live.backlog.withhold(change)
                 yield change.event
             else:
@@ -332,7 +356,7 @@ class Site:
 
     @property
     def _cadence(self) -> float:
-        return self._live.pulse.cadence or self._settings.epoch or HOUR
+        return self._live.arrivals.cadence or self._settings.epoch or HOUR
 
     def _note_age(self, time: float) -> bool:
         """Whether an epoch is history. Once a load has begun, it lasts up to the present."""

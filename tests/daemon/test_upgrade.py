@@ -40,7 +40,7 @@ def stored(tmp_path, request):
 def upgraded(database, table, **changes):
     with database.reading() as db:
         before = sites.status(db, "pit")
-        now = live_state.load(sites.progress(db, "pit").live_state).pulse.heard + 60
+        now = live_state.load(sites.progress(db, "pit").live_state).arrivals.heard + 60
     return before, Driven(database, SiteSettings(**table | changes), now).settle()
 
 

@@ -27,7 +27,7 @@ def spelt_out(action: Action, book: AlertBook, pipeline: Pipeline) -> Action:
     if action.kind == "note":
         if not action.why:
             raise InputError("a diary entry needs a text")
-        _check_known("point", action.points, pipeline.points)
+        _check_known("point", action.points, pipeline.analysis.points)
         return structs.replace(action, effective=action.effective or action.time)
     if action.kind == "acknowledge" or action.alert is not None:
         alert = book.find(action.alert)
@@ -38,7 +38,7 @@ def spelt_out(action: Action, book: AlertBook, pipeline: Pipeline) -> Action:
         points = () if no_position else about.points
         return structs.replace(action, alert_kind=about.kind, points=points, source=about.source)
     if action.kind == "move-instrument":
-        sources = pipeline.sources
+        sources = pipeline.hazards.sources
         source = action.source or (sources[0] if len(sources) == 1 else None)
         if source is None:
             raise InputError(
@@ -49,7 +49,7 @@ def spelt_out(action: Action, book: AlertBook, pipeline: Pipeline) -> Action:
     if action.kind != "new-reference" and not action.points:
         raise InputError("name the points")
     if action.kind != "add":
-        _check_known("point", action.points, pipeline.points)
+        _check_known("point", action.points, pipeline.analysis.points)
     return action
 
 
@@ -75,7 +75,12 @@ def _check_acceptable(alert: Alert) -> None:
             "the epoch that shows this is not settled yet: acknowledge the alert, and accept it "
             "after the next one"
         )
-    if about.kind in ("acceleration", "system") or (about.kind == "no-data" and not about.source):
+    of_sensor = about.kind == "limit" and not about.points
+    if (
+        of_sensor
+        or about.kind in ("acceleration", "system")
+        or (about.kind == "no-data" and not about.source)
+    ):
         retire = ", or retire its points if they are gone for good" if about.points else ""
         raise InputError(
             f"an alert of kind {about.kind} has no new position to accept, and clears when it "

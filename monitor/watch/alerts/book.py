@@ -16,6 +16,7 @@ from monitor.watch.hazards.conditions import Condition, paired
 
 EPOCHS = "epochs"
 """The origin of the alerts that follow from the measurements alone."""
+SENSORS = "sensors"
 INHERITED = "inherited"
 """The origin of those that an earlier release raised, and that this one would not have."""
 
@@ -37,6 +38,8 @@ _USUAL_END = {
 def usual_end(alert: Alert) -> str:
     if alert.ahead_of is not None:
         return "further measurements have disproved it"
+    if alert.origin == SENSORS:
+        return "the sensor is within its limits again"
     return _USUAL_END.get(alert.condition.kind, "it no longer holds")
 
 
@@ -103,7 +106,7 @@ class AlertBook(Struct):
                     continue
                 alert.reword(condition)
                 alert.ahead_of = None
-            changes += alert.follow(condition, time)
+            changes += alert.follow(condition, time, asked=who is not None)
         for place, alert in enumerate(alerts):
             if place not in pairs.values() and not waits(alert):
                 changes.append(self.clear(alert, time, why(alert), who))

@@ -4,11 +4,14 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct, field, structs
 
-from monitor.values.alerts import AlertEvent, AlertState
+from monitor.values.alerts import AlertEvent, AlertState, Forecast
 from monitor.watch.hazards.conditions import Condition
 
 Phase = Literal["new", "open", "acknowledged", "cleared"]
 Cause = Literal["appears", "worsens", "spreads", "changes", "answered", "unanswered", "ends"]
+
+_FORECAST_MOVED = 0.25
+"""The share of the time left by which a forecast must move to be told again."""
 
 
 class Transition(NamedTuple):
@@ -62,20 +65,21 @@ class Alert(Struct):
     def is_open(self) -> bool:
         return self.phase != "cleared"
 
-    def follow(self, condition: Condition, time: float) -> list["Change"]:
-        told, self.condition = self.condition, condition
-        if condition.rank > told.rank:
-            return [self.undergo("worsens", time)]
-        if not told.covers(condition) or (condition.forecast and not told.forecast):
-            return [self.undergo("spreads", time)]
-        if (_gist(condition), condition.text) != (_gist(told), told.text):
-            return [self.undergo("changes", time)]
-        return []
+    def follow(self, condition: Condition, time: float, asked: bool = False) -> list["Change"]:
+        """The alert stays as it was told, unless there is news or an operator has `asked`."""
+        told = self.condition
+        cause = _news(told, condition, time)
+        if cause is None and not (asked and condition.points != told.points):
+            if condition.key != told.key:
+                self.condition = structs.replace(told, key=condition.key)
+            return []
+        self.condition = condition
+        return [self.undergo(cause or "changes", time)]
 
     def reword(self, condition: Condition) -> None:
         """Take over another account of the same facts, which is no news to anybody."""
         if _gist(condition) == _gist(self.condition):
-            self.condition = condition
+            self.condition = structs.replace(condition, size=self.condition.size)
 
     def undergo(
         self, cause: Cause, time: float, note: str = "", who: str | None = None
@@ -104,6 +108,33 @@ class Change(NamedTuple):
     alert: Alert
     event: AlertEvent
     pressing: bool
+
+
+def _news(told: Condition, now: Condition, time: float) -> Cause | None:
+    """What has changed enough to change a decision."""
+    if now.rank > told.rank:
+        return "worsens"
+    further = not told.covers(now) or not set(told.recipients).issuperset(now.recipients)
+    if further or (now.forecast and not told.forecast):
+        return "spreads"
+    doubled = now.size >= 2 * told.size > 0
+    halved = 0 < 2 * len(now.points) <= len(told.points)
+    if (
+        doubled
+        or halved
+        or now.level != told.level
+        or _has_moved(told.forecast, now.forecast, time)
+    ):
+        return "changes"
+    return None
+
+
+def _has_moved(told: Forecast | None, now: Forecast | None, time: float) -> bool:
+    """Sooner matters more than later, which waits until the earliest time that was told is past."""
+    if told is None or now is None:
+        return told is not now
+    sooner = told.time - now.time > _FORECAST_MOVED * (told.time - time)
+    return sooner or told.earliest < time or now.time > told.latest
 
 
 def _gist(condition: Condition) -> object:

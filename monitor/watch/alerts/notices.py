@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from monitor.config.limit import AlarmSettings
-from monitor.values.alerts import AlertEvent, Notice
+from monitor.values.alerts import INFORMATION, AlertEvent, Notice
 from monitor.values.times import readable_duration
 from monitor.watch.alerts.lifecycle import Alert, Change
 
@@ -71,7 +71,7 @@ class Dispatcher:
         post.sent, post.owed = self.now, "nothing"
         post.recipients = tuple(dict.fromkeys(post.recipients + condition.recipients))
         body = event.text
-        if alert.phase == "open":
+        if alert.phase == "open" and (condition.kind, condition.level) != ("no-data", INFORMATION):
             if post.unanswered_since is None:
                 post.unanswered_since, post.escalated = self.now, False
             body += f"\nTo acknowledge: deformon acknowledge {event.id}"

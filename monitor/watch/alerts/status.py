@@ -8,7 +8,7 @@ from msgspec import Struct
 from monitor.config.site import SiteSettings
 from monitor.values.alerts import BLINDNESS, SiteStatus
 from monitor.watch.alerts.book import AlertBook
-from monitor.watch.hazards.silence import Pulse
+from monitor.watch.hazards.arrivals import Arrivals
 
 
 class Progress(Struct):
@@ -23,13 +23,13 @@ def site_status(
     settings: SiteSettings,
     book: AlertBook,
     progress: Progress,
-    pulse: Pulse,
+    arrivals: Arrivals,
     silenced_until: float | None,
 ) -> SiteStatus:
     conditions = [alert.condition for alert in book.alerts if alert.is_open]
     kinds = {condition.kind for condition in conditions}
     alerts = book.open_alerts()
-    blind = any(alert.blinds for alert in alerts) or not progress.tested or pulse.overdue
+    blind = any(alert.blinds for alert in alerts) or not progress.tested or arrivals.overdue
     limits = [(one.rank, one.level) for one in conditions if one.kind == "limit"]
     state: Literal["waiting", "baseline", "clear", "blind", "moving"]
     if kinds.difference(BLINDNESS):
@@ -44,7 +44,7 @@ def site_status(
         site=settings.name,
         state=state,
         newest_epoch=progress.newest_epoch,
-        newest_record=pulse.newest,
+        newest_record=arrivals.newest,
         baseline_epochs=min(progress.epochs, settings.baseline),
         alerts=alerts,
         silenced_until=silenced_until,

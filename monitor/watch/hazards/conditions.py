@@ -17,7 +17,11 @@ class Condition(Struct, frozen=True, kw_only=True):
     """The instrument that it is about, where it is about one."""
     headline: str
     text: str
-    """Stands on its own. Whenever it changes, the alert is updated."""
+    """Stands on its own."""
+    size: float = 0.0
+    """The speed, displacement or count that it tells of. When that doubles, people hear again."""
+    gravest: tuple[str, ...] = ()
+    """The points that give it its level, where the others have a milder one."""
     forecast: Forecast | None = None
     rank: int = 0
     """Orders the levels of one kind: a higher one escalates the alert."""
@@ -27,7 +31,10 @@ class Condition(Struct, frozen=True, kw_only=True):
 
     def covers(self, other: "Condition") -> bool:
         """Whether the other holds no news: no further point and no higher level."""
-        return self.rank >= other.rank and set(self.points).issuperset(other.points)
+        known = set(self.points).issuperset(other.points)
+        if self.rank == other.rank:
+            return known and set(self.gravest).issuperset(other.gravest)
+        return known and self.rank > other.rank
 
     def resembles(self, other: "Condition") -> bool:
         """Whether both can be one event, although it was dated differently."""

@@ -1,79 +1,69 @@
-"""The time of failure by inverse velocity (Fukuzono), without forming velocities.
+"""The time of failure by inverse velocity (Fukuzono), from many windows at once.
 
-If 1 / v falls linearly to zero at time T, then the displacement is a − b·ln(T − t). That is fitted
-to the displacements themselves, with a and b for each point and one T, since inverting noisy
-velocities biases the line. The interval holds every T that fits nearly as well.
+If 1 / v falls in a straight line to zero at time T, then the displacement is a − b·ln(T − t).
+That is fitted to the displacements, since inverting noisy velocities biases the line. Real ground
+obeys the law only roughly, so the interval comes from how the windows disagree.
 """
 
 import numpy as np
 
 from monitor.geodesy.arrays import Floats
-from monitor.watch.series import LONG_RUN, lingering
+from monitor.watch.hazards import tuning
 
-_NEARLY_AS_WELL = 9.0
-"""In χ²: three standard deviations, since the errors of neighbours are not independent."""
-_FEWEST_ROWS = 10
-_FURTHEST = 5.0
-"""A failure further ahead than so many times the span of the data is no forecast."""
-_STEPS = 32
+_FEWEST = 4
+_TRIALS = np.geomspace(1e-4, 4.0, 64)[:, None]
+"""The times left that are tried, as shares of the record's length."""
 
 
-def time_of_failure(
-    count: Floats, time: Floats, travel: Floats, variance: Floats, since: float
+def time_left(
+    days: Floats, travel: Floats, noise: float, longest_stall: float
 ) -> tuple[float, float, float] | None:
-    """The best, the earliest and the latest time, or None if the data set no latest.
+    """Days from the last reading to the failure: best, least and most. None if no window tells.
 
-    `count`, `time` and `travel` are (rows, points), and `variance` is of one epoch of each point.
-    The law holds better towards the end, so early rows are dropped for as long as it misfits.
+    Every window ends at the last reading, and reaches back to one of the others. Those that
+    rule the failure out show a stall, which is borne for so many days.
     """
-    newest, result = float(time.max()), None
-    span = newest - since
-    while (rows := (count > 0) & (time >= newest - span)).any(axis=1).sum() >= _FEWEST_ROWS:
-        chosen = rows.any(axis=1)
-        own = (count * rows)[chosen]
-        fit = _Fit(own / (variance * LONG_RUN), newest - time[chosen], travel[chosen])
-        leads = np.geomspace(span / 1000, span * _FURTHEST, _STEPS)
-        coarse = fit.misfit(leads)
-        freedom = max(1, rows.sum() - 2 * rows.shape[1] - 1)
-        expected = float(np.mean(lingering(own[own > 0]))) / LONG_RUN * freedom
-        excess = coarse.min() / expected
-        near = np.flatnonzero(coarse <= coarse.min() + _NEARLY_AS_WELL * max(1.0, excess))
-        result = None
-        if near[-1] < _STEPS - 1:
-            leads = np.geomspace(leads[max(0, near[0] - 1)], leads[near[-1] + 1], _STEPS)
-            fine = fit.misfit(leads)
-            excess = fine.min() / expected
-            near = np.flatnonzero(fine <= fine.min() + _NEARLY_AS_WELL * max(1.0, excess))
-            ends = leads[max(0, near[0] - 1)], leads[min(_STEPS - 1, near[-1] + 1)]
-            result = newest + _lowest(leads, fine), newest + float(ends[0]), newest + float(ends[1])
-        if excess < 1.2 + 3 * np.sqrt(2 / freedom):
-            break
-        span *= 0.6
-    return result
+    if len(days) < _FEWEST:
+        return None
+    ages = days[-1] - days[::-1]
+    trials = _TRIALS * ages[-1]
+    misfit = _misfits(np.log1p(ages / trials), travel[-1] - travel[::-1])
+    spans, freedom = ages[_FEWEST - 1 :], np.arange(1, len(ages) - 2)
+    least = misfit.min(axis=0)
+    fits = misfit <= least + tuning.FITS_AS_WELL * np.maximum(noise**2, least / freedom)
+    shortest, longest = trials[fits.argmax(axis=0), 0], trials[-1 - fits[::-1].argmax(axis=0), 0]
+    best = _lowest(np.log(trials[:, 0]), misfit)
+    tells = ~fits[-1] & (longest < tuning.TELLING_RANGE * shortest)
+    tells &= best < tuning.FURTHEST_AHEAD * spans
+    if not tells.any():
+        return None
+    first = tells.argmax()
+    used = tells & (spans <= tuning.LONGEST_WINDOW * spans[first])
+    # No failure can be timed more closely than the readings come.
+    latest = tuning.LATEST * best[used].max() + spans[0] / (_FEWEST - 1) / 2
+    if (spans[:first][shortest[:first] > latest] > longest_stall).any():
+        return None
+    return float(np.median(best[used])), float(tuning.EARLIEST * best[used].min()), float(latest)
 
 
-class _Fit:
-    def __init__(self, weights: Floats, ages: Floats, travel: Floats) -> None:
-        self._weights, self._ages = weights, ages
-        self._total = np.maximum(weights.sum(axis=0), 1e-30)
-        self._travel = travel - (weights * travel).sum(axis=0) / self._total
+def _misfits(shapes: Floats, travel: Floats) -> Floats:
+    """The sum of squares that a + b·shape leaves, as (trials, windows)."""
+    count = np.arange(_FEWEST, len(travel) + 1)
 
-    def misfit(self, leads: Floats) -> Floats:
-        """χ² for a failure so long after the newest shot."""
-        shape = np.log(leads[:, None, None] + self._ages)
-        shape -= (np.einsum("tm,gtm->gm", self._weights, shape) / self._total)[:, None]
-        moment = np.einsum("tm,gtm->gm", self._weights * self._travel, shape)
-        spread = np.einsum("tm,gtm->gm", self._weights, shape**2)
-        explained = (moment**2 / np.maximum(spread, 1e-30)).sum(axis=1)
-        misfit: Floats = (self._weights * self._travel**2).sum() - explained
-        return misfit
+    def sums(values: Floats) -> Floats:
+        return values.cumsum(axis=-1)[..., _FEWEST - 1 :]
+
+    shape, mean = sums(shapes), sums(travel) / count
+    moment = np.maximum(sums(shapes * travel) - shape * mean, 0.0)
+    spread = sums(shapes**2) - shape**2 / count
+    misfits: Floats = sums(travel**2) - count * mean**2 - moment**2 / spread
+    return misfits
 
 
-def _lowest(leads: Floats, misfit: Floats) -> float:
-    """The vertex of the parabola through the best three."""
-    best = int(misfit.argmin())
-    if not 0 < best < len(leads) - 1:
-        return float(leads[best])
-    before, at, after = misfit[best - 1 : best + 2]
-    steps = (before - after) / max(2 * (before - 2 * at + after), 1e-30)
-    return float(leads[best] * (leads[1] / leads[0]) ** steps)
+def _lowest(logarithms: Floats, misfit: Floats) -> Floats:
+    """For each window, the vertex of the parabola through its best three trials."""
+    best = misfit[1:-1].argmin(axis=0) + 1
+    before, at, after = misfit[best + np.array([[-1], [0], [1]]), np.arange(len(best))]
+    steps = np.clip((before - after) / np.maximum(2 * (before - 2 * at + after), 1e-30), -1, 1)
+    lowest: Floats = np.exp(logarithms[best] + steps * (logarithms[1] - logarithms[0]))
+    return lowest

@@ -1,25 +1,32 @@
-"""Trigger levels: which points have reached which, from the zero reading."""
+"""Trigger levels on points: which have reached which, from the zero reading."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct, field
 
 from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats, Mask
-from monitor.watch.hazards import confirmation as witnesses
-from monitor.watch.hazards.breaches import Breaches, Reach
+from monitor.values.results import PointTable
+from monitor.watch.hazards import confirmation, tuning
 from monitor.watch.hazards.conditions import Condition
-from monitor.watch.hazards.confirmation import Shots
-from monitor.watch.hazards.gauges import POINTS, Gauge, Reading, idle_gauges, lay_gauges
-from monitor.watch.kinematics import Velocities
+from monitor.watch.hazards.gauges import Gauge, lay_gauges
+from monitor.watch.hazards.limit_alerts import LimitAlerts, Reach
+from monitor.watch.hazards.places import Blocks
 
-_CALM_SHOTS = 6
-_JUMP = 3.0
-"""A last shot this many times the top level needs no witness if the point is then lost."""
-LOST_AFTER_JUMP = 2
-_BEYOND_ACCEPTED = 0.25
+
+class Shot(NamedTuple):
+    """One displacement of each point; NaN for the unseen."""
+
+    time: float
+    displacement: Floats
+    sigma: Floats
+    alone: Mask
+    """Points that neither confirm their neighbours nor are confirmed by them."""
+    doubted_jump: Floats
+    """From what size a point's jump could be a wrong GNSS fix, which has to be waited out."""
 
 
 class Trigger(Struct):
@@ -27,191 +34,154 @@ class Trigger(Struct):
 
     value: Floats
     """The last confirmed value of those that have reached the level; NaN for the others."""
+    believed_from: Floats
+    """For those that are beyond it, the time from which their own shots can confirm that."""
     calm: Floats
     allowance: Floats
     """Added to the threshold where an operator has accepted a position beyond it."""
 
     @property
     def reached(self) -> Mask:
-        reached: Mask = np.isfinite(self.value)
-        return reached
+        return np.asarray(np.isfinite(self.value))
+
+    def count_calm(self, seen: Mask, within: Mask, well_within: Mask) -> None:
+        """Only shots count towards clearing, so that missing data never does."""
+        self.calm = np.where(seen, (self.calm + 1) * (within & self.reached), self.calm)
+        self.value[seen & well_within & (self.calm >= tuning.CALM_SHOTS)] = np.nan
 
 
-class LimitMemory(Struct):
-    shots: dict[str, Shots] = {}
-    triggers: dict[str, Trigger] = {}
-    breaches: Breaches = field(default_factory=Breaches)
+class LimitState(Struct):
+    shots: Floats = field(default_factory=lambda: np.zeros((tuning.SHOTS_KEPT, 0, 3)))
+    """Each point's last, oldest first, with zero on an axis that is not measured."""
+    sigma: Floats = field(default_factory=lambda: np.zeros((0, 3)))
+    triggers: list[Trigger] = []
+    alerts: LimitAlerts = field(default_factory=LimitAlerts)
 
 
 class Limits:
-    def __init__(self, settings: SiteSettings, memory: LimitMemory) -> None:
-        self._settings, self.memory = settings, memory
-        self._names: tuple[str, ...] = ()
-        self._positions: Floats = np.zeros((0, 3))
-        self._gauges: list[Gauge] = []
-
-    def lay_out(self, names: tuple[str, ...], positions: Floats) -> None:
-        memory, self._names, self._positions = self.memory, names, positions
-        self._gauges = lay_gauges(self._settings, names, positions) if names else []
-        triggers = {}
-        for gauge in self._gauges:
-            count = len(gauge.subjects)
-            memory.shots.setdefault(gauge.family, Shots.empty()).widen(count)
-            known = memory.triggers.get(gauge.key, Trigger(*np.zeros((3, 0))))
-            more = (0, count - len(known.value))
-            value = np.pad(known.value, more, constant_values=np.nan)
-            triggers[gauge.key] = Trigger(
-                value, np.pad(known.calm, more), np.pad(known.allowance, more)
-            )
-        memory.triggers = triggers
+    def __init__(
+        self, settings: SiteSettings, state: LimitState, names: tuple[str, ...], zero: Floats
+    ) -> None:
+        self._settings, self.state, self._names, self._zero = settings, state, names, zero
+        self._gauges = lay_gauges(settings, names, zero) if names else []
+        more = (0, len(names) - len(state.sigma))
+        state.shots = np.pad(state.shots, ((0, 0), more, (0, 0)), constant_values=np.nan)
+        state.sigma = np.pad(state.sigma, (more, (0, 0)))
+        state.triggers = state.triggers or [Trigger(*np.zeros((4, 0))) for _ in self._gauges]
+        for gauge, one in self._each():
+            more = (0, len(gauge.subjects) - len(one.value))
+            unset = np.pad([one.value, one.believed_from], ((0, 0), more), constant_values=np.nan)
+            one.value, one.believed_from = unset
+            one.calm, one.allowance = np.pad([one.calm, one.allowance], ((0, 0), more))
 
     def trial(self) -> "Limits":
         """A copy, on which shots can be tried out."""
         trial = copy.copy(self)
-        trial.memory = copy.deepcopy(self.memory)
+        trial.state = copy.deepcopy(self.state)
         return trial
 
-    def warnings(self) -> tuple[str, ...]:
-        return tuple(idle_gauges(self._gauges, self._settings, self._names, self._positions))
+    def suspects(self, displacement: Floats) -> set[str]:
+        """The points that these displacements put beyond a level which they have not reached."""
+        vectors, found = _filled(displacement), set[str]()
+        for gauge, trigger in self._each(lengths=True):
+            value = gauge.measure(gauge.read(vectors, vectors)[0])
+            over = (value > gauge.threshold + trigger.allowance) & gauge.covered & ~trigger.reached
+            found.update(*(gauge.subjects[row] for row in over.nonzero()[0].tolist()))
+        return found
 
-    @property
-    def smallest_length(self) -> float:
-        """No smaller movement in metres reaches any level."""
-        return min((gauge.least_movement for gauge, _ in self._lengths()), default=np.inf)
-
-    def last_shots(self) -> Floats | None:
-        shots = self.memory.shots.get(POINTS)
-        return shots.vectors[-1] if shots else None
-
-    def suspects(self, displacement: Floats, sigma: Floats) -> bool:
-        """Whether these shots lie beyond a level that has not been reached."""
-        return any(
-            self._over(gauge, trigger, gauge.read(displacement, sigma).vectors).any()
-            for gauge, trigger in self._lengths()
-        )
-
-    def undecided(self) -> set[str]:
-        """The points whose last shot awaits a witness."""
-        return {
-            name
-            for gauge, trigger in self._lengths()
-            for row in np.flatnonzero(
-                self._over(gauge, trigger, self.memory.shots[gauge.family].vectors[-1])
-            )
-            for name in gauge.subjects[row]
-        }
-
-    def shoot(self, displacement: Floats, sigma: Floats, alone: Mask | None = None) -> None:
-        """Take one shot of each point. Points that are `alone` neither have nor are witnesses."""
-        readings: dict[str, Reading] = {}
-        for gauge, trigger in self._lengths():
-            shots = self.memory.shots[gauge.family]
-            if gauge.family not in readings:
-                readings[gauge.family] = gauge.read(displacement, sigma)
-                shots.push(readings[gauge.family])
-            now, threshold = readings[gauge.family], gauge.threshold + trigger.allowance
-            value = gauge.measure(now.vectors)
+    def take(self, shot: Shot) -> None:
+        state, vectors = self.state, _filled(shot.displacement)
+        seen = np.isfinite(vectors[:, :1])
+        state.shots = np.where(seen, np.concatenate([state.shots[1:], vectors[None]]), state.shots)
+        state.sigma = np.where(seen, np.fmax(shot.sigma, 0.0), state.sigma)
+        for gauge, trigger in self._each(lengths=True):
+            now, sigma = gauge.read(vectors, state.sigma)
+            value, threshold = gauge.measure(now), gauge.threshold + trigger.allowance
             over = gauge.covered & (value > threshold)
+            trigger.believed_from[value <= threshold] = np.nan
             if over.any():
-                confirmed = over & witnesses.by_own_shots(gauge, shots, threshold)
-                if gauge.pairs is None and (new := over & ~confirmed & ~trigger.reached).any():
-                    able = now.seen if alone is None else ~alone
-                    confirmed |= over & witnesses.by_neighbours(
-                        gauge, now, new, able, self._positions
-                    )
+                confirmed = over & self._confirmed(gauge, trigger, shot, over)
                 trigger.value[confirmed] = value[confirmed]
             if trigger.reached.any() or trigger.allowance.any():
-                # Noise about the threshold must not clear and raise it by turns.
-                noise = np.minimum(4 * gauge.noise(now), gauge.threshold / 2)
-                margin = np.maximum(noise, gauge.threshold / 5)
-                typical = gauge.measure(shots.typical.vectors)
-                _settle(trigger, now.seen, ~over, typical < threshold - margin)
-                trigger.allowance[typical < gauge.threshold - margin] = 0.0
+                noise = np.minimum(4 * gauge.noise(now, sigma), gauge.threshold / 2)
+                margin = np.maximum(noise, tuning.WELL_WITHIN * gauge.threshold)
+                usual = gauge.measure(gauge.read(confirmation.typical(state.shots), state.sigma)[0])
+                trigger.count_calm(np.isfinite(value), ~over, usual < threshold - margin)
+                trigger.allowance[usual < gauge.threshold - margin] = 0.0
 
-    def count_misses(self, displacement: Floats, sigma: Floats) -> None:
-        """At the close of an epoch."""
-        for family, gauge in {gauge.family: gauge for gauge, _ in self._lengths()}.items():
-            shots = self.memory.shots[family]
-            shots.missed = (shots.missed + 1) * ~gauge.read(displacement, sigma).seen
-            if (lost := shots.missed == LOST_AFTER_JUMP).any():
-                self.lose(family, lost)
+    def _confirmed(self, gauge: Gauge, trigger: Trigger, shot: Shot, over: Mask) -> Mask:
+        own = self.state.shots
+        jumped = np.linalg.norm(np.nan_to_num(own[-1] - own[-2]), axis=1) >= shot.doubted_jump
+        fresh = over & np.isnan(trigger.believed_from)
+        waits = gauge.of_either(jumped)[fresh]
+        trigger.believed_from[fresh] = shot.time + tuning.WRONG_FIX_LASTS * waits
+        shots, sigma = gauge.read(own, self.state.sigma)
+        threshold = gauge.threshold + trigger.allowance
+        confirmed = confirmation.by_own_shots(gauge, shots, sigma, threshold)
+        confirmed &= shot.time >= trigger.believed_from
+        if gauge.pairs is None and (new := over & ~confirmed & ~trigger.reached).any():
+            now = _filled(shot.displacement)
+            able = confirmation.beyond(gauge, now, sigma, gauge.threshold) & ~shot.alone
+            confirmed |= confirmation.by_neighbours(now, able, new, self._zero)
+        return confirmed
 
-    def lose(self, family: str | None = None, lost: Mask | bool = True) -> None:
+    def take_velocities(self, time: float, table: PointTable, seen: Mask) -> None:
+        """A velocity must be real, and beyond the level by its own error, in two epochs running."""
+        for gauge, trigger in self._each(lengths=False):
+            velocity = _filled(table.velocity)
+            speed = gauge.measure(velocity)
+            noise = gauge.noise(velocity, np.fmax(table.velocity_sigma, 0.0))
+            over = speed > np.maximum(gauge.threshold + noise, tuning.CLEAR * noise)
+            over &= seen & gauge.covered
+            confirmed = over & (time > trigger.believed_from)
+            trigger.value[confirmed] = speed[confirmed]
+            trigger.believed_from[seen] = np.where(over, time, np.nan)[seen]
+            slow = speed + noise < (1 - tuning.WELL_WITHIN) * gauge.threshold
+            trigger.count_calm(seen, slow, slow)
+
+    def lose(self, lost: Mask) -> None:
         """A prism that jumps and is then gone has most likely fallen with the ground."""
-        for gauge, trigger in self._lengths():
-            if gauge.top and family in (None, gauge.family):
-                last = self.memory.shots[gauge.family].latest
-                far = witnesses.beyond(gauge, last, _JUMP * gauge.threshold + trigger.allowance)
-                fallen = lost & far & gauge.covered & ~trigger.reached
-                trigger.value[fallen] = gauge.measure(last.vectors)[fallen]
+        for gauge, trigger in self._each(lengths=True) if lost.any() else ():
+            last, sigma = gauge.read(self.state.shots[-1], self.state.sigma)
+            far = tuning.FALLEN * gauge.threshold + trigger.allowance
+            fallen = gauge.of_either(lost) & confirmation.beyond(gauge, last, sigma, far)
+            np.copyto(trigger.value, gauge.measure(last), where=fallen & gauge.top)
 
-    def clock(self, velocities: Velocities, seen: Mask) -> None:
-        """A velocity trips a level when it is real, and above it by more than its own error."""
-        for gauge in self._gauges:
-            trigger = self.memory.triggers[gauge.key]
-            if gauge.quantity == "velocity" and (velocities.moving | trigger.reached).any():
-                reading = Reading.of(velocities.vector, velocities.sigma)
-                speed, noise = gauge.measure(reading.vectors), gauge.noise(reading)
-                over = seen & gauge.covered & velocities.moving & (speed - noise > gauge.threshold)
-                trigger.value[over] = speed[over]
-                slow = speed + noise < 0.8 * gauge.threshold
-                _settle(trigger, seen, slow, slow)
-
-    def accept(self, points: Sequence[str]) -> None:
+    def accept(self, points: Mask) -> None:
         """The levels reached trip again on further movement; higher ones count from zero still."""
-        for gauge, trigger in self._lengths():
-            shots = self.memory.shots[gauge.family]
-            chosen = _involving(gauge, points) & trigger.reached
-            further = np.maximum(_BEYOND_ACCEPTED * gauge.threshold, 5 * gauge.noise(shots.latest))
+        for gauge, trigger in self._each(lengths=True):
+            chosen = gauge.of_either(points) & trigger.reached
+            noise = gauge.noise(*gauge.read(self.state.shots[-1], self.state.sigma))
+            further = np.maximum(tuning.BEYOND_ACCEPTED * gauge.threshold, tuning.CLEAR * noise)
             trigger.allowance[chosen] = (trigger.value + further - gauge.threshold)[chosen]
             trigger.value[chosen] = np.nan
 
-    def forget(self, points: Sequence[str], levels_too: bool) -> None:
-        for gauge in self._gauges:
-            chosen = _involving(gauge, points)
-            self.memory.shots[gauge.family].vectors[:, chosen] = np.nan
-            if levels_too:
-                self.memory.triggers[gauge.key].value[chosen] = np.nan
+    def forget(self, points: Mask, levels_too: bool) -> None:
+        self.state.shots[:, points] = np.nan
+        for gauge, trigger in self._each() if levels_too else ():
+            trigger.value[gauge.of_either(points)] = np.nan
 
     def reaches(self) -> list[Reach]:
-        reaches = []
-        for gauge in self._gauges:
-            trigger, missed = (
-                self.memory.triggers[gauge.key],
-                self.memory.shots[gauge.family].missed,
-            )
-            reaches += [
-                Reach(
-                    gauge, gauge.subjects[row], trigger.value[row], missed[row] >= LOST_AFTER_JUMP
-                )
-                for row in np.flatnonzero(trigger.reached)
-            ]
-        return reaches
+        return [
+            Reach(gauge, gauge.subjects[row], float(trigger.value[row]))
+            for gauge, trigger in self._each()
+            for row in trigger.reached.nonzero()[0].tolist()
+        ]
 
-    def tell(self, time: float, blocks: Sequence[Sequence[str]], epochs: int) -> list[Condition]:
-        breaches = self.memory.breaches
-        if (reaches := self.reaches()) or breaches.open:
-            breaches.assign(reaches, time, epochs, blocks, self._names, self._positions)
-            breaches.retell(reaches, self._settings.name)
-        return breaches.conditions()
+    def tell(self, time: float, epochs: int, blocks: Blocks, lost: Mask) -> list[Condition]:
+        alerts = self.state.alerts
+        if (reaches := self.reaches()) or alerts.open:
+            alerts.assign(reaches, time, epochs, blocks, self._names, self._zero)
+            alerts.retell(reaches, {self._names[row] for row in lost.nonzero()[0]}, self._settings)
+        return alerts.conditions()
 
-    def _lengths(self) -> Iterator[tuple[Gauge, Trigger]]:
-        for gauge in self._gauges:
-            if gauge.quantity != "velocity":
-                yield gauge, self.memory.triggers[gauge.key]
-
-    @staticmethod
-    def _over(gauge: Gauge, trigger: Trigger, vectors: Floats) -> Mask:
-        over: Mask = gauge.measure(vectors) > gauge.threshold + trigger.allowance
-        return over & gauge.covered & ~trigger.reached
+    def _each(self, lengths: bool | None = None) -> Iterator[tuple[Gauge, Trigger]]:
+        """All gauges, or only those of lengths, or only those of velocities."""
+        pairs = zip(self._gauges, self.state.triggers, strict=True)
+        return (pair for pair in pairs if lengths != (pair[0].quantity == "velocity"))
 
 
-def _settle(trigger: Trigger, seen: Mask, within: Mask, well_within: Mask) -> None:
-    """Only shots count towards clearing, so that missing data never does."""
-    trigger.calm = np.where(seen, (trigger.calm + 1) * (within & trigger.reached), trigger.calm)
-    trigger.value[seen & well_within & (trigger.calm >= _CALM_SHOTS)] = np.nan
-
-
-def _involving(gauge: Gauge, points: Sequence[str]) -> Mask:
-    chosen = set(points)
-    return np.array([not chosen.isdisjoint(subject) for subject in gauge.subjects], dtype=bool)
+def _filled(vectors: Floats) -> Floats:
+    """Zero on an axis that is not measured, and NaN only for a point that is not seen."""
+    known = np.isfinite(vectors)
+    return np.where(known | ~known.any(axis=1, keepdims=True), vectors, 0.0)

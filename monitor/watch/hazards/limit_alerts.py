@@ -1,40 +1,34 @@
-"""Reached trigger levels, gathered into events: one place that moves is one alert."""
+"""Reached trigger levels, gathered so that one place that moves is one alert."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from typing import NamedTuple
 
-import numpy as np
 from msgspec import Struct
 
+from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats
 from monitor.values.times import readable_time, rfc3339
+from monitor.watch.hazards import tuning
 from monitor.watch.hazards.conditions import Condition
 from monitor.watch.hazards.gauges import Gauge
+from monitor.watch.hazards.places import Blocks, same_place
 from monitor.watch.wording import counted, listed, millimetres
-
-_TOGETHER = 3
-"""What reaches a level within so many epochs of an event's start belongs to it."""
-_NEIGHBOURS = 8
-_GROWN = 1.5
 
 
 class Reach(NamedTuple):
     gauge: Gauge
     subject: tuple[str, ...]
     value: float
-    lost: bool
 
 
 class Breach(Struct):
     since: float
     epoch: int
     points: set[str]
-    gist: list[str] = []
-    told_excess: float = 0.0
     condition: Condition | None = None
 
 
-class Breaches(Struct):
+class LimitAlerts(Struct):
     open: list[Breach] = []
 
     def conditions(self) -> list[Condition]:
@@ -45,78 +39,63 @@ class Breaches(Struct):
         reaches: Sequence[Reach],
         time: float,
         epoch: int,
-        blocks: Sequence[Sequence[str]],
-        names: tuple[str, ...],
+        blocks: Blocks,
+        names: Sequence[str],
         positions: Floats,
     ) -> None:
-        """A point joins the event of its block or of a neighbour, or one that has just begun."""
-        involved = {name for reach in reaches for name in reach.subject}
+        """A point joins the alert of its place, or one that has just begun."""
         placed = {name for breach in self.open for name in breach.points}
-        for reach in reaches:
-            if placed.issuperset(reach.subject):
-                continue
-            kin = _kin(reach.subject, blocks, names, positions)
-            related = (one for one in self.open if not one.points.isdisjoint(kin))
-            recent = (one for one in self.open if epoch - one.epoch <= _TOGETHER)
-            breach = next(related, None) or next(recent, None)
-            if breach is None:
-                breach = Breach(time, epoch, set())
-                self.open.append(breach)
-            breach.points |= set(reach.subject) - placed
-            placed.update(reach.subject)
+        for subject in (one.subject for one in reaches if not placed.issuperset(one.subject)):
+            near = same_place(subject[0], names, positions, blocks).union(subject)
+            related = (one for one in self.open if not one.points.isdisjoint(near))
+            recent = (one for one in self.open if epoch - one.epoch <= tuning.TOGETHER)
+            if (breach := next(related, None) or next(recent, None)) is None:
+                self.open.append(breach := Breach(time, epoch, set()))
+            breach.points |= set(subject) - placed
+            placed.update(subject)
+        involved = {name for reach in reaches for name in reach.subject}
         for breach in self.open:
             breach.points &= involved
         firsts = {reach.subject[0] for reach in reaches}
         self.open = [breach for breach in self.open if not breach.points.isdisjoint(firsts)]
 
-    def retell(self, reaches: Sequence[Reach], site: str) -> None:
-        """An event is told again when its points or their levels change, or it has grown."""
+    def retell(self, reaches: Sequence[Reach], lost: Set[str], settings: SiteSettings) -> None:
         for breach in self.open:
             own = [reach for reach in reaches if reach.subject[0] in breach.points]
-            gist = [f"{reach.gauge.key} {reach.subject}" for reach in own]
-            excess = max(float(reach.value) / reach.gauge.threshold for reach in own)
-            if gist != breach.gist or excess > _GROWN * breach.told_excess:
-                breach.gist, breach.told_excess = gist, excess
-                breach.condition = _condition(site, breach.since, own)
+            breach.condition = _condition(settings, breach.since, own, lost & breach.points)
 
 
-def _kin(
-    subject: tuple[str, ...], blocks: Sequence[Sequence[str]], names: tuple[str, ...], at: Floats
-) -> set[str]:
-    places = np.nan_to_num(at)
-    distances = np.linalg.norm(places - places[names.index(subject[0])], axis=1)
-    near = {names[row] for row in distances.argsort()[: _NEIGHBOURS + 1]}
-    return near.union(subject, *(block for block in blocks if subject[0] in block))
-
-
-def _condition(site: str, since: float, reaches: Sequence[Reach]) -> Condition:
+def _condition(
+    settings: SiteSettings, since: float, reaches: Sequence[Reach], lost: Set[str]
+) -> Condition:
     gravest = sorted(reaches, key=lambda one: (-one.gauge.rank, -one.value / one.gauge.threshold))
     worst, told = gravest[0], set()
-    by_gauge: dict[str, list[Reach]] = {}
+    by_gauge: dict[int, list[Reach]] = {}
     for reach in gravest:
         if (reach.subject, reach.gauge.quantity) not in told:
             told.add((reach.subject, reach.gauge.quantity))
-            by_gauge.setdefault(reach.gauge.key, []).append(reach)
-    level, points = worst.gauge.limit.level, tuple(sorted({n for r in reaches for n in r.subject}))
-    top = [_described(own) for own in by_gauge.values() if own[0].gauge.limit.level == level]
-    milder = [_described(own) for own in by_gauge.values()][len(top) :]
+            by_gauge.setdefault(id(reach.gauge), []).append(reach)
+    level, described = worst.gauge.limit.level, [_described(own) for own in by_gauge.values()]
+    at_top = sum(own[0].gauge.limit.level == level for own in by_gauge.values())
     limits = [reach.gauge.limit for reach in gravest]
-    sentences = [f"Level {level} at {site}: {'; '.join(top)}."]
+    sentences = [f"Level {level} at {settings.name}: {'; '.join(described[:at_top])}."]
     sentences += dict.fromkeys(limit.instruction for limit in limits if limit.level == level)
-    if lost := sorted({name for reach in reaches if reach.lost for name in reach.subject}):
-        sentences.append(f"No longer seen: {listed(lost)}.")
-    if milder:
+    if lost:
+        sentences.append(f"No longer seen: {listed(sorted(lost))}.")
+    if milder := described[at_top:]:
         sentences.append(f"Also {'; '.join(milder)}.")
-    sentences.append(f"Beyond a limit since {readable_time(since)}.")
+    sentences.append(f"Beyond a limit since {readable_time(since, settings.timezone)}.")
     at_level = sorted({n for r in reaches if r.gauge.rank == worst.gauge.rank for n in r.subject})
     return Condition(
         key=f"limit {rfc3339(since)}",
         kind="limit",
         level=level,
-        points=points,
+        points=tuple(sorted({name for reach in reaches for name in reach.subject})),
         headline=f"level {level}: {_named(worst)} of {_amount(worst.gauge, worst.value)} "
         f"at {counted(at_level)}",
         text=" ".join(filter(None, sentences)),
+        size=worst.value / worst.gauge.threshold,
+        gravest=tuple(at_level),
         rank=worst.gauge.rank,
         urgent=any(reach.gauge.top for reach in reaches),
         recipients=tuple(dict.fromkeys(name for limit in limits for name in limit.recipients)),

@@ -1,0 +1,214 @@
+"""What people must act on at one site: takes each epoch's result, and gives conditions."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from operator import attrgetter
+
+import numpy as np
+from msgspec import Struct, field, structs
+
+from monitor.config.site import SiteSettings
+from monitor.geodesy.arrays import Floats, Mask
+from monitor.values.actions import Action
+from monitor.values.measurements import Record
+from monitor.values.results import EpochResult, PointTable
+from monitor.values.times import DAY, MINUTE
+from monitor.watch import state
+from monitor.watch.analysis import Analysis
+from monitor.watch.epochs.arrival import records_by_source
+from monitor.watch.epochs.buffer import Epoch
+from monitor.watch.hazards import tuning
+from monitor.watch.hazards.acceleration import Acceleration
+from monitor.watch.hazards.conditions import Condition
+from monitor.watch.hazards.data_gaps import DataGaps
+from monitor.watch.hazards.gauges import idle_levels
+from monitor.watch.hazards.history import History
+from monitor.watch.hazards.limits import Limits, LimitState
+from monitor.watch.hazards.motions import motions, stop_gap_velocities
+from monitor.watch.hazards.open_epoch import Shots
+from monitor.watch.hazards.partial_round import Frames
+from monitor.watch.hazards.sources import Sources
+from monitor.watch.hazards.zero import head_start
+from monitor.watch.reference import SOUND_SHOTS
+
+_FORMAT = "hazards", 1
+"""Raise the version when a field of `_State`, or of a struct in it, changes."""
+_SHORTEST_ROUND = 10 * MINUTE
+_SETTLED_EPOCHS = 12
+"""By then every point has a position, so a setting that has no effect is worth a warning."""
+_TIME = attrgetter("time")
+
+
+class _State(Struct):
+    acceleration: Acceleration
+    limits: LimitState = field(default_factory=LimitState)
+    sources: Sources = field(default_factory=Sources)
+    gaps: DataGaps = field(default_factory=DataGaps)
+    frames: Frames = field(default_factory=Frames)
+    first_positions: Floats = field(default_factory=lambda: np.zeros((0, 3)))
+    untied: dict[str, int] = {}
+    """New prisms, with how many shots they need until their history is joined up."""
+    time: float = 0.0
+    epochs: int = 0
+
+
+class Hazards:
+    def __init__(self, settings: SiteSettings, analysis: Analysis, stored: bytes | None) -> None:
+        self._settings, self._analysis, self._mask = settings, analysis, analysis.mask
+        if stored is None:
+            history = History.empty((settings.epoch or _SHORTEST_ROUND) / DAY)
+            self._state = _State(Acceleration(history))
+        else:
+            self._state = state.restore(state.read(stored, *_FORMAT), _State)
+        self._lay_out(self._state.first_positions)
+
+    def dump(self) -> bytes:
+        return state.write(*_FORMAT, **structs.asdict(self._state))
+
+    @property
+    def sources(self) -> list[str]:
+        return sorted(self._state.sources.known)
+
+    @property
+    def tested(self) -> bool:
+        return not self._state.gaps.untested
+
+    def undecided(self) -> set[str]:
+        """The points whose last shot is beyond a level, and awaits confirmation."""
+        return self._limits.suspects(self._state.limits.shots[-1])
+
+    def conditions(self) -> list[Condition]:
+        own, settings = self._state, self._settings
+        return [
+            *own.limits.alerts.conditions(),
+            *own.acceleration.conditions(settings),
+            *own.sources.conditions(settings, self._analysis.retired),
+            *([own.gaps.condition] if own.gaps.condition else []),
+        ]
+
+    def step(self, epoch: Epoch, result: EpochResult) -> EpochResult:
+        """The result comes back counted from the user's zero readings, with its motions."""
+        own, settings, analysis = self._state, self._settings, self._analysis
+        names, cadence, blocks = analysis.points, analysis.cadence, analysis.blocks()
+        if result.table.position.tobytes() != own.first_positions.tobytes():
+            offset = self._offset
+            self._lay_out(result.table.position.copy())
+            if analysis.rezeroed is not None:
+                step = (analysis.rezeroed + self._offset)[: len(offset)] - offset
+                own.acceleration.history.shift(step)
+        delivered, measured = records_by_source(epoch.measurements), result.table.seen
+        own.time = epoch.time
+        own.frames.follow(result.transformations, self._radius)
+        own.sources.step(epoch.time, delivered, settings, cadence)
+        own.gaps.count(names, measured, own.sources, analysis.retired)
+        table = self._trusted(result, delivered)
+        if names and (times := list(map(_TIME, epoch.measurements))):
+            seen = measured if table is result.table else table.seen
+            own.acceleration.step(
+                (min(times) + max(times)) / 2, table, seen & ~self._frozen(), blocks
+            )
+            table = stop_gap_velocities(table, own.acceleration.history)
+            if settings.limits:
+                self._check_limits(epoch, table, seen, len(times) > result.points)
+        own.gaps.find_lost(names, self._moving, own.sources, settings.alarms.lost_after, cadence)
+        own.gaps.tell(result.state != "insufficient", settings)
+        warnings = result.warnings
+        if own.epochs < analysis.epochs == _SETTLED_EPOCHS:
+            warnings += (*analysis.warnings(), *idle_levels(settings, names, self._zero))
+        own.epochs = analysis.epochs
+        found = motions(result.moved, table, own.acceleration.history, self._mask)
+        if table is result.table and not found and warnings == result.warnings:
+            return result
+        return replace(result, table=table, motions=found, warnings=warnings)
+
+    def anticipate(self, part: Epoch, quiet: float) -> tuple[list[Condition], bool]:
+        """The levels that an open epoch has reached, and whether waiting could show more."""
+        if not self._analysis.points:
+            return [], False
+        trial, wary = self._shots().try_out(part, quiet, self._limits)
+        return self._tell(trial, part.time, ahead=1) if trial else [], wary
+
+    def if_all_were_lost(self) -> list[Condition]:
+        trial = self._limits.trial()
+        trial.lose(~self._mask(self._analysis.retired))
+        return self._tell(trial, self._state.time)
+
+    def apply(self, action: Action) -> None:
+        own, chosen = self._state, self._mask(action.points)
+        if action.kind == "accept" and action.alert_kind == "no-data":
+            own.sources.dismiss(action.source or "")
+        elif action.kind == "accept":
+            self._limits.accept(chosen)
+        elif action.kind == "replace":
+            self._limits.forget(chosen, levels_too=False)
+            own.untied |= dict.fromkeys(action.points, SOUND_SHOTS)
+        elif action.kind == "retire":
+            self._limits.forget(chosen, levels_too=True)
+            own.acceleration.retire(action.points, chosen)
+        elif action.kind == "move-instrument":
+            own.frames.disturbed.add(own.frames.of(action.source or "") or "")
+        if action.kind in ("retire", "add"):
+            own.gaps.excuse(action.points, chosen, self._settings)
+        self._tell(self._limits, own.time)
+
+    def _lay_out(self, first_positions: Floats) -> None:
+        names, self._state.first_positions = self._analysis.points, first_positions
+        self._zero, self._offset = head_start(self._settings, names, first_positions)
+        self._limits = Limits(self._settings, self._state.limits, names, self._zero)
+        plan = first_positions[np.isfinite(first_positions[:, 0]), :2]
+        self._radius = float(np.linalg.norm(np.ptp(plan, axis=0))) / 2 if len(plan) else 0.0
+
+    def _trusted(
+        self, result: EpochResult, delivered: Mapping[str, Sequence[Record]]
+    ) -> PointTable:
+        """From the user's zero readings, and without what only seems to be displacement."""
+        own, table, unknown = self._state, result.table, list(self._state.untied)
+        for name in list(unknown):
+            own.untied[name] -= bool(table.seen[self._mask([name])].any())
+        own.untied = {name: shots for name, shots in own.untied.items() if shots}
+        connected = {one.source for one in result.transformations}
+        for source, records in delivered.items():
+            frame = own.frames.of(source)
+            if frame and frame not in connected and math.isinf(own.frames.usual_change(frame)):
+                unknown += [one.point for one in records]
+        if not unknown and not self._settings.zero:
+            return table
+        displacement = np.where(self._mask(unknown)[:, None], np.nan, table.displacement)
+        displacement += self._offset
+        expected = None if table.expected is None else table.expected + self._offset
+        return replace(table, position=self._zero, displacement=displacement, expected=expected)
+
+    def _check_limits(self, epoch: Epoch, table: PointTable, seen: Mask, repeated: bool) -> None:
+        """As on arrival, a second shot within the epoch confirms the first."""
+        shots, limits = self._shots(), self._limits
+        trial = shots.try_out(epoch, math.inf, limits)[0] if repeated else None
+        limits.take(shots.of_closed_epoch(epoch.time, table.displacement, table.sigma))
+        if trial and len(trial.reaches()) > len(limits.reaches()):
+            self._limits, self._state.limits = trial, trial.state
+        self._limits.lose(self._state.gaps.unseen == tuning.LOST_AFTER_JUMP)
+        self._limits.take_velocities(epoch.time, table, seen)
+        self._tell(self._limits, epoch.time)
+
+    def _tell(self, limits: Limits, time: float, ahead: int = 0) -> list[Condition]:
+        lost = self._state.gaps.unseen >= tuning.LOST_AFTER_JUMP
+        return limits.tell(time, self._analysis.epochs + ahead, self._analysis.blocks(), lost)
+
+    def _shots(self) -> Shots:
+        own = self._state
+        offset = np.where(self._mask(own.untied)[:, None], np.nan, self._offset)
+        gone = self._analysis.retired | own.gaps.lost.keys()
+        return Shots(self._settings, self._analysis, own.sources, own.frames, offset, gone)
+
+    def _frozen(self) -> Mask:
+        sources = self._state.sources.known.values()
+        return self._mask(point for one in sources if one.frozen for point in one.latest)
+
+    def _moving(self) -> Mask:
+        """The points of a limit or an acceleration, and those of a block that has plainly moved."""
+        own, history = self._state, self._state.acceleration.history
+        moving = self._mask(name for block in self._analysis.blocks() for name in block)
+        away = np.linalg.norm(history.samples[0, -1, :, 1:] / history.sigma, axis=1) > tuning.CLEAR
+        named = [one.points for one in own.limits.alerts.open]
+        named += [one.names for one in own.acceleration.surges]
+        return np.asarray(moving & away | self._mask(set().union(*named)))

@@ -1,0 +1,93 @@
+"""The tuned constants of the hazards, each with its reason. Lengths are metres."""
+
+from monitor.values.times import HOUR, MINUTE
+
+# Places
+NEIGHBOURS = 8
+"""So many nearest points surround one on a slope or a facade."""
+SAME_WAY = 0.75
+"""The cosine above which two points go the same way, allowing for noise."""
+
+# Finding acceleration
+SIGNIFICANT = 3.0
+"""Standard deviations by which one speed must exceed another. It must do so twice in a row."""
+NOISE_OF_MEDIAN = 0.7
+"""Of five readings whose errors linger, against that of one."""
+FASTER = 0.2
+"""The speed of steady ground wanders by less than this share."""
+DOUBLED = 1.7
+"""What a doubling shows as at worst, when it falls between two samples."""
+LEAST_GAIN_IN_SIGMAS = 8.0
+"""The ground gained on the old speed, since real errors have heavy tails."""
+LEAST_GAIN = 0.003
+SLOWEST = 0.0005
+"""Below this gain, or these metres a day, structures speed up with every change of weather."""
+BEYOND_SWING = 1.5
+"""A warm day or a full reservoir can outdo the swings on record by half."""
+
+# Following it
+NEW_PEAK = 0.1
+"""A speed that has grown by less than this share has not risen."""
+EASED = 1 / 3
+"""It has eased when no more than this share of the rise in speed is left."""
+DAYS_EASED, DAYS_STEADY = 2.0, 7.0
+"""How long an alert outlasts the last rise. Slopes pause for a day or two before they fall."""
+SPEED_OVER_SIGMAS = 15.0
+"""The speed that is told is taken over so much travel, which makes it good to a tenth."""
+BLUNDER, STEEPEST_RISE = 5.0, 20.0
+"""A reading is left out that strays by so many sigmas, or leaps to so many times the pace."""
+
+# The forecast, calibrated on `simulation.failures` by `python -m benchmarks forecast`
+MOST_AVERAGED = 5
+"""Further points add little, since neighbours share their errors."""
+SWING_IN_SIGMAS = 2.0
+"""White noise swings by about so much. A larger daily swing counts as noise too."""
+FITS_AS_WELL = 4.0
+"""In χ²: the times of failure within two standard deviations of the best."""
+TELLING_RANGE, FURTHEST_AHEAD = 4.0, 2.0
+"""A window counts if it fixes the time left to that factor, within so many of its own lengths."""
+LONGEST_WINDOW = 6.0
+"""In lengths of the shortest that counts. Longer ones reach back before the onset."""
+EARLIEST, LATEST = 1 / 3, 2.0
+"""Times the least and the most time left of any window: for sudden ends, and for stalls."""
+LONGEST_STALL = 0.3
+"""A forecast lapses once the speed has not risen for this share of the acceleration's age."""
+
+# Trigger levels
+SHOTS_KEPT = 9
+CLEAR, CLEAR_IN_MEDIAN = 4.5, 2.5
+"""Sigmas from zero, below which one shot, or the median of those kept, says nothing of a level."""
+AGREES, SLACK = 12.0, 0.04
+"""Two shots agree within this χ², allowing for this share of the movement."""
+WRONG_FIX_LASTS, WRONG_FIX_JUMPS = 20 * MINUTE, 0.1
+"""A receiver can hold a wrong fix for a quarter of an hour. It is off by a wavelength or more."""
+FALLEN, LOST_AFTER_JUMP = 3.0, 2
+"""A last shot so many times the top level is believed if the point then misses so many epochs."""
+CALM_SHOTS, WELL_WITHIN = 6, 0.2
+"""So many shots, this share inside a level, clear it. Noise about a threshold must not flap."""
+BEYOND_ACCEPTED = 0.25
+"""The share of an accepted level after which it trips again."""
+TOGETHER = 3
+"""Points that reach a level within so many epochs of an alert's start belong to it."""
+SENSOR_WAITS, SENSOR_CALM = HOUR, 6 * HOUR
+"""The longest wait for a second reading, and the time within a level that clears it."""
+
+# Open epochs
+WHOLE_ROUND, FEW_POINTS = 0.8, 0.25
+"""Shares of a round: enough to connect the instrument, and too few to show that it was knocked."""
+DISPLACED = 25.0
+"""The χ² at which a point is plainly not where it was."""
+STEADY_FRAME = 0.02
+"""An instrument whose frame changes by more between epochs is set up afresh each time."""
+STREAM_SHOTS, STREAM_SPACING = 10, 2 * MINUTE
+"""So many solutions of each point, so close together, come from a receiver."""
+
+# Gaps in the data
+SILENT_EPOCHS, UNKNOWN_PACE = 3, 24
+"""A source may miss so many of its usual gaps, or so many epochs until its pace is known."""
+LOST, LOST_WHILE_MOVING, LONGEST_FOG = 8, 3, 144
+"""Missed rounds. Passing traffic hides a prism for a few; fog gets a day, up to so many."""
+MANY = 0.15
+"""If this share of the points is unseen together, the cause is the weather."""
+FROZEN_VALUES = 24
+"""So many coordinates in a row do not repeat to the last digit by chance."""
