@@ -90,6 +90,12 @@ class Verdict:
         return _at_most(self.doubts + told) or [_UNNOTICED] * self.status.blind
 
     @property
+    def faults(self) -> list[str]:
+        """Those despite which the site is watched, such as a recipient who cannot be reached."""
+        own = [one for one in self.alerts if one.latest.kind in BLINDNESS and not one.blinds]
+        return _at_most([self._headline(one) for one in own])
+
+    @property
     def lines(self) -> list[str]:
         """What is the matter, and where. The first line is the one to read."""
         if self.state == "moving":
