@@ -1,15 +1,27 @@
 """The three dashboards. `python -m deploy.grafana.build` writes them to dashboards/."""
 
 import json
+from functools import partial
 from pathlib import Path
 
-from grafana_foundation_sdk.builders import stat, table
+from grafana_foundation_sdk.builders import stat, table, timeseries
 from grafana_foundation_sdk.builders.dashboard import Dashboard, DashboardLink
 from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models import dashboard as model
 
-from deploy.grafana.panels import alert_marks, choice, chosen, graph, ratios, rows, tile, verdict
+from deploy.grafana.panels import (
+    MINUTE,
+    alert_marks,
+    choice,
+    chosen,
+    diary_marks,
+    graph,
+    ratios,
+    rows,
+    tile,
+    verdict,
+)
 
 FOLDER = Path(__file__).with_name("dashboards")
 
@@ -19,6 +31,13 @@ _POINT = f"{_SITE} AND {chosen('point')}"
 _OVER_TIME = "$timeFilter GROUP BY time($__interval) fill(none)"
 _NOW = "time > now() - 3m"  # the daemon reports every minute
 _SITES = choice("site", 'SHOW TAG VALUES FROM "epoch", "site_health" WITH KEY = "site"')
+_SENSORS = (
+    choice("sensor", f'SHOW TAG VALUES FROM "reading" WITH KEY = "sensor" WHERE {_SITE}')
+    .multi(True)
+    .include_all(True)
+)
+_PERIOD = "2d"
+"""InfluxDB 3 Core refuses a query over more than about three days."""
 
 
 def _state() -> stat.Panel:
@@ -44,6 +63,30 @@ def _alerts(condition: str) -> table.Panel:
         f'SELECT "kind", "state", "level", "text" FROM "alert" WHERE {condition} '
         "AND $timeFilter ORDER BY time DESC LIMIT 200",
     ).span(24)
+
+
+def _diary(condition: str) -> table.Panel:
+    return rows(
+        "Diary",
+        "What people wrote down, and the work that they recorded. Write on the daemon's own page.",
+        f'SELECT "who", "text" FROM "diary" WHERE {condition} AND $timeFilter '
+        "ORDER BY time DESC LIMIT 200",
+    ).span(24)
+
+
+def _sensors() -> timeseries.Panel:
+    """One panel for each sensor, since their units differ."""
+    query = (
+        f'SELECT mean("value") AS "reading" FROM "reading" WHERE {_SITE} AND {chosen("sensor")} '
+        f"AND {_OVER_TIME}"
+    )
+    meaning = "Temperature is in °C, a water level in metres, and rain in mm for each reading."
+    return (
+        graph("Sensor $sensor", meaning, query, from_zero=False)
+        .repeat("sensor")
+        .max_per_row(3)
+        .span(24)
+    )
 
 
 def site() -> Dashboard:
@@ -113,9 +156,12 @@ def site() -> Dashboard:
             f'FROM "point_test" WHERE {_SITE} AND {_OVER_TIME}',
             _MM,
         ),
+        _sensors(),
         _alerts(_SITE),
+        _diary(_SITE),
     )
-    return _board("site", "7d", *panels).with_variable(_SITES).annotation(alert_marks(_SITE))
+    board = _board("site", _PERIOD, *panels).with_variable(_SITES).with_variable(_SENSORS)
+    return board.annotation(alert_marks(_SITE)).annotation(diary_marks(_SITE))
 
 
 def point() -> Dashboard:
@@ -125,34 +171,42 @@ def point() -> Dashboard:
     def last(field: str) -> str:
         return f'SELECT {field} AS "value" FROM "point_test" WHERE {_POINT} AND $timeFilter'
 
-    band = [
+    edge = [
         model.DynamicConfigValue("color", {"mode": "fixed", "fixedColor": "gray"}),
-        model.DynamicConfigValue("custom.showPoints", "never"),
-        model.DynamicConfigValue("custom.fillOpacity", 15),
-        model.DynamicConfigValue("custom.lineWidth", 0),
+        model.DynamicConfigValue("custom.pointSize", 1),
+    ]
+    between = [
+        model.DynamicConfigValue("custom.fillBelowTo", "expected, low"),
+        model.DynamicConfigValue("custom.fillOpacity", 20),
     ]
     axes = [
         graph(
             name,
-            "From the zero reading. A still point stays in the band in 19 epochs of 20.",
+            "From the zero reading. While nothing new happens, 19 readings in 20 are in the band.",
             select(
                 f'mean("d{axis}") * 1000 AS "{name.lower()}", '
-                f'mean("s{axis}") * 1960 AS "+noise", mean("s{axis}") * -1960 AS "-noise"'
+                f'mean("e{axis}") * 1000 + mean("es{axis}") * 1960 AS "expected, high", '
+                f'mean("e{axis}") * 1000 - mean("es{axis}") * 1960 AS "expected, low"'
             ),
             _MM,
+            from_zero=False,
         )
         .span(8)
-        .override_by_regexp(".*noise", band)
+        .override_by_regexp("expected.*", edge)
+        .override_by_name("expected, high", between)
         for axis, name in zip("xyz", ("East", "North", "Up"), strict=True)
     ]
     latest = "The point's last value in the time range."
-    named = _SITE + ' AND "points" =~ /(^|,)${point:regex}(,|$)/'
+    # Each name stands between tabs. A lone tab stands for the whole site.
+    named = _SITE + r' AND "names" =~ /\t${point:regex}\t/'
+    concerned = _SITE + r' AND "names" =~ /^\t$|\t${point:regex}\t/'
     panels = (
         _state(),
         tile("Displacement", latest, last('last("displacement") * 1000'), _MM).decimals(1),
         tile("Velocity", latest, last('last("velocity") * 1000'), _MM_A_DAY).decimals(1),
         tile("Detectable in one epoch", latest, last('last("mdd") * 1000'), _MM).decimals(1),
         *axes,
+        _sensors(),
         ratios(
             "Point test",
             "Above 1, this point alone differs from its reference. A block is found sooner.",
@@ -171,10 +225,15 @@ def point() -> Dashboard:
             "suffix: day/mm",
         ).span(8),
         _alerts(named),
+        _diary(concerned),
     )
     points = choice("point", f'SHOW TAG VALUES FROM "point_test" WITH KEY = "point" WHERE {_SITE}')
-    board = _board("point", "7d", *panels).with_variable(_SITES).with_variable(points)
-    return board.annotation(alert_marks(named))
+    board = _board("point", _PERIOD, *panels).with_variable(_SITES).with_variable(points)
+    return (
+        board.with_variable(_SENSORS)
+        .annotation(alert_marks(named))
+        .annotation(diary_marks(concerned))
+    )
 
 
 def health() -> Dashboard:
@@ -191,6 +250,7 @@ def health() -> Dashboard:
     def increase(counter: str) -> str:
         return f'non_negative_difference(max("{counter}")) AS "{counter}"'
 
+    by_minute = partial(graph, pause=5 * MINUTE)
     panels = (
         verdict(
             "Daemon",
@@ -214,33 +274,33 @@ def health() -> Dashboard:
             'GROUP BY "site" ORDER BY time DESC LIMIT 1',
             greatest_first="open alerts",
         ).height(8),
-        graph(
+        by_minute(
             "Records",
             "Since the previous dot. `deformon rejected` lists what could not be read.",
             by("site", ", ".join(map(increase, ("accepted", "duplicate", "rejected")))),
             legend="$tag_site $col",
         ),
-        graph(
+        by_minute(
             "Age of the newest record",
             "It should fall back at every round.",
             by("site", 'max("record_age")'),
             "s",
             "$tag_site",
         ),
-        graph(
+        by_minute(
             "Analysis lag",
             "How long the analysis has been behind the records.",
             by("site", 'max("lag")'),
             "s",
             "$tag_site",
         ),
-        graph(
+        by_minute(
             "Outbox",
             "Results and notices that wait for delivery.",
             by("channel", 'max("pending")'),
             legend="$tag_channel",
         ),
-        graph(
+        by_minute(
             "Memory and database",
             "A gap means that the daemon or InfluxDB was down.",
             'SELECT max("memory_bytes") AS "memory", max("storage_bytes") AS "database" '
@@ -271,9 +331,17 @@ def _board(name: str, period: str, *panels: Builder[model.Panel]) -> Dashboard:
     return board
 
 
+def _built(board: Dashboard) -> model.Dashboard:
+    """The SDK places links and annotations in a menu, where Grafana after 12.1 hides them."""
+    built = board.build()
+    for control in (*(built.links or ()), *(built.annotations.list_val or ())):
+        control.placement = None
+    return built
+
+
 def files() -> dict[str, str]:
     return {
-        f"{board.__name__}.json": json.dumps(board().build(), cls=JSONEncoder, indent=2) + "\n"
+        f"{board.__name__}.json": json.dumps(_built(board()), cls=JSONEncoder, indent=2) + "\n"
         for board in (site, point, health)
     }
 

@@ -11,6 +11,10 @@ from grafana_foundation_sdk.models import common as options
 from grafana_foundation_sdk.models import dashboard as model
 
 INFLUXDB = options.DataSourceRef("influxdb", "deformon")
+MINUTE = 60_000
+"""In milliseconds, as Grafana counts."""
+LONGEST_PAUSE = 240 * MINUTE
+"""Epochs that are further apart are not joined by a line."""
 
 
 @dataclass
@@ -64,10 +68,16 @@ def verdict(title: str, meaning: str, query: str, words: dict[str, tuple[str, st
 
 
 def graph(
-    title: str, meaning: str, query: str, unit: str = "none", legend: str = "$col"
+    title: str,
+    meaning: str,
+    query: str,
+    unit: str = "none",
+    legend: str = "$col",
+    pause: float = LONGEST_PAUSE,
+    from_zero: bool = True,
 ) -> timeseries.Panel:
-    """Every value is a dot, so that a gap in the data shows."""
-    return (
+    """Every value is a dot, and the line breaks at a longer pause, so that an outage shows."""
+    panel = (
         timeseries.Panel()
         .title(title)
         .description(meaning)
@@ -82,11 +92,12 @@ def graph(
         )
         .show_points(options.VisibilityMode.ALWAYS)
         .point_size(3)
-        .axis_soft_min(0)
+        .insert_nulls(pause)
         .unit(unit)
         .span(12)
         .height(8)
     )
+    return panel.axis_soft_min(0) if from_zero else panel
 
 
 def ratios(title: str, meaning: str, query: str) -> timeseries.Panel:
@@ -132,15 +143,24 @@ def chosen(name: str) -> str:
 
 def alert_marks(condition: str) -> dashboard.AnnotationQuery:
     query = (
-        f'SELECT "text", "kind", "state" FROM "alert" WHERE {condition} '
+        f'SELECT "level", "text", "kind", "state" FROM "alert" WHERE {condition} '
         """AND "state" != 'updated' AND $timeFilter"""
     )
-    columns = {"fromAnnotations": True, "textColumn": "text", "tagsColumn": "kind,state"}
+    return _marks("Alerts", "red", query, title="level", tags="kind,state")
+
+
+def diary_marks(condition: str) -> dashboard.AnnotationQuery:
+    query = f'SELECT "who", "text", "kind" FROM "diary" WHERE {condition} AND $timeFilter'
+    return _marks("Diary", "purple", query, title="who", tags="kind")
+
+
+def _marks(name: str, colour: str, query: str, title: str, tags: str) -> dashboard.AnnotationQuery:
+    columns = {"titleColumn": title, "textColumn": "text", "tagsColumn": tags}
     return (
         dashboard.AnnotationQuery()
-        .name("Alerts")
+        .name(name)
         .datasource(INFLUXDB)
         .enable(True)
-        .icon_color("red")
-        .target(InfluxQL(query, columns))
+        .icon_color(colour)
+        .target(InfluxQL(query, {"fromAnnotations": True, **columns}))
     )

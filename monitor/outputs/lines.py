@@ -22,12 +22,15 @@ _POINT_LENGTHS = ("displacement", "velocity")
 _EXPECTED_FIELDS = ("ex", "ey", "ez", "esx", "esy", "esz")
 
 
-@lru_cache(maxsize=16384)
-def _tag(text: str) -> str:
+def _storable(text: str) -> str:
     # The protocol has no way to write a control character, or a backslash at these places.
     text = re.sub(r"\\(?=[ ,=]|\Z)", "＼", text)
-    text = re.sub(r"[\x00-\x1f]", lambda found: chr(0x2400 + ord(found[0])), text)
-    return re.sub(r"[ ,=]", r"\\\g<0>", text)
+    return re.sub(r"[\x00-\x1f]", lambda found: chr(0x2400 + ord(found[0])), text)
+
+
+@lru_cache(maxsize=16384)
+def _tag(text: str) -> str:
+    return re.sub(r"[ ,=]", r"\\\g<0>", _storable(text))
 
 
 def _field(value: float | int | bool | str) -> str | None:
@@ -49,6 +52,15 @@ def line(measurement: str, tags: Mapping[str, str], fields: Fields, time: float)
 
 def _names(points: Sequence[str]) -> str:
     return ",".join(points)[:16000]  # 1.x takes 64 kB in a field
+
+
+def _named(points: Sequence[str]) -> dict[str, str]:
+    """`points` is for reading. `names` is for matching, since a name may hold a comma.
+
+    There each name stands between tabs, spelt as in a tag.
+    """
+    names = "\t".join(["", *map(_storable, points), ""])
+    return {"points": _names(points), "names": names[:16000]}
 
 
 def epoch_lines(result: EpochResult, hypotheses: int = 0, motions: int = 0) -> Iterator[str]:
@@ -116,7 +128,7 @@ def _point_lines(site: str, time: float, table: PointTable) -> Iterator[str]:
 
 def alert_lines(event: AlertEvent) -> Iterator[str]:
     tags = {"site": event.site, "id": event.id, "kind": event.kind, "state": event.state}
-    fields = {"text": event.text, "level": event.level, "points": _names(event.points)}
+    fields = {"text": event.text, "level": event.level, **_named(event.points)}
     return line("alert", tags, fields, event.time)
 
 
@@ -129,5 +141,5 @@ def reading_lines(site: str, readings: Sequence[Reading]) -> Iterator[str]:
 def diary_lines(site: str, entry: DiaryEntry) -> Iterator[str]:
     # The time of writing keeps apart two entries about the same moment.
     tags = {"site": site, "kind": entry.kind, "entry": f"{entry.written:.3f}"}
-    fields = {"text": entry.text, "who": entry.who, "points": _names(entry.points)}
+    fields = {"text": entry.text, "who": entry.who, **_named(entry.points)}
     return line("diary", tags, fields, entry.time)
