@@ -7,7 +7,8 @@ import numpy as np
 
 from monitor.config.sensor import SensorKind
 from monitor.config.site import SiteSettings
-from monitor.figures.chart import Chart, Line, Period
+from monitor.figures import scales
+from monitor.figures.chart import Chart, Line, Period, Rule
 from monitor.store import series
 from monitor.store.database import Connection
 
@@ -25,6 +26,7 @@ class Quantity(NamedTuple):
     title: str
     unit: str
     lines: list[Line]
+    rules: Sequence[Rule] = ()
 
 
 def read_sensors(
@@ -36,7 +38,25 @@ def read_sensors(
         kind = settings.sensors[name].kind if name in settings.sensors else "other"
         time, value = series.readings(db, settings.name, name, *period)
         found.setdefault(_KINDS.get(kind, (name, "")), []).append(Line(name, value, time=time))
-    return [Quantity(*heading, lines) for heading, lines in found.items()]
+    return [
+        Quantity(
+            *heading, lines, [rule for line in lines for rule in _levels(settings, line.label)]
+        )
+        for heading, lines in found.items()
+    ]
+
+
+def _levels(settings: SiteSettings, sensor: str) -> list[Rule]:
+    """The trigger levels on single readings. Those on rain hold for a sum."""
+    return [
+        Rule(f"{limit.level}: {sensor} {side} {scales.plain(value)}", value, False, limit.level)
+        for limit in settings.limits
+        if limit.sensor == sensor
+        and not limit.summed_over
+        and settings.sensors[sensor].kind != "rain"
+        for side, value in (("above", limit.above), ("below", limit.below))
+        if value is not None
+    ]
 
 
 def separate_charts(quantities: Sequence[Quantity], period: Period) -> list[Chart]:
@@ -62,6 +82,7 @@ def _chart(left: Quantity, right: Quantity | None, period: Period) -> Chart:
     title = f"{left.title} · {right.title}" if right else left.title
     return Chart(
         *(title, left.unit, period, np.empty(0), lines),
+        rules=left.rules,
         right_unit=(right.unit or " ") if right else "",
         from_zero=False,
     )

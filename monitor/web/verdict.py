@@ -92,7 +92,7 @@ class Verdict:
     @property
     def faults(self) -> list[str]:
         """Those despite which the site is watched, such as a recipient who cannot be reached."""
-        own = [one for one in self.alerts if one.latest.kind in BLINDNESS and not one.blinds]
+        own = [one for one in self.alerts if one.latest.kind == "system" and not one.blinds]
         return _at_most([self._headline(one) for one in own])
 
     @property
@@ -120,8 +120,8 @@ class Verdict:
         last: list[str] = []
         for alert in self.alerts:
             kind, points = alert.latest.kind, set(alert.latest.points)
-            is_shown = kind in MOVEMENT and not points.difference(*(one.points for one in blocks))
-            if kind not in BLINDNESS and not (is_shown and blocks):
+            is_in_blocks = points and not points.difference(*(one.points for one in blocks))
+            if kind not in BLINDNESS and not (kind in MOVEMENT and is_in_blocks):
                 (first if alert.urgent else last).append(self._headline(alert))
         hurried = [line for one in blocks if one.speeding_up for line in self._outlook(one)]
         steady = [f"{one.subject}: {one.movement}" for one in blocks if not one.speeding_up]

@@ -19,6 +19,10 @@ ZONE = "Asia/Kathmandu"
 MORE = f"""timezone = "{ZONE}"
 [sites.sensors.air]
 kind = "temperature"
+[[sites.limits]]
+level = "amber"
+sensor = "air"
+above = 22
 [[sites.pictures]]
 file = "ortho.png"
 match = [{{ picture = [0, 100], point = "P001" }}, {{ picture = [100, 0], at = {{}} }}]
@@ -67,6 +71,7 @@ def test_a_chart_has_the_sensor_the_diary_and_the_sites_clocks(page, stage, pit)
     expect(page.locator(".facts")).to_contain_text(readable_time(pit.time(HOURS - 1), ZONE))
     chart = page.locator(".causes .chart").last
     expect(chart.locator(".legend")).to_contain_text("Times in UTC+05:45")
+    expect(chart.locator("text.rule")).to_have_text("amber: air above 22")
     chart.locator(".flag path").first.hover()
     expect(page.locator(".reading")).to_contain_text(readable_time(pit.time(18), ZONE))
     expect(page.locator(".reading")).to_contain_text("21.5 °C")
