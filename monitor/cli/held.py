@@ -25,7 +25,7 @@ def held(
 
     times: defaultdict[str, list[float]] = defaultdict(list)
     with opened(config) as (settings, database):
-        name = settings.site(site).name
+        name, zone = settings.site(site).name, settings.site(site).timezone
         if apply:
             outcome = requests.submit(database, name, requests.ApplyHeld(*period(since, until)))
             if outcome and not outcome.done:
@@ -41,7 +41,7 @@ def held(
     listing = table("source", "from", "to", "records", text_columns=3)
     for source, found in sorted(times.items()):
         listing.add_row(
-            source, readable_time(found[0]), readable_time(found[-1]), f"{len(found):,}"
+            source, readable_time(found[0], zone), readable_time(found[-1], zone), f"{len(found):,}"
         )
     console().print(listing)
     print("If their times are right, add --apply. `deformon export` prints them.")

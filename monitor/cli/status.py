@@ -47,9 +47,9 @@ def _lines(
         yield f"  The reference has {stored.baseline_epochs} of its {settings.baseline} epochs."
     if stored.newest_epoch is not None:
         age = readable_duration(max(0.0, now - stored.newest_epoch))
-        yield f"  Newest epoch: {readable_time(stored.newest_epoch)}, {age} ago."
+        yield f"  Newest epoch: {readable_time(stored.newest_epoch, settings.timezone)}, {age} ago."
     if stored.silenced_until and stored.silenced_until > now:
-        yield f"  Silenced until {readable_time(stored.silenced_until)}."
+        yield f"  Silenced until {readable_time(stored.silenced_until, settings.timezone)}."
     for alert in stored.alerts:
         event, by = alert.latest, alert.acknowledged_by
         answer = f"acknowledged by {by}" if by else "NOT ACKNOWLEDGED"

@@ -163,7 +163,9 @@ class Site:
             return action
         effective = max(self.closed_until, 0.0)
         if self.is_backdated(action):
-            effective = operators.backdated(action, self._settings.epoch, self.horizon)
+            effective = operators.backdated(
+                action, self._settings.epoch, self.horizon, self._settings.timezone
+            )
         return structs.replace(action, effective=effective)
 
     def is_backdated(self, action: Action) -> bool:

@@ -163,7 +163,7 @@ class Analysis:
             changes.append(self.unsettle(min(one.time for one in late), can_wait=only_readings))
         if readings := [e.measurement for e in entries if isinstance(e.measurement, Reading)]:
             changes.append(partial(self._recorder.post_readings, readings=readings))
-        self.last_held = _describe_held(held) if held else None
+        self.last_held = _describe_held(held, self.settings.timezone) if held else None
         if held:
             log.warning("%s: %d held. %s", self.name, len(held), self.last_held)
             ids = [entry.id for entry in held]
@@ -197,10 +197,10 @@ class Analysis:
             self._saved, self.status = (state, status), status
 
 
-def _describe_held(entries: list[journal.Entry]) -> str:
+def _describe_held(entries: list[journal.Entry], zone: str) -> str:
     first = entries[0].measurement
     return (
-        f"Records of source {first.source} dated {readable_time(first.time)} lie "
+        f"Records of source {first.source} dated {readable_time(first.time, zone)} lie "
         f"{BEHIND_THE_HORIZON}. They are kept but not analysed: check the source's clock, and "
         "see `deformon held`."
     )

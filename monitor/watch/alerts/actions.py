@@ -58,12 +58,12 @@ def described(action: Action, zone: str = "UTC") -> str:
     return f"{action.who} {deed(action, zone)}" + (f" ({action.why})" if action.why else "")
 
 
-def backdated(action: Action, epoch: float | None, horizon: float) -> float:
+def backdated(action: Action, epoch: float | None, horizon: float, zone: str) -> float:
     """Where work done at `effective` falls: before the epoch that holds that time."""
     if action.effective < horizon:
         raise InputError(
-            f"{readable_time(action.effective)} lies behind the revision horizon, which is at "
-            f"{readable_time(horizon)}: accept the new position instead"
+            f"{readable_time(action.effective, zone)} lies behind the revision horizon, which is "
+            f"at {readable_time(horizon, zone)}: accept the new position instead"
         )
     return action.effective // epoch * epoch if epoch else action.effective
 
