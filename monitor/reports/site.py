@@ -1,55 +1,32 @@
-"""The report of a site and a period: movement, alerts, availability and detectable sizes."""
+"""The report of a site and a period: movement, alerts, the diary, sensors and availability."""
 
 import math
-from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
-import numpy as np
-from markupsafe import Markup
-
-from monitor.config.limit import level_names
 from monitor.config.site import SiteSettings
-from monitor.errors import InputError
 from monitor.figures import words
-from monitor.figures.chart import Period
-from monitor.figures.pair_charts import pair_charts
-from monitor.figures.ratios import cadence, gaps, ratio_chart
-from monitor.figures.scene import Scene
-from monitor.figures.stories import Story, stories
-from monitor.figures.track import read_track
-from monitor.figures.track_charts import levels_of, track_charts
+from monitor.reports import charts, summary
+from monitor.reports.contents import (
+    AlertRecord,
+    Column,
+    Contents,
+    Part,
+    Section,
+    StateCell,
+    Table,
+    Text,
+    TwoColumns,
+)
 from monitor.reports.document import document
-from monitor.reports.tally import by_point
-from monitor.store import alerts, epochs, journal, series, tally
+from monitor.reports.period import SitePeriod, read_period
+from monitor.reports.summary import MOST_LISTED, per_cent
+from monitor.store import journal
 from monitor.store.database import Connection
-from monitor.store.series import Tests
-from monitor.values.alerts import MOVEMENT, POSSIBLE_MOVEMENT
-from monitor.watch.alerts.actions import described
+from monitor.values.actions import deed
+from monitor.values.times import readable_duration
+from monitor.values.words import count
 
-_MOST_CHARTED = 6
-_MOST_LISTED = 8
-
-
-class Coverage(NamedTuple):
-    states: Counter[str]
-    expected: int
-    gaps: list[tuple[float, float]]
-    """The longest first."""
-
-    @property
-    def missing(self) -> int:
-        return self.expected - self.states.total()
-
-    @property
-    def availability(self) -> float:
-        return (self.states["analysed"] + self.states["baseline"]) / self.expected
-
-
-class Charted(NamedTuple):
-    title: str
-    points: Sequence[str]
-    charts: list[Markup]
+_AXES = ("East", "North", "Up")
 
 
 def site_report(
@@ -60,97 +37,141 @@ def site_report(
     *,
     now: float | None,
 ) -> str:
-    """`now` is None for a replay, which has no clock and ends with its last epoch."""
-    site = settings.name
-    last = epochs.latest(db, site, until)
-    if last is None or last.time < since:
-        stored = [series.first_time(db, site), *series.newest_times(db, site, 1)]
-        span = " to ".join(
-            words.to_the_minute(time, settings.timezone) for time in stored if time is not None
-        )
-        remedy = f"choose one within {span}" if span else "it has none at all yet"
-        raise InputError(f"site {site} has no epoch in that period: {remedy}")
-    tests = series.tests(db, site, since, until)
-    step = cadence(settings, [one.time for one in tests])
-    first = series.first_time(db, site)
-    start = max(since, tests[0].time if first is None else first)
-    closed = -math.inf if now is None else (now - settings.grace) // step * step
-    end = max(tests[-1].time + step, min(until, closed))
-    told = [one for one in stories(alerts.events(db, site), until) if one.cleared >= start]
-    still_open = [one.latest for one in told if one.cleared >= until]
-    is_current = end - last.time < max(3 * step, settings.alarms.silent_after or 0)
-    retired = series.retired(db, site, until)
-    scene = Scene(settings, last, still_open, is_current, retired)
-    sums = tally.of_period(db, site, since, until)
-    points = by_point(sums)
-    detectable = {name: one.mdd for name, one in points.items() if math.isfinite(one.mdd)}
-    return document(
-        "site.html",
-        settings.timezone,
-        settings=settings,
-        now=now,
-        period=(start, end),
-        scene=scene,
-        plan=scene.plan().draw(),
-        ratios=ratio_chart(settings, tests, (start, end), end).draw(settings.timezone),
-        stories=told,
-        movements=[one for one in told if one.raised.kind in MOVEMENT],
-        possible_movements=[one for one in told if one.raised.kind in POSSIBLE_MOVEMENT],
-        levels=_levels_reached(settings, told, until),
-        described=described,
-        charted=_charted(db, scene, told, (start, end)),
-        actions=[
-            action
-            for action in journal.actions(db, site)
-            if action.kind != "acknowledge" and since <= action.time < until
+    """As one HTML file. `now` is None for a replay."""
+    contents = site_contents(db, read_period(db, settings, since, until, now))
+    return document("site.html", settings.timezone, contents=contents)
+
+
+def site_contents(db: Connection, period: SitePeriod) -> Contents:
+    settings, now = period.settings, period.now
+    subtitle = " to ".join(map(period.spelt, period.span))
+    if now is not None:
+        subtitle += f" · written {period.spelt(now)}"
+    if settings.timezone != "UTC":
+        subtitle += f" · times are those of {settings.timezone}"
+    return Contents(
+        kind="Monitoring report" + (", from a replay" if now is None else ""),
+        title=settings.name,
+        subtitle=subtitle,
+        zone=settings.timezone,
+        verdict=summary.verdict(period),
+        facts=summary.facts(period),
+        sections=[
+            *charts.overview(period),
+            *charts.movements(db, period),
+            *charts.sections(db, period),
+            *charts.sensors(db, period),
+            _alerts(period),
+            *_diary(db, period),
+            _availability(period),
+            *_detectable(period),
+            _every_point(period),
         ],
-        coverage=_coverage(settings, tests, step, (start, end)),
-        points=points,
-        rows=scene.table(),
-        least_seen=sorted(
-            (name for name in points if name not in retired and points[name].availability < 1),
-            key=lambda name: points[name].availability,
-        )[:_MOST_LISTED],
-        weakest=sorted(detectable, key=detectable.__getitem__, reverse=True)[:_MOST_LISTED],
-        typical_mdd=float(np.median(list(detectable.values()))) if detectable else None,
-        warnings=sums.warnings,
-        most_listed=_MOST_LISTED,
     )
 
 
-def _levels_reached(settings: SiteSettings, told: Sequence[Story], until: float) -> list[str]:
-    """Mildest first; a level that the configuration no longer has comes last."""
-    events = (event for story in told if story.raised.kind == "limit" for event in story.events)
-    reached = dict.fromkeys(event.level for event in events if event.time < until)
-    return [
-        name for name in dict.fromkeys([*level_names(settings.limits), *reached]) if name in reached
+def _alerts(period: SitePeriod) -> Section:
+    is_replay = period.now is None
+    parts: list[Part] = [
+        AlertRecord(period.stories, answerable=not is_replay)
+        if period.stories
+        else Text("No alert was open in this period.")
     ]
+    notes = [f"Warning: {warning}" for warning in period.warnings]
+    if is_replay:
+        notes.insert(0, "A replay has no clock, so it lacks the alerts that only the clock causes.")
+    parts += [Text(note, is_note=True) for note in notes]
+    title = "Alerts" if is_replay else "Alerts, who was told, and who answered"
+    return Section(title, parts, is_whole=False)
 
 
-def _coverage(
-    settings: SiteSettings, tests: Sequence[Tests], step: float, period: Period
-) -> Coverage:
-    silences = gaps(settings, [period[0] - step, *(one.time for one in tests)], period[1])
-    missing = sum(math.floor((end - start) / step + 1e-6) for start, end in silences)
-    silences.sort(key=lambda gap: gap[0] - gap[1])
-    return Coverage(Counter(one.state for one in tests), len(tests) + missing, silences)
+def _diary(db: Connection, period: SitePeriod) -> Iterator[Section]:
+    (since, until), settings = period.asked, period.settings
+    rows = []
+    for entry in period.diary:
+        concerned = words.few(entry.points, MOST_LISTED) if entry.kind == "note" else ""
+        rows.append((entry.time, entry.text + (concerned and f" ({concerned})"), entry.who))
+    for action in journal.actions(db, settings.name):
+        if action.kind == "silence" and since <= action.time < until:
+            done = deed(action, settings.timezone)
+            text = done[0].upper() + done[1:] + (action.why and f": {action.why}")
+            rows.append((action.time, text, action.who))
+    if rows:
+        columns = Column("When", holds="times"), Column("What"), Column("Who")
+        table = Table(columns, [(period.spelt(time), *rest) for time, *rest in sorted(rows)])
+        yield Section("The diary, and what operators did", [table], is_whole=False)
 
 
-def _charted(db: Connection, scene: Scene, told: Sequence[Story], period: Period) -> list[Charted]:
-    """The blocks at the period's end, and then what other alerts of movement have named."""
-    zone = scene.settings.timezone
-    subjects = {f"Block {one.label}: {one.subject}": one.points for one in scene.blocks}
-    for story in told:
-        points = story.latest.points
-        if story.raised.kind in MOVEMENT and {*points}.difference(*subjects.values()):
-            subjects[
-                f"Alert of {words.to_the_minute(story.raised.time, zone)}: {words.few(points)}"
-            ] = points
-    charted = []
-    for title, points in list(subjects.items())[:_MOST_CHARTED]:
-        track = read_track(db, scene.settings.name, points, *period)
-        levels, forecast = levels_of(scene.settings, points), scene.forecast(points)
-        charts = track_charts(track, period, levels, forecast, zone)
-        charts += pair_charts(db, scene, points, period, period[1])
-        charted.append(Charted(title, points, [chart.draw(zone) for chart in charts]))
-    return charted
+def _availability(period: SitePeriod) -> Section:
+    coverage, states = period.coverage, period.coverage.states
+    missed = sorted(
+        (one.availability, name)
+        for name, one in period.points.items()
+        if one.availability < 1 and name not in period.scene.retired
+    )
+    text = (
+        f"Of {count(coverage.expected, 'epoch')}, {states['analysed']:,} were tested, "
+        f"{states['baseline']:,} formed the reference, {states['insufficient']:,} had too few "
+        f"points, and {coverage.missing:,} had no data."
+    )
+    least_seen = Table(
+        [Column("Points seen least"), Column("Measured in", holds="numbers")],
+        [(name, f"{per_cent(share)} %") for share, name in missed[:MOST_LISTED]]
+        or [("None was ever missed", "")],
+    )
+    longest_gaps = Table(
+        [Column("Longest gaps, from"), Column("Length", holds="numbers")],
+        [(period.spelt(a), readable_duration(b - a)) for a, b in coverage.gaps[:MOST_LISTED]]
+        or [("None", "")],
+    )
+    return Section("Availability", [Text(text), TwoColumns([least_seen, longest_gaps])])
+
+
+def _detectable(period: SitePeriod) -> Iterator[Section]:
+    if not (sizes := period.detectable):
+        return
+    weakest = sorted(sizes, key=sizes.__getitem__, reverse=True)[:MOST_LISTED]
+    table = Table(
+        [Column("Weakest points"), Column("Detectable", holds="numbers")],
+        [(name, f"{words.in_millimetres(sizes[name])} mm") for name in weakest],
+    )
+    text = (
+        f"One epoch could find a shift of {words.in_millimetres(summary.typically_detectable(period))} "
+        f"mm in a typical point, with a chance of {100 * period.settings.power:.0f} %. That is for "
+        "one point alone in its weakest direction, as a mean over the period. A shift that "
+        "neighbours share, or one that lasts, is found when it is smaller."
+    )
+    yield Section("What could have been detected", [TwoColumns([table, Text(text)])])
+
+
+def _every_point(period: SitePeriod) -> Section:
+    axes, mm = period.scene.axes, words.in_millimetres
+    columns = [
+        Column("Point"),
+        Column("At the end"),
+        Column("Shift", "mm", "numbers"),
+        *(Column(_AXES[axis], "mm", "numbers", is_optional=True) for axis in axes),
+        Column("In the period", "mm", "numbers"),
+        Column("Speed", "mm a day ± σ", "numbers", is_optional=True),
+        Column("Measured", "% of epochs", "numbers"),
+        Column("Detectable", "mm", "numbers", is_optional=True),
+    ]
+    rows = []
+    for row in period.scene.table():
+        one = period.points[row.name]
+        cells: list[str | StateCell] = [row.name, StateCell(row.state, row.state_label)]
+        cells += [mm(one.length), *(mm(one.displacement[axis], signed=True) for axis in axes)]
+        cells += [mm(one.change), _speed(row.speed, row.speed_sigma)]
+        rows.append([*cells, per_cent(one.availability), mm(one.mdd)])
+    note = (
+        "“Shift” is a point's last reading against its zero reading. “In the period” is its last "
+        "reading against its first in the period. Both carry the noise of single readings."
+    )
+    parts: list[Part] = [Table(columns, rows, is_dense=True), Text(note, is_note=True)]
+    return Section("Every point", parts, is_whole=False)
+
+
+def _speed(speed: float, sigma: float) -> str:
+    decimals = 3 if sigma < 1e-5 else 2 if sigma < 1e-4 else 1
+    known = (speed, sigma) if sigma > 0 else (speed,)
+    return " ± ".join(words.in_millimetres(one, decimals=decimals) for one in known)

@@ -1,0 +1,128 @@
+"""The sections of a site's report that are drawn: the plan, what has moved, and the sensors."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from monitor.figures import words
+from monitor.figures.axes import declared_axes
+from monitor.figures.causes import cause_charts, causes_in_words
+from monitor.figures.chart import Chart, Flag
+from monitor.figures.comparison import read_sensors, separate_charts
+from monitor.figures.directions import main_direction
+from monitor.figures.pair_charts import pair_charts
+from monitor.figures.ratios import ratio_chart
+from monitor.figures.sections import read_surveys, section_charts
+from monitor.figures.track import read_track
+from monitor.figures.track_charts import levels_of, track_charts
+from monitor.reports.contents import (
+    ChartFigure,
+    Column,
+    Part,
+    PlanFigure,
+    Section,
+    Table,
+    Text,
+    TwoColumns,
+)
+from monitor.reports.period import SitePeriod
+from monitor.store.database import Connection
+from monitor.values.alerts import MOVEMENT
+from monitor.values.diary import DiaryEntry
+from monitor.watch.wording import listed
+
+_MOST_SUBJECTS = 6
+_MOST_AXES = 4
+_MOST_SENSOR_CHARTS = 6
+
+
+def flagged(chart: Chart, diary: Iterable[DiaryEntry], points: Sequence[str] | None = None) -> Chart:
+    """With the diary's entries on it: all of them, or those that concern these points."""
+    own = (one for one in diary if points is None or one.concerns(points))
+    return dataclasses.replace(chart, flags=[Flag(one.time, one.text) for one in own])
+
+
+def overview(period: SitePeriod) -> Iterator[Section]:
+    scene = period.scene
+    title = f"Displacement since the zero reading, in the epoch of {period.spelt(scene.epoch.time)}"
+    yield Section(title, [PlanFigure(scene.plan())])
+    ratios = ratio_chart(period.settings, period.tests, period.span, period.span[1])
+    yield Section("", [ChartFigure(flagged(ratios, period.diary))])
+
+
+def movements(db: Connection, period: SitePeriod) -> Iterator[Section]:
+    scene, settings, span = period.scene, period.settings, period.span
+    for title, points in list(_subjects(period).items())[:_MOST_SUBJECTS]:
+        track = read_track(db, settings.name, points, *span)
+        levels, forecast = levels_of(settings, points), scene.forecast(points)
+        direction = main_direction(track.displacement)
+        charts = track_charts(track, span, levels, forecast, settings.timezone)
+        if np.isfinite(track.expected).any():
+            charts += [
+                dataclasses.replace(one, title=f"{one.title}, {words.described_way(direction.way)}")
+                for one in cause_charts(track, direction, span)
+            ]
+        charts += pair_charts(db, scene, points, span, span[1])
+        parts: list[Part] = [Text(listed(points), is_note=True)] if len(points) > 3 else []
+        if causes := causes_in_words(track):
+            parts.append(Text(causes))
+        figures = [ChartFigure(flagged(one, period.diary, points)) for one in charts]
+        yield Section(title, [*parts, TwoColumns(figures)], is_whole=False)
+
+
+def sections(db: Connection, period: SitePeriod) -> Iterator[Section]:
+    settings, table = period.settings, period.scene.epoch.table
+    axes = list(declared_axes(settings, table))[:_MOST_AXES]
+    span = period.span[0], period.scene.epoch.time
+    surveys = read_surveys(db, settings.name, table, span) if axes else []
+    for axis in axes:
+        if charts := section_charts(axis, table, surveys, settings.timezone):
+            yield Section(f"Section: {axis.name}", [TwoColumns([*map(ChartFigure, charts)])])
+
+
+def sensors(db: Connection, period: SitePeriod) -> Iterator[Section]:
+    settings = period.settings
+    quantities = read_sensors(db, settings, settings.sensors, period.span)
+    if not quantities:
+        return
+    rows = []
+    for quantity in quantities:
+        for line in quantity.lines:
+            values, is_rain = line.values, settings.sensors[line.label].kind == "rain"
+            figures = [math.nan] * 4
+            if len(values):
+                total = values.sum() if is_rain else math.nan
+                figures = [values.min(), values.mean(), values.max(), total]
+            counted = f"{len(values):,}"
+            rows.append([line.label, quantity.unit, counted, *(words.number(f, 2) for f in figures)])
+    numbers = ("Readings", "Lowest", "Mean", "Highest", "Total")
+    columns = [Column("Sensor"), Column("Unit"), *(Column(n, holds="numbers") for n in numbers)]
+    charts = separate_charts(quantities[:_MOST_SENSOR_CHARTS], period.span)
+    shown = [ChartFigure(flagged(one, period.diary, ())) for one in charts]
+    drawn: list[Part] = [TwoColumns(shown)] if len(shown) > 1 else [*shown]
+    yield Section("Sensors", [Table(columns, rows), *drawn], is_whole=len(rows) <= _MOST_SUBJECTS)
+
+
+def _subjects(period: SitePeriod) -> dict[str, Sequence[str]]:
+    """The blocks at the period's end, then what other alerts of movement have named.
+
+    Where there are none, it is the point that has changed most.
+    """
+    subjects: dict[str, Sequence[str]] = {
+        f"Block {one.label}: {one.subject}": one.points for one in period.scene.blocks
+    }
+    for story in period.stories:
+        points = story.latest.points
+        if story.raised.kind in MOVEMENT and {*points}.difference(*subjects.values()):
+            subjects[f"Alert of {period.spelt(story.raised.time)}: {words.few(points)}"] = points
+    changes = {
+        name: one.change
+        for name, one in period.points.items()
+        if math.isfinite(one.change) and name not in period.scene.retired
+    }
+    if changes and not subjects:
+        most = max(changes, key=changes.__getitem__)
+        subjects[f"Point {most}, which has changed most in the period"] = [most]
+    return subjects
