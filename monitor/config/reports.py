@@ -22,7 +22,7 @@ class ReportSettings(Section):
     site: str
     """The site that the report is about."""
     every: Literal["day", "week"]
-    """How often it is sent. It covers the day or the week up to that moment."""
+    """How often it is sent. It covers the day, or the seven days, before the last midnight."""
     day: Weekday = "monday"
     """The day on which a weekly report is sent."""
     at: TimeOfDay = datetime.time(7)

@@ -11,8 +11,9 @@ from monitor.figures.axes import declared_axes
 from monitor.figures.causes import cause_charts, causes_in_words
 from monitor.figures.chart import Chart, Flag
 from monitor.figures.comparison import read_sensors, separate_charts
-from monitor.figures.directions import main_direction
+from monitor.figures.directions import Direction, main_direction
 from monitor.figures.pair_charts import pair_charts
+from monitor.figures.pictures.site import pictures_of
 from monitor.figures.ratios import ratio_chart
 from monitor.figures.sections import read_surveys, section_charts
 from monitor.figures.track import read_track
@@ -44,10 +45,15 @@ def flagged(chart: Chart, diary: Iterable[DiaryEntry], points: Sequence[str] | N
     return dataclasses.replace(chart, flags=[Flag(one.time, one.text) for one in own])
 
 
+def in_direction(chart: Chart, direction: Direction) -> Chart:
+    return dataclasses.replace(chart, unit=f"{chart.unit} {words.described_way(direction.way)}")
+
+
 def overview(period: SitePeriod) -> Iterator[Section]:
     scene = period.scene
     title = f"Displacement since the zero reading, in the epoch of {period.spelt(scene.epoch.time)}"
-    yield Section(title, [PlanFigure(scene.plan())])
+    pictures = pictures_of(period.settings, scene.epoch.table)
+    yield Section(title, [PlanFigure(scene.plan(pictures=pictures))])
     ratios = ratio_chart(period.settings, period.tests, period.span, period.span[1])
     yield Section("", [ChartFigure(flagged(ratios, period.diary))])
 
@@ -60,10 +66,7 @@ def movements(db: Connection, period: SitePeriod) -> Iterator[Section]:
         direction = main_direction(track.displacement)
         charts = track_charts(track, span, levels, forecast, settings.timezone)
         if np.isfinite(track.expected).any():
-            charts += [
-                dataclasses.replace(one, title=f"{one.title}, {words.described_way(direction.way)}")
-                for one in cause_charts(track, direction, span)
-            ]
+            charts += [in_direction(one, direction) for one in cause_charts(track, direction, span)]
         charts += pair_charts(db, scene, points, span, span[1])
         parts: list[Part] = [Text(listed(points), is_note=True)] if len(points) > 3 else []
         if causes := causes_in_words(track):
@@ -98,7 +101,7 @@ def sensors(db: Connection, period: SitePeriod) -> Iterator[Section]:
             counted = f"{len(values):,}"
             rows.append([line.label, quantity.unit, counted, *(words.number(f, 2) for f in figures)])
     numbers = ("Readings", "Lowest", "Mean", "Highest", "Total")
-    columns = [Column("Sensor"), Column("Unit"), *(Column(n, holds="numbers") for n in numbers)]
+    columns = [Column("Sensor", share=2), Column("Unit"), *(Column(n, "", "numbers") for n in numbers)]
     charts = separate_charts(quantities[:_MOST_SENSOR_CHARTS], period.span)
     shown = [ChartFigure(flagged(one, period.diary, ())) for one in charts]
     drawn: list[Part] = [TwoColumns(shown)] if len(shown) > 1 else [*shown]

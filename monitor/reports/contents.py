@@ -27,6 +27,8 @@ class Column(NamedTuple):
     holds: Literal["text", "numbers", "times"] = "text"
     is_optional: bool = False
     """Whether a narrow screen leaves it out."""
+    share: float = 1.0
+    """Of the width in the PDF. With 0 it is as wide as its cells."""
 
 
 class StateCell(NamedTuple):

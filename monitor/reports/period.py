@@ -14,8 +14,8 @@ from monitor.figures import words
 from monitor.figures.chart import Period
 from monitor.figures.ratios import cadence, gaps
 from monitor.figures.scene import Scene, lengths
-from monitor.figures.stories import Story, read_stories
-from monitor.store import diary, epochs, series, tally
+from monitor.figures.stories import Story, stories
+from monitor.store import alerts, diary, epochs, series, tally
 from monitor.store.database import Connection
 from monitor.store.series import Tests
 from monitor.values.diary import DiaryEntry
@@ -96,7 +96,7 @@ def read_period(
     step = cadence(settings, [one.time for one in tests])
     closed = -math.inf if now is None else (now - settings.grace) // step * step
     start, end = max(since, first), max(last.time + step, min(until, closed))
-    told = [one for one in read_stories(db, site, until) if one.cleared >= start]
+    told = [one for one in stories(alerts.events(db, site), until) if one.cleared >= start]
     still_open = [one.latest for one in told if one.cleared >= until]
     is_current = end - last.time < max(3 * step, settings.alarms.silent_after or 0)
     sums = tally.of_period(db, site, since, until)

@@ -1,7 +1,8 @@
 """The report of a site and a period: movement, alerts, the diary, sensors and availability."""
 
 import math
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 
 from monitor.config.site import SiteSettings
 from monitor.figures import words
@@ -20,9 +21,10 @@ from monitor.reports.contents import (
 from monitor.reports.document import document
 from monitor.reports.period import SitePeriod, read_period
 from monitor.reports.summary import MOST_LISTED, per_cent
-from monitor.store import journal
+from monitor.store import deliveries, journal
 from monitor.store.database import Connection
 from monitor.values.actions import deed
+from monitor.values.deliveries import Delivery
 from monitor.values.times import readable_duration
 from monitor.values.words import count
 
@@ -62,6 +64,7 @@ def site_contents(db: Connection, period: SitePeriod) -> Contents:
             *charts.sections(db, period),
             *charts.sensors(db, period),
             _alerts(period),
+            *_who_was_told(db, period),
             *_diary(db, period),
             _availability(period),
             *_detectable(period),
@@ -81,8 +84,45 @@ def _alerts(period: SitePeriod) -> Section:
     if is_replay:
         notes.insert(0, "A replay has no clock, so it lacks the alerts that only the clock causes.")
     parts += [Text(note, is_note=True) for note in notes]
-    title = "Alerts" if is_replay else "Alerts, who was told, and who answered"
-    return Section(title, parts, is_whole=False)
+    return Section("Alerts, and who answered them", parts, is_whole=False)
+
+
+def _who_was_told(db: Connection, period: SitePeriod) -> Iterator[Section]:
+    if period.now is None or not period.stories:
+        return
+    rows = []
+    for story in period.stories:
+        by_recipient = defaultdict(list)
+        for one in deliveries.of_alert(db, period.settings.name, story.raised.id):
+            by_recipient[one.recipient].append(one)
+        alert = f"{story.label} ({story.raised.id})"
+        rows += [(alert, name, _outcomes(own, period)) for name, own in by_recipient.items()]
+        if not by_recipient:
+            rows.append((alert, "", "There is no record that anybody was told."))
+    columns = Column("Alert"), Column("Recipient"), Column("Notifications", share=2)
+    note = "“Delivered” is when the mail server or the service took it, not when it was read."
+    yield Section("Who was told", [Table(columns, rows), Text(note, is_note=True)], is_whole=False)
+
+
+def _outcomes(notices: Sequence[Delivery], period: SitePeriod) -> str:
+    """When a recipient was first and last told, and what has not got through."""
+    times = sorted(one.delivered for one in notices if one.delivered is not None)
+    sentences = []
+    if len(times) > 1:
+        first, last = period.spelt(times[0]), period.spelt(times[-1])
+        sentences.append(f"{len(times):,} delivered, the first {first} and the last {last}.")
+    elif times:
+        sentences.append(f"Delivered {period.spelt(times[0])}.")
+    missed = Counter(
+        (one.outcome != "dropped", one.reason or "it waits its turn")
+        for one in notices
+        if one.delivered is None
+    )
+    sentences += [
+        f"{number:,} not delivered{' yet' * is_tried}: {reason.rstrip('.')}."
+        for (is_tried, reason), number in missed.items()
+    ]
+    return " ".join(sentences)
 
 
 def _diary(db: Connection, period: SitePeriod) -> Iterator[Section]:
@@ -97,7 +137,7 @@ def _diary(db: Connection, period: SitePeriod) -> Iterator[Section]:
             text = done[0].upper() + done[1:] + (action.why and f": {action.why}")
             rows.append((action.time, text, action.who))
     if rows:
-        columns = Column("When", holds="times"), Column("What"), Column("Who")
+        columns = Column("When", holds="times", share=0), Column("What", share=4), Column("Who")
         table = Table(columns, [(period.spelt(time), *rest) for time, *rest in sorted(rows)])
         yield Section("The diary, and what operators did", [table], is_whole=False)
 
@@ -147,14 +187,14 @@ def _detectable(period: SitePeriod) -> Iterator[Section]:
 def _every_point(period: SitePeriod) -> Section:
     axes, mm = period.scene.axes, words.in_millimetres
     columns = [
-        Column("Point"),
-        Column("At the end"),
+        Column("Point", share=1.5),
+        Column("At the end", share=0),
         Column("Shift", "mm", "numbers"),
         *(Column(_AXES[axis], "mm", "numbers", is_optional=True) for axis in axes),
-        Column("In the period", "mm", "numbers"),
-        Column("Speed", "mm a day ± σ", "numbers", is_optional=True),
-        Column("Measured", "% of epochs", "numbers"),
-        Column("Detectable", "mm", "numbers", is_optional=True),
+        Column("In the period", "mm", "numbers", share=0),
+        Column("Speed", "mm a day ± σ", "numbers", is_optional=True, share=0),
+        Column("Measured", "% of epochs", "numbers", share=0),
+        Column("Detectable", "mm", "numbers", is_optional=True, share=0),
     ]
     rows = []
     for row in period.scene.table():

@@ -1,0 +1,58 @@
+// How each part of a report is set. `reports/pdf.py` and `reports/drawings.py` make the data.
+
+#let (ink, quiet, faint, rule) = ("#16202b", "#566372", "#eef1f5", "#d9dfe6").map(rgb)
+#let fonts = ("Liberation Sans", "Arial", "Helvetica", "DejaVu Sans", "Libertinus Serif")
+#let pixel = 182mm / 760
+
+#let svg(source, width) = image(bytes(source), format: "svg", width: width * pixel)
+#let note(words) = text(size: 7.5pt, fill: quiet, words)
+#let inline(source, width) = box(height: 0pt, baseline: -9.5pt, svg(source, width))
+
+#let drawing(part) = block(breakable: false, width: 100%, {
+  set block(spacing: 5pt)
+  if part.title != "" { block[*#part.title* #h(3pt) #text(fill: quiet, part.unit)] }
+  if part.svg != none { align(center, svg(part.svg, part.width)) }
+  let keys = part.legend.map(key => box({
+    if "svg" in key { inline(key.svg, key.width) + h(2pt) }
+    key.label
+  }))
+  if keys.len() > 0 { block(note(keys.join(h(9pt, weak: true) + sym.zws))) }
+  if part.note != "" { block(note(part.note)) }
+})
+
+#let cell(value) = if type(value) == str { value } else if "symbol" in value {
+  box(height: 0pt, baseline: -8.3pt, svg(value.symbol, 16)) + h(2pt) + value.label
+} else [#if value.heading != "" [*#value.heading* \ ] #value.lines.join(linebreak())]
+
+#let listing(part) = {
+  set text(size: if part.is_dense { 7.5pt } else { 8.5pt })
+  let last = part.columns.len() - 1
+  table(
+    columns: part.columns.map(one => if one.share == 0 { auto } else { one.share * 1fr }),
+    align: (x, y) => (
+      if part.columns.at(x).holds == "numbers" { right } else { left }
+        + if y == 0 { bottom } else { top }
+    ),
+    inset: (x, _) => (
+      left: if x == 0 { 0pt } else { 5pt },
+      right: if x == last { 0pt } else { 5pt },
+      y: if part.is_dense { 2.6pt } else { 4pt },
+    ),
+    stroke: (_, y) => (bottom: 0.5pt + if y == 0 { rule } else { faint }),
+    table.header(..part.columns.map(one => note({
+      strong(one.heading)
+      if one.unit != "" { linebreak() + one.unit }
+    }))),
+    ..part.rows.flatten().map(value => table.cell(breakable: false, cell(value))),
+  )
+}
+
+#let show-part(part) = if part.kind == "text" {
+  block(sticky: not part.is_note, if part.is_note { note(part.text) } else { part.text })
+} else if part.kind == "table" {
+  listing(part)
+} else if part.kind == "figure" {
+  drawing(part)
+} else {
+  grid(columns: (1fr, 1fr), column-gutter: 24 * pixel, row-gutter: 12pt, ..part.parts.map(show-part))
+}
