@@ -18,6 +18,7 @@ from monitor.reports.contents import (
     Table,
     Text,
 )
+from monitor.reports.document import MARK
 from monitor.reports.typesetting import typeset
 from monitor.values.times import MINUTE
 
@@ -33,6 +34,7 @@ def as_pdf(contents: Contents, letterhead: LetterheadSettings) -> bytes:
         "kind": contents.kind,
         "title": contents.title,
         "subtitle": contents.subtitle,
+        "mark": MARK,
         "firm": letterhead.firm,
         "logo": next(iter(logo), None),
         "verdict": contents.verdict._asdict(),

@@ -26,7 +26,7 @@ def latest_due(report: ReportSettings, site: SiteSettings, now: float) -> date:
     day = local_time(now, site.timezone).date()
     if report.every == "week":
         day -= timedelta(days=(day.weekday() - get_args(Weekday).index(report.day)) % 7)
-    while _due_at(report, site, day) > now:
+    while due_at(report, site, day) > now:
         day -= length_of(report)
     return day
 
@@ -38,7 +38,7 @@ def due_after(report: ReportSettings, site: SiteSettings, sent: date, now: float
     return [day for day in days if day > sent]
 
 
-def _due_at(report: ReportSettings, site: SiteSettings, day: date) -> float:
+def due_at(report: ReportSettings, site: SiteSettings, day: date) -> float:
     """At its time of day, but not before the last epoch of its period has closed."""
     end = period_of(report, site, day)[1]
     closed = (math.ceil(end / site.epoch) * site.epoch if site.epoch else end) + site.grace

@@ -11,6 +11,7 @@ import xlsxwriter
 
 from monitor.errors import InputError
 from monitor.figures.stories import kind_label
+from monitor.reports.document import MARK
 from monitor.reports.period import SitePeriod
 from monitor.store import deliveries, runs, series
 from monitor.store.database import Connection
@@ -48,6 +49,7 @@ def as_workbook(db: Connection, period: SitePeriod, points: Collection[str] | No
         )
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
+        book.set_properties({"title": period.settings.name, "comments": MARK})
         writer = _Writer(book)
         writer.write(_points(period, points))
         writer.write(_displacements(db, period, points))

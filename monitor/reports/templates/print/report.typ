@@ -2,7 +2,7 @@
 #let report = json("data.json")
 #let moods = (moving: ("#c01423", "#fde8e8"), doubtful: ("#f6b819", "#fef5dc"), clear: ("#14733f", "#e8f4ec"))
 
-#set document(title: report.kind + ": " + report.title, author: report.firm)
+#set document(title: report.kind + ": " + report.title, author: report.firm, description: report.mark)
 #set text(font: fonts, size: 9pt, fill: ink, lang: "en")
 #set par(leading: 0.55em)
 #set block(spacing: 9pt)
