@@ -16,6 +16,7 @@ from monitor.daemon.platform import can_run_daemon
 from monitor.errors import ConfigError
 from monitor.outputs.notify import open_target, takes_only_alerts
 from monitor.outputs.ping import Ping
+from monitor.reports.pdf import read_logo
 
 _CHECKS_AT_ONCE = 2
 
@@ -36,6 +37,11 @@ def validate(config: Config) -> None:
     for name, target in config.targets.items():
         if target.daily is not None and takes_only_alerts(target):
             raise ConfigError(f"Alertmanager takes only alerts: remove `daily` from {name!r}")
+    for name in (name for report in config.reports for name in report.to):
+        if takes_only_alerts(config.targets[name]):
+            raise ConfigError(
+                f"Alertmanager takes only alerts: send reports elsewhere than {name!r}"
+            )
     if config.heartbeat:
         Ping(config.heartbeat)
 
@@ -49,6 +55,10 @@ def warnings(config: Config) -> Iterator[str]:
                 f"{site.name}: it has no reference_points, so movement of the whole site cannot "
                 "be told from movement of the instrument"
             )
+    try:
+        read_logo(config.letterhead)
+    except ConfigError as error:
+        yield f"reports will lack their logo: {error}"
     mqtt = config.mqtt
     if mqtt and mqtt.password and not mqtt.tls and not is_loopback(mqtt.address.host):
         yield "the password of [mqtt] crosses the network in the clear: use mqtts://"

@@ -36,13 +36,17 @@ def alert_chart(db: Connection, settings: SiteSettings, event: AlertEvent) -> by
     if not points:
         return None
     step = cadence(settings, series.newest_times(db, site, _EPOCHS_BEFORE_THE_ALERT))
-    raised = min((one.time for one in alerts.events(db, site) if one.id == event.id), default=event.time)
+    raised = min(
+        (one.time for one in alerts.events(db, site) if one.id == event.id), default=event.time
+    )
     first = series.first_time(db, site) or 0.0
     start = max(min(raised, newest.time) - _EPOCHS_BEFORE_THE_ALERT * step, first)
     period = start, newest.time + step
     track = read_track(db, site, points, *period)
     levels, zone = levels_of(settings, points), settings.timezone
-    displacement, parts, velocity, inverse = track_charts(track, period, levels, event.forecast, zone)
+    displacement, parts, velocity, inverse = track_charts(
+        track, period, levels, event.forecast, zone
+    )
     charts: list[Chart] = [displacement]
     if event.kind == "acceleration":
         charts.append(inverse if event.forecast else velocity)
@@ -56,7 +60,8 @@ def alert_chart(db: Connection, settings: SiteSettings, event: AlertEvent) -> by
         "title": f"{site}: {words.few(points)}, up to {words.to_the_minute(newest.time, zone)}",
         "width": _WIDTH,
         "charts": [
-            chart_drawing(flagged(chart, entries, points), zone, _WIDTH, _HEIGHT) for chart in charts
+            chart_drawing(flagged(chart, entries, points), zone, _WIDTH, _HEIGHT)
+            for chart in charts
         ],
     }
     return typeset("alert.typ", data, "png", patience=_PATIENCE)

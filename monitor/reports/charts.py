@@ -39,7 +39,9 @@ _MOST_AXES = 4
 _MOST_SENSOR_CHARTS = 6
 
 
-def flagged(chart: Chart, diary: Iterable[DiaryEntry], points: Sequence[str] | None = None) -> Chart:
+def flagged(
+    chart: Chart, diary: Iterable[DiaryEntry], points: Sequence[str] | None = None
+) -> Chart:
     """With the diary's entries on it: all of them, or those that concern these points."""
     own = (one for one in diary if points is None or one.concerns(points))
     return dataclasses.replace(chart, flags=[Flag(one.time, one.text) for one in own])
@@ -99,9 +101,15 @@ def sensors(db: Connection, period: SitePeriod) -> Iterator[Section]:
                 total = values.sum() if is_rain else math.nan
                 figures = [values.min(), values.mean(), values.max(), total]
             counted = f"{len(values):,}"
-            rows.append([line.label, quantity.unit, counted, *(words.number(f, 2) for f in figures)])
+            rows.append(
+                [line.label, quantity.unit, counted, *(words.number(f, 2) for f in figures)]
+            )
     numbers = ("Readings", "Lowest", "Mean", "Highest", "Total")
-    columns = [Column("Sensor", share=2), Column("Unit"), *(Column(n, "", "numbers") for n in numbers)]
+    columns = [
+        Column("Sensor", share=2),
+        Column("Unit"),
+        *(Column(n, "", "numbers") for n in numbers),
+    ]
     charts = separate_charts(quantities[:_MOST_SENSOR_CHARTS], period.span)
     shown = [ChartFigure(flagged(one, period.diary, ())) for one in charts]
     drawn: list[Part] = [TwoColumns(shown)] if len(shown) > 1 else [*shown]

@@ -90,8 +90,9 @@ def _svg(template: str, **context: Any) -> str:
 def _scaled(path: str, width: float, height: float) -> str:
     """A path in per cent of a drawing, in its pixels."""
     return _STEP.sub(
-        lambda step: f"{step[1]}{float(step[2]) * width / 100:.1f} "
-        f"{float(step[3]) * height / 100:.1f}",
+        lambda step: (
+            f"{step[1]}{float(step[2]) * width / 100:.1f} {float(step[3]) * height / 100:.1f}"
+        ),
         path,
     )
 
@@ -101,7 +102,9 @@ def _styles() -> Markup:
     shared = re.sub(r"/\*.*?\*/", "", stylesheet("reports").partition("@media")[0])
     colours = dict(re.findall(r"(--[\w-]+): (#\w+)", shared.partition("}")[0]))
     rules = [
-        re.sub(r"var\((--[\w-]+)\)", lambda name: colours.get(name[1], "none"), f"{names}{{{style}}}")
+        re.sub(
+            r"var\((--[\w-]+)\)", lambda name: colours.get(name[1], "none"), f"{names}{{{style}}}"
+        )
         for names, style in re.findall(r"([^{}]+)\{([^{}]*)\}", shared)
         if re.fullmatch(r"[\w\s.,-]+", names) and "." in names
     ]

@@ -57,7 +57,9 @@ def read_logo(letterhead: LetterheadSettings) -> dict[str, bytes]:
         raise ConfigError(
             f"cannot read the logo {letterhead.logo} ({error.strerror}): check [letterhead]"
         ) from None
-    suffix = next((name for start, name in _LOGO_FORMATS.items() if picture.startswith(start)), None)
+    suffix = next(
+        (name for start, name in _LOGO_FORMATS.items() if picture.startswith(start)), None
+    )
     if suffix is None and b"<svg" not in picture:
         raise ConfigError(f"the logo {letterhead.logo} is no PNG, JPEG or SVG: save it as one")
     return {f"logo.{suffix or 'svg'}": picture}
@@ -77,7 +79,9 @@ def _parts(parts: Sequence[Part], zone: str, width: int) -> list[dict[str, Any]]
         elif isinstance(part, AlertRecord):
             found += _alerts(part, zone)
         else:
-            found.append({"kind": part.kind, "parts": _parts(part.parts, zone, drawings.HALF_WIDTH)})
+            found.append(
+                {"kind": part.kind, "parts": _parts(part.parts, zone, drawings.HALF_WIDTH)}
+            )
     return found
 
 

@@ -175,11 +175,12 @@ def _detectable(period: SitePeriod) -> Iterator[Section]:
         [Column("Weakest points"), Column("Detectable", holds="numbers")],
         [(name, f"{words.in_millimetres(sizes[name])} mm") for name in weakest],
     )
+    typical = words.in_millimetres(summary.typically_detectable(period))
     text = (
-        f"One epoch could find a shift of {words.in_millimetres(summary.typically_detectable(period))} "
-        f"mm in a typical point, with a chance of {100 * period.settings.power:.0f} %. That is for "
-        "one point alone in its weakest direction, as a mean over the period. A shift that "
-        "neighbours share, or one that lasts, is found when it is smaller."
+        f"One epoch could find a shift of {typical} mm in a typical point, with a chance of "
+        f"{100 * period.settings.power:.0f} %. That is for one point alone in its weakest "
+        "direction, as a mean over the period. A shift that neighbours share, or one that lasts, "
+        "is found when it is smaller."
     )
     yield Section("What could have been detected", [TwoColumns([table, Text(text)])])
 

@@ -139,7 +139,9 @@ def _sensors(db: Connection, period: SitePeriod) -> Sheet:
     rows = (
         [*_times(time, period), name, sensor.kind, value]
         for name, sensor in settings.sensors.items()
-        for time, value in zip(*series.readings(db, settings.name, name, *period.asked), strict=True)
+        for time, value in zip(
+            *series.readings(db, settings.name, name, *period.asked), strict=True
+        )
     )
     return Sheet("Sensors", [*_TIME, "Sensor", "Kind", "Value"], rows)
 
@@ -153,7 +155,9 @@ def _alerts(period: SitePeriod) -> Sheet:
         ]
         for one in events
     )
-    return Sheet("Alerts", [*_TIME, "Alert", "Kind", "State", "Level", "Who", "Points", "Text"], rows)
+    return Sheet(
+        "Alerts", [*_TIME, "Alert", "Kind", "State", "Level", "Who", "Points", "Text"], rows
+    )
 
 
 def _told(db: Connection, period: SitePeriod) -> Sheet:
@@ -165,7 +169,9 @@ def _told(db: Connection, period: SitePeriod) -> Sheet:
         for story in period.stories
         for one in deliveries.of_alert(db, period.settings.name, story.raised.id)
     )
-    return Sheet("Who was told", [*_TIME, "Alert", "State", "Recipient", "Outcome", "Why not"], rows)
+    return Sheet(
+        "Who was told", [*_TIME, "Alert", "State", "Recipient", "Outcome", "Why not"], rows
+    )
 
 
 def _diary(period: SitePeriod) -> Sheet:
@@ -181,7 +187,13 @@ def _about(period: SitePeriod) -> Sheet:
         ("Site", period.settings.name),
         ("Period", " to ".join(map(period.spelt, period.span))),
         ("Site time", period.settings.timezone),
-        ("Displacements", "They count from each point's zero reading. A time is its epoch's start."),
-        ("Sensors", "Temperature is in °C, a water level in m, and rain in mm since the reading before."),
+        (
+            "Displacements",
+            "They count from each point's zero reading. A time is its epoch's start.",
+        ),
+        (
+            "Sensors",
+            "Temperature is in °C, a water level in m, and rain in mm since the reading before.",
+        ),
     ]
     return Sheet("About", ["Subject", "Text"], rows)

@@ -55,6 +55,8 @@ class MessageParcel(Struct, frozen=True, tag="message"):
     site: str
     title: str
     body: str
+    attachments: tuple[tuple[str, bytes], ...] = ()
+    """File names and contents."""
 
 
 class RefusedLine(Struct, frozen=True, tag="refused"):

@@ -37,7 +37,9 @@ site = "pit"
 every = "day"
 to = ["client"]
 """
-LOGO = '<svg xmlns="http://www.w3.org/2000/svg" width="90" height="30"><text y="20">LOGO</text></svg>'
+LOGO = (
+    '<svg xmlns="http://www.w3.org/2000/svg" width="90" height="30"><text y="20">LOGO</text></svg>'
+)
 
 
 def paris(*moment):
@@ -57,12 +59,18 @@ def stage(tmp_path_factory):
         stage.feed("pit", sorted(records, key=lambda one: one.time))
         note = Action(kind="note", time=pit.time(46), effective=pit.time(37), who="@Ana", why=NOTE)
         stage.act("pit", note)
-        (event,) = (a.latest for a in stage.status("pit")[0].alerts if a.latest.kind == "deformation")
+        (event,) = (
+            a.latest for a in stage.status("pit")[0].alerts if a.latest.kind == "deformation"
+        )
         with stage.database.writing() as db:
             for target in "crew", "boss":
-                deliveries.queue(db, target, outbox.NoticeParcel(Notice(alert=event, title="", body="")))
+                deliveries.queue(
+                    db, target, outbox.NoticeParcel(Notice(alert=event, title="", body=""))
+                )
             deliveries.record(db, 1, "", "delivered", tried_at=paris(2026, 3, 29, 17, 5))
-            deliveries.record(db, 2, "", "failing", "550 No such mailbox", tried_at=paris(2026, 3, 29))
+            deliveries.record(
+                db, 2, "", "failing", "550 No such mailbox", tried_at=paris(2026, 3, 29)
+            )
         yield stage
 
 
@@ -119,7 +127,9 @@ def test_only_a_report_is_overwritten(cli, stage, tmp_path):
 
 def test_each_report_is_queued_once_also_after_a_stop(stage):
     def queued(now, *, is_up_to_date=True, speaks=True):
-        queue_reports(stage.database, stage.config, lambda _: is_up_to_date, lambda _: speaks, now, 0)
+        queue_reports(
+            stage.database, stage.config, lambda _: is_up_to_date, lambda _: speaks, now, 0
+        )
         with stage.database.writing() as db:
             parcels = outbox.waiting(db, outbox.notify_channel("client"))
             outbox.remove(db, parcels)
@@ -147,5 +157,7 @@ def test_a_week_follows_the_clocks_and_waits_for_its_last_epoch():
     assert len(schedule.due_after(report, site, date(2020, 1, 1), end)) == 7
     # A daily epoch ends at midnight UTC, which is 16:00 in California.
     site = SiteSettings(name="pit", epoch="1d", timezone="America/Los_Angeles")
-    due = datetime.fromtimestamp(schedule.due_at(report, site, date(2026, 1, 6)), ZoneInfo(site.timezone))
+    due = datetime.fromtimestamp(
+        schedule.due_at(report, site, date(2026, 1, 6)), ZoneInfo(site.timezone)
+    )
     assert f"{due:%d %H:%M}" == "06 16:05"

@@ -48,7 +48,9 @@ def test_the_crew_gets_a_chart_and_a_link_and_the_client_a_report(daemon, mosqui
         alert = deformation(running.alerts("pit"))[0]
 
     link = f"https://example.org/m/sites/pit/alert?id={alert['id']}"
-    notice = next(m for m in mail.mailboxes["crew@example.org"] if link in m.get_body().get_content())
+    notice = next(
+        m for m in mail.mailboxes["crew@example.org"] if link in m.get_body().get_content()
+    )
     assert [picture[:4] for picture in files(notice).values()] == [b"\x89PNG"]
     (report,), day = mail.mailboxes["client@example.org"], rfc3339(midnight - DAY)[:10]
     assert report["Subject"] == f"pit, report for {day}: movement was found"

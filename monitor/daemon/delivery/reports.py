@@ -5,10 +5,11 @@ from collections.abc import Callable
 from datetime import date, timedelta
 
 from monitor.config.load import Config
-from monitor.config.reports import ReportSettings
+from monitor.config.reports import LetterheadSettings, ReportSettings
 from monitor.daemon.service import log
 from monitor.errors import InputError
 from monitor.reports import schedule
+from monitor.reports.contents import Contents
 from monitor.reports.pdf import as_pdf
 from monitor.reports.period import EmptyPeriodError, read_period
 from monitor.reports.site import site_contents
@@ -64,7 +65,11 @@ def report_message(
     db: Connection, config: Config, report: ReportSettings, day: date, now: float
 ) -> MessageParcel:
     """A report that cannot be made is a message that says so, since silence would reassure."""
-    site, first, last = config.site(report.site), day - schedule.length_of(report), day - timedelta(1)
+    site, first, last = (
+        config.site(report.site),
+        day - schedule.length_of(report),
+        day - timedelta(1),
+    )
     days = f"{first} to {last}" if first < last else f"{last}"
     title = f"{site.name}, report for {days}"
     name = f"{site.name}-{days.replace(' ', '-')}"
@@ -76,7 +81,7 @@ def report_message(
         title += f": {contents.verdict.heading.lower()}"
         lines += [f"{contents.verdict.heading}.", *contents.verdict.lines]
         lines += [f"{fact.label}: {fact.value} {fact.unit}".strip() for fact in contents.facts]
-        files.append((f"{name}.pdf", as_pdf(contents, config.letterhead)))
+        files.append((f"{name}.pdf", _pdf(contents, config.letterhead)))
         if report.workbook:
             from monitor.reports.workbook import as_workbook
 
@@ -94,6 +99,17 @@ def report_message(
         lines.append("The report could not be made. The monitor's log says why.")
     lines += filter(None, [config.http.link(site.name)])
     return MessageParcel(site.name, title, "\n".join(lines), tuple(files))
+
+
+def _pdf(contents: Contents, letterhead: LetterheadSettings) -> bytes:
+    """A logo that has gone or is damaged does not keep the report back."""
+    try:
+        return as_pdf(contents, letterhead)
+    except InputError as error:
+        if letterhead.logo is None:
+            raise
+        log.warning("a report is tried without its logo, because %s", error)
+        return as_pdf(contents, letterhead.model_copy(update={"logo": None}))
 
 
 def _key(report: ReportSettings, target: str) -> str:

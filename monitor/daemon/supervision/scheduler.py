@@ -10,6 +10,7 @@ from datetime import UTC, datetime, timedelta
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from monitor.config.load import Config
+from monitor.daemon.delivery.reports import queue_reports
 from monitor.daemon.service import Service, log
 from monitor.daemon.sites.worker import SiteWorker
 from monitor.daemon.supervision import health
@@ -34,7 +35,7 @@ class Scheduler(Service):
         super().__init__("scheduler")
         self._config, self._database, self._services = config, database, services
         self._direct = DirectAlerts(database, services)
-        self._last_tick = time.monotonic()
+        self._last_tick, self._started_at = time.monotonic(), time.time()
         self._last_heartbeat = -math.inf
         self._unwatched: dict[str, str] = {}
         # By default APScheduler skips a job that is a second late, and counts in local time.
@@ -92,6 +93,11 @@ class Scheduler(Service):
         with contextlib.suppress(sqlite3.OperationalError):  # it stays due
             queue_daily_messages(
                 self._database, config, services.status, services.speaks_for, time.time()
+            )
+            queue_reports(
+                *(self._database, config, services.is_up_to_date, services.speaks_for),
+                now=time.time(),
+                started=self._started_at,
             )
 
     def _write_heartbeat(self, beat: sites.Heartbeat | None) -> None:

@@ -100,7 +100,7 @@ class Services:
         """Of the two daemons of a pair, only the one that publishes the site's status does."""
         return all(publisher.speaks_for(site) for publisher in self.all(StatusPublisher))
 
-    def _up_to_date(self, site: str) -> bool:
+    def is_up_to_date(self, site: str) -> bool:
         worker = self.worker(site)
         return self.caught_up and worker is not None and worker.lag < _BACKLOG_SECONDS
 
@@ -169,18 +169,21 @@ class Services:
     def _notice_sender(self, name: str, settings: NotifySettings) -> NoticeSender:
         target = open_target(name, settings)
         if isinstance(target, Alertmanager):
-            return AlertmanagerSender(name, target, self._database, self._metrics, self._compose)
+            words = partial(self._compose, with_chart=False)
+            return AlertmanagerSender(name, target, self._database, self._metrics, words)
         return NoticeSender(name, target, self._database, self._metrics, self._compose)
 
-    def _compose(self, db: Connection, parcel: outbox.ForPeople) -> Message:
-        return messages.compose(db, self._config, parcel)
+    def _compose(
+        self, db: Connection, parcel: outbox.ForPeople, with_chart: bool = True
+    ) -> Message:
+        return messages.compose(db, self._config, parcel, with_chart=with_chart)
 
     def _publisher(self, config: Config, sites: list[str]) -> StatusPublisher:
         return StatusPublisher(
             *self._connection(config),
             sites,
             self._read,
-            self._up_to_date,
+            self.is_up_to_date,
             shared_broker=config.mqtt is not None,
         )
 
