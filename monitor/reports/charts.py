@@ -35,6 +35,7 @@ from monitor.values.diary import DiaryEntry
 from monitor.watch.wording import listed
 
 _MOST_SUBJECTS = 6
+_CHARTS_A_PAGE = 6
 _MOST_AXES = 4
 _MOST_SENSOR_CHARTS = 6
 
@@ -74,14 +75,13 @@ def movements(db: Connection, period: SitePeriod) -> Iterator[Section]:
         if causes := causes_in_words(track):
             parts.append(Text(causes))
         figures = [ChartFigure(flagged(one, period.diary, points)) for one in charts]
-        yield Section(title, [*parts, TwoColumns(figures)], is_whole=False)
+        yield Section(title, [*parts, TwoColumns(figures)], is_whole=len(figures) <= _CHARTS_A_PAGE)
 
 
 def sections(db: Connection, period: SitePeriod) -> Iterator[Section]:
     settings, table = period.settings, period.scene.epoch.table
     axes = list(declared_axes(settings, table))[:_MOST_AXES]
-    span = period.span[0], period.scene.epoch.time
-    surveys = read_surveys(db, settings.name, table, span) if axes else []
+    surveys = read_surveys(db, settings.name, table, *period.span) if axes else []
     for axis in axes:
         if charts := section_charts(axis, table, surveys, settings.timezone):
             yield Section(f"Section: {axis.name}", [TwoColumns([*map(ChartFigure, charts)])])
@@ -113,7 +113,7 @@ def sensors(db: Connection, period: SitePeriod) -> Iterator[Section]:
     charts = separate_charts(quantities[:_MOST_SENSOR_CHARTS], period.span)
     shown = [ChartFigure(flagged(one, period.diary, ())) for one in charts]
     drawn: list[Part] = [TwoColumns(shown)] if len(shown) > 1 else [*shown]
-    yield Section("Sensors", [Table(columns, rows), *drawn], is_whole=len(rows) <= _MOST_SUBJECTS)
+    yield Section("Sensors", [Table(columns, rows), *drawn], is_whole=len(rows) <= _CHARTS_A_PAGE)
 
 
 def _subjects(period: SitePeriod) -> dict[str, Sequence[str]]:

@@ -31,7 +31,7 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 def chart_drawing(chart: Chart, zone: str, width: int, height: int = 135) -> Drawing:
     drawing = {"kind": "figure", "title": chart.title, "unit": chart.unit, "width": width}
     if not any(np.isfinite(line.values).any() for line in chart.lines):
-        return drawing | {"svg": None, "legend": [], "note": chart.when_empty}
+        return drawing | {"svg": None, "legend": [], "along": "", "note": chart.when_empty}
     frame = Frame(chart, zone)
     legend = [_key("line", line.label, line.style) for line in chart.lines]
     legend += [_key("line", chart.aim.label, "aim")] if chart.aim else []
@@ -39,14 +39,14 @@ def chart_drawing(chart: Chart, zone: str, width: int, height: int = 135) -> Dra
     spans = {span.label: span.style for span in chart.spans}
     legend += [_key("area", label, f"span {style}") for label, style in spans.items()]
     legend += [_key("flag", "Diary")] if frame.flags() else []
-    legend.append({"label": "Chainage in m" if chart.is_section else f"Times in {frame.zones}"})
+    along = "Chainage in m" if chart.is_section else f"Times in {frame.zones}"
     notes = [chart.note]
     if beyond := [rule.label for rule in chart.rules if not 0 <= frame.y(rule.value) <= 100]:
         notes.append(f"Beyond the scale: {'; '.join(beyond)}.")
     if frame.off_scale:
         notes.append(f"Off the scale: {count(frame.off_scale, 'lone reading')}.")
     svg = _svg("chart.svg", chart=chart, frame=frame, width=width, height=height)
-    return drawing | {"svg": svg, "legend": legend, "note": " ".join(notes).strip()}
+    return drawing | {"svg": svg, "legend": legend, "along": along, "note": " ".join(notes).strip()}
 
 
 def plan_drawing(plan: Plan) -> Drawing:

@@ -47,10 +47,10 @@ def site_report(
 def site_contents(db: Connection, period: SitePeriod) -> Contents:
     settings, now = period.settings, period.now
     subtitle = " to ".join(map(period.spelt, period.span))
-    if now is not None:
-        subtitle += f" · written {period.spelt(now)}"
     if settings.timezone != "UTC":
-        subtitle += f" · times are those of {settings.timezone}"
+        subtitle += f" ({settings.timezone})"
+    if now is not None:
+        subtitle += f"\nWritten {period.spelt(now)}"
     return Contents(
         kind="Monitoring report" + (", from a replay" if now is None else ""),
         title=settings.name,
@@ -90,7 +90,7 @@ def _alerts(period: SitePeriod) -> Section:
 def _who_was_told(db: Connection, period: SitePeriod) -> Iterator[Section]:
     if period.now is None or not period.stories:
         return
-    rows = []
+    rows, untold = [], []
     for story in period.stories:
         by_recipient = defaultdict(list)
         for one in deliveries.of_alert(db, period.settings.name, story.raised.id):
@@ -98,10 +98,14 @@ def _who_was_told(db: Connection, period: SitePeriod) -> Iterator[Section]:
         alert = f"{story.label} ({story.raised.id})"
         rows += [(alert, name, _outcomes(own, period)) for name, own in by_recipient.items()]
         if not by_recipient:
-            rows.append((alert, "", "There is no record that anybody was told."))
+            untold.append(story.raised.id)
     columns = Column("Alert"), Column("Recipient"), Column("Notifications", share=2)
     note = "“Delivered” is when the mail server or the service took it, not when it was read."
-    yield Section("Who was told", [Table(columns, rows), Text(note, is_note=True)], is_whole=False)
+    parts: list[Part] = [Table(columns, rows), Text(note, is_note=True)] if rows else []
+    if untold:
+        alerts = f"{count(len(untold), 'alert')}: {words.few(untold, len(untold))}"
+        parts.append(Text(f"There is no record that anybody was told of {alerts}."))
+    yield Section("Who was told", parts, is_whole=False)
 
 
 def _outcomes(notices: Sequence[Delivery], period: SitePeriod) -> str:

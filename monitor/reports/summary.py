@@ -77,7 +77,7 @@ def _movements(period: SitePeriod) -> list[str]:
 
 
 def _block(block: Block, period: SitePeriod) -> str:
-    text = f"{block.label} · {block.subject}: {block.movement}."
+    text = f"Block {block.label} · {block.subject}: {block.movement}."
     if block.forecast:
         return f"{text} Failure is forecast for {period.spelt(block.forecast.time)}."
     return f"{text} It is speeding up." if block.speeding_up else text

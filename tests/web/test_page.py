@@ -197,7 +197,8 @@ def test_a_block_has_them_too(page, stage, pit):
     assert mean == pytest.approx(1000 * math.hypot(*SHIFT), abs=4)
     rows = list(csv.DictReader(io.StringIO(downloaded(page, "Download CSV"))))
     assert len(rows) == 25 * 5 and sorted({row["point"] for row in rows}) == pit.moved
-    assert "Movement was found" in downloaded(page, "Report")
+    page.get_by_role("link", name="Report").click()
+    assert "Movement was found" in downloaded(page, "Report as HTML")
 
 
 @pytest.mark.parametrize(
@@ -233,7 +234,8 @@ def test_hostile_names_stay_text_in_pages_addresses_and_files(page, stage):
     page.locator(".blocks a").click()
     names = {row["point"] for row in csv.DictReader(io.StringIO(downloaded(page, "Download CSV")))}
     assert names == {f"'{name}" if name[0] == "=" else name for name in HOSTILE}
-    report = downloaded(page, "Report")
+    page.get_by_role("link", name="Report").click()
+    report = downloaded(page, "Report as HTML")
     assert "<img" not in report and "&lt;img src=x" in report
 
 

@@ -4,25 +4,30 @@
 #let fonts = ("Liberation Sans", "Arial", "Helvetica", "DejaVu Sans", "Libertinus Serif")
 #let pixel = 182mm / 760
 
-#let svg(source, width) = image(bytes(source), format: "svg", width: width * pixel)
+#let svg(source, width, ..more) = image(bytes(source), format: "svg", width: width * pixel, ..more)
 #let note(words) = text(size: 7.5pt, fill: quiet, words)
-#let inline(source, width) = box(height: 0pt, baseline: -9.5pt, svg(source, width))
+#let inline(source, width, height) = box(
+  width: width * pixel,
+  height: 5pt,
+  place(horizon, svg(source, width, height: height * pixel)),
+)
 
 #let drawing(part) = block(breakable: false, width: 100%, {
   set block(spacing: 5pt)
-  if part.title != "" { block[*#part.title* #h(3pt) #text(fill: quiet, part.unit)] }
+  if part.title != "" {
+    block[*#part.title* #h(3pt) #text(fill: quiet, part.unit) #h(1fr) #box(note(part.along))]
+  }
   if part.svg != none { align(center, svg(part.svg, part.width)) }
-  let keys = part.legend.map(key => box({
-    if "svg" in key { inline(key.svg, key.width) + h(2pt) }
-    key.label
-  }))
+  let keys = part.legend.map(key => box(inline(key.svg, key.width, 20) + h(2pt) + key.label))
   if keys.len() > 0 { block(note(keys.join(h(9pt, weak: true) + sym.zws))) }
   if part.note != "" { block(note(part.note)) }
 })
 
 #let cell(value) = if type(value) == str { value } else if "symbol" in value {
-  box(height: 0pt, baseline: -8.3pt, svg(value.symbol, 16)) + h(2pt) + value.label
+  inline(value.symbol, 16, 16) + h(2pt) + value.label
 } else [#if value.heading != "" [*#value.heading* \ ] #value.lines.join(linebreak())]
+
+#let is-long(value) = type(value) != str and value.at("lines", default: ()).len() > 10
 
 #let listing(part) = {
   set text(size: if part.is_dense { 7.5pt } else { 8.5pt })
@@ -43,12 +48,12 @@
       strong(one.heading)
       if one.unit != "" { linebreak() + one.unit }
     }))),
-    ..part.rows.flatten().map(value => table.cell(breakable: false, cell(value))),
+    ..part.rows.flatten().map(value => table.cell(breakable: is-long(value), cell(value))),
   )
 }
 
 #let show-part(part) = if part.kind == "text" {
-  block(sticky: not part.is_note, if part.is_note { note(part.text) } else { part.text })
+  block(if part.is_note { note(part.text) } else { part.text })
 } else if part.kind == "table" {
   listing(part)
 } else if part.kind == "figure" {
