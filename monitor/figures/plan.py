@@ -11,6 +11,7 @@ from markupsafe import Markup
 
 from monitor.figures import layout, scales
 from monitor.figures.lettering import Lettering, Spot
+from monitor.figures.pictures.raster import excerpt
 from monitor.figures.pictures.site import Pictures
 from monitor.figures.rendering import render
 from monitor.values.results import Floats
@@ -141,10 +142,11 @@ class Plan:
         return max(float(sizes.max(initial=0.0)), least, 1e-4)
 
     def _images(self, sheet: layout.Sheet) -> list[str]:
-        """What the sheet shows of each orthophoto, as an address that holds it."""
-        rasters = self.pictures.rasters if self.pictures else ()
-        excerpts = (raster.excerpt(sheet.bounds, _PICTURE_WIDTH) for raster in rasters)
-        return [f"data:image/jpeg;base64,{base64.b64encode(one).decode()}" for one in excerpts]
+        """What the sheet shows of the orthophotos, if any, as an address that holds it."""
+        if not (self.pictures and self.pictures.rasters):
+            return []
+        jpeg = excerpt(self.pictures.rasters, sheet.bounds, _PICTURE_WIDTH)
+        return [f"data:image/jpeg;base64,{base64.b64encode(jpeg).decode()}"]
 
     def _reach(self, pixels: float) -> Floats:
         east, north, up = np.nan_to_num(self.shift * pixels).T

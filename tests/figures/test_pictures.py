@@ -10,6 +10,7 @@ from PIL import Image, TiffImagePlugin
 
 from monitor.config.site import SiteSettings
 from monitor.figures.pictures.placing import Bounds
+from monitor.figures.pictures.raster import excerpt
 from monitor.figures.pictures.site import pictures_of
 from tests.figures.tables import table_of
 
@@ -98,8 +99,9 @@ def test_two_matches_turn_and_scale_a_picture_without_mirroring_it(tmp_path):
     pictures = shown(save(tmp_path / "a.jpg"), match=match)
     assert spot(pictures) == pytest.approx((1015, 2025), abs=0.1)
     part = Bounds(1005, 2010, 1045, 2040)
-    excerpt = pictures.rasters[0].excerpt(part, 300)
-    assert dark_spot(excerpt, part) == pytest.approx((1015, 2025), abs=0.1)
+    assert dark_spot(excerpt(pictures.rasters, part, 300), part) == pytest.approx(
+        (1015, 2025), abs=0.1
+    )
 
 
 def test_a_picture_is_read_again_when_its_world_file_changes(tmp_path):

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,16 +29,16 @@ class Raster(NamedTuple):
     bounds: Bounds
     webp: bytes
 
-    def excerpt(self, bounds: Bounds, width: int) -> bytes:
-        """A JPEG of what lies within these bounds, on white."""
-        with Image.open(io.BytesIO(self.webp)) as image:
-            own = self.bounds
-            corners = np.array(
-                [[own.west, own.north], [own.east, own.north], [own.west, own.south]]
-            )
-            part = _north_up(image.convert("RGBA"), corners, bounds, bounds.size[0] / width)
-        paper = Image.alpha_composite(Image.new("RGBA", part.size, "white"), part)
-        return _encoded(paper.convert("RGB"), "JPEG")
+
+def excerpt(rasters: Iterable[Raster], bounds: Bounds, width: int) -> bytes:
+    """A JPEG of what lies within these bounds, with each raster over the last, on white."""
+    pixel = bounds.size[0] / width
+    paper = Image.new("RGBA", _size(bounds, pixel), "white")
+    for (west, south, east, north), webp in rasters:
+        corners = np.array([[west, north], [east, north], [west, south]])
+        with Image.open(io.BytesIO(webp)) as image:
+            paper.alpha_composite(_north_up(image.convert("RGBA"), corners, bounds, pixel))
+    return _encoded(paper.convert("RGB"), "JPEG")
 
 
 def read_raster(path: Path, placing: Placing) -> Raster:
@@ -134,13 +135,16 @@ def _north_up(image: Image.Image, corners: Floats, bounds: Bounds, pixel: float)
     # Sampling alone would drop the thin lines of a scan.
     image = image.reduce(max(1, round(pixel * image.width / float(np.hypot(*sides[0])))))
     to_pixels = np.diag(image.size) @ np.linalg.inv(sides.T)
-    size = [max(1, round(length / pixel)) for length in bounds.size]
+    size = _size(bounds, pixel)
     steps = np.diag(np.divide(bounds.size, size) * (1, -1))
     start = to_pixels @ ((bounds.west, bounds.north) - corners[0])
     matrix = np.column_stack([to_pixels @ steps, start]).ravel().tolist()
-    return image.transform(
-        (size[0], size[1]), Image.Transform.AFFINE, matrix, Image.Resampling.BILINEAR
-    )
+    return image.transform(size, Image.Transform.AFFINE, matrix, Image.Resampling.BILINEAR)
+
+
+def _size(bounds: Bounds, pixel: float) -> tuple[int, int]:
+    width, height = (max(1, round(length / pixel)) for length in bounds.size)
+    return width, height
 
 
 def _encoded(image: Image.Image, kind: str) -> bytes:

@@ -63,12 +63,14 @@ def _placed(wanted: PictureSettings, crs: str | None, table: PointTable) -> Rast
 
 
 @lru_cache(maxsize=32)
-def _read(path: Path, placing: Placing, versions: tuple[int, ...]) -> Raster | Drawing | str:
+def _read(path: Path, placing: Placing, _versions: tuple[int, ...]) -> Raster | Drawing | str:
     """A failure is returned as its reason, so that it is remembered too."""
     try:
         return (read_drawing if path.suffix.lower() in SUFFIXES else read_raster)(path, placing)
     except InputError as error:
         return str(error)
+    except Exception as error:  # a damaged file can trip a library anywhere
+        return f"it cannot be read ({error!r}): export it again"
 
 
 def _on_the_site(match: Match, table: PointTable) -> Pair:
