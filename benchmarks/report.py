@@ -36,7 +36,7 @@ def year(run: Run) -> Iterator[Row]:
         Stage(Path(folder), settings_of("pit", pit, LIMITS)) as stage,
     ):
         stage.feed("pit", measured(pit, ANALYSED))
-        _add_history(stage, pit, hours - ANALYSED, run.seed)
+        add_history(stage, pit, hours - ANALYSED, run.seed)
         end = pit.time(ANALYSED)
         forms: tuple[Form, ...] = ("html", "pdf")
         for form in forms:
@@ -50,7 +50,7 @@ def year(run: Run) -> Iterator[Row]:
             )
 
 
-def _add_history(stage: Stage, pit: Pit, hours: int, seed: int) -> None:
+def add_history(stage: Stage, pit: Pit, hours: int, seed: int) -> None:
     random = np.random.default_rng(seed)
     with stage.database.reading() as db:
         still = epochs.get(db, "pit", pit.time(SLIP_AT - 1))

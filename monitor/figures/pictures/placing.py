@@ -63,5 +63,5 @@ class Placing(NamedTuple):
         if crs := self.crs or stated_crs:
             from monitor.formats.common.projections import onto_grid
 
-            return onto_grid(places, crs, self.site_crs)
+            return onto_grid(places.astype(float), crs, self.site_crs)
         return places * METRES[self.unit]
