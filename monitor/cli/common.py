@@ -103,9 +103,10 @@ class _ColumnsHandler(logging.Handler):
         self._first: dict[object, object] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
-        name, account = record.args if isinstance(record.args, tuple) else ()
-        first = self._first.setdefault(account, name)
-        text = record.getMessage() if first == name else f"{name} was read as {first} was"
+        text = record.getMessage()
+        match record.args:
+            case (name, account) if (first := self._first.setdefault(account, name)) != name:
+                text = f"{name} was read as {first} was"
         print(text, file=sys.stderr)
 
 

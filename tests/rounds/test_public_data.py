@@ -59,7 +59,9 @@ def test_a_resection_equals_that_of_gnu_gama(shared_data, station):
     assert pose.orientation / GON % 400 == approx(200 + float(shift[2].text), abs=1e-5)
 
 
-@pytest.mark.parametrize("name", ["13a_two_face.gsi", "13b_two_face.gka"])
+@pytest.mark.parametrize(
+    "name", ["09a_raw_vertical.csv", "13a_two_face.gsi", "13b_two_face.gka", "13c_two_face.csv"]
+)
 def test_field_files(shared_data, name):
     folder = shared_data.parent / "field-files"
     (case,) = (c for c in json.loads((folder / "expected.json").read_text()) if c["file"] == name)

@@ -184,6 +184,12 @@ def test_convert_uses_a_sites_settings_and_can_keep_the_shots(cli, write):
     assert [line["direction"] for line in convert("--raw")] == [100.01, 299.99]
 
 
+def test_convert_says_what_it_assumed(cli, write):
+    assert "4 shots became 2 records. Distances are corrected" in cli("convert", write(GKA)).err
+    assert "no station" not in cli("convert", write(GSI)).err
+    assert "no station" in cli("convert", write(GSI.removeprefix(STATION_BLOCK))).err
+
+
 def test_two_raw_files_are_compared(write):
     moved = Instrument(PRISMS | {"C": (975.0, 2055.0, 100.99)}, noise=1).round(START)
     before = monitor.read_field(write(gka(Instrument().round(START))))
