@@ -5,6 +5,8 @@ import math
 import os
 import re
 from collections.abc import Iterable, Iterator
+from itertools import chain
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,7 @@ from monitor.formats.common.timestamps import TimeReader
 from monitor.formats.detect import JSON, format_of
 from monitor.formats.ordering import Event, in_order
 from monitor.values.actions import Action
+from monitor.values.batches import batches
 from monitor.values.measurements import DEFAULT_SOURCE, Measurement, PointSet
 
 log = logging.getLogger(__name__)
@@ -42,7 +45,9 @@ def read_measurements(
     **options: Any,
 ) -> Iterator[Measurement]:
     """The measurements of all files, merged in time order. Equal times keep their order."""
-    items = (item for path in paths for item in _timed(Path(path), site, source, options))
+    items = chain.from_iterable(
+        batch for path in paths for batch in _timed(Path(path), site, source, options)
+    )
     for event in in_order(measurements_in(items)):
         if not isinstance(event, Action):
             yield event
@@ -53,20 +58,20 @@ def read_history(
 ) -> Iterator[Event]:
     """What a replay takes: operators' actions too, but not what the daemon held back."""
 
-    def events() -> Iterator[Event]:
+    def events() -> Iterator[list[Any]]:
         for path in paths:
             held = 0
-            for item in _timed(Path(path), site, source, options):
-                if isinstance(item, Held):
-                    held += 1
-                else:
-                    yield item
+            for batch in _timed(Path(path), site, source, options):
+                has_held = Held in set(map(type, batch))
+                applied = [one for one in batch if not isinstance(one, Held)] if has_held else batch
+                held += len(batch) - len(applied)
+                yield applied
             if held:
                 log.warning(
                     "%s: skipped what the daemon held back and never applied: %d", path, held
                 )
 
-    return in_order(events())
+    return in_order(chain.from_iterable(events()))
 
 
 def read_file(
@@ -139,10 +144,14 @@ def open_document(path: Path, context: ParseContext) -> Document:
 
 def read_items(document: Document, context: ParseContext) -> Iterator[Item]:
     """All of a document. Errors and warnings bear its name."""
+    return chain.from_iterable(_batches_of(document, context))
+
+
+def _batches_of(document: Document, context: ParseContext) -> Iterator[list[Item]]:
     with located(document.name):
         known = format_of(document)
-        items = with_options(known.read(document, context), context)
-        if (first := next(items, None)) is None:
+        found = batches(with_options(known.read(document, context), context))
+        if (first := next(found, None)) is None:
             # A receiver's or a gateway's log may rightly hold other things for a while.
             if context.skipped and not (known.one_receiver or known is JSON):
                 counts = (f"{reason}: {count}" for reason, count in context.skipped.items())
@@ -150,7 +159,7 @@ def read_items(document: Document, context: ParseContext) -> Iterator[Item]:
             log.warning("%s holds no measurements", document.name)
         else:
             yield first
-            yield from items
+            yield from found
     context.report_skipped(document.name)
 
 
@@ -176,21 +185,24 @@ def _dated(item: Item, time: float) -> Item:
     return replace(item, time=time)
 
 
-def require_times(items: Iterable[Item], name: str) -> Iterator[Item]:
-    for item in items:
-        if math.isnan((item.measurement if isinstance(item, Held) else item).time):
-            raise InputError(
-                f"{name}: no time is given: name its column with --columns time=HEADING, or give "
-                "--time a date, `name` for the date in each file's name, or `modified`"
-            )
-        yield item
+def require_times(items: list[Item], name: str) -> list[Item]:
+    timed: list[Any] = items
+    if Held in set(map(type, items)):
+        timed = [item.measurement if isinstance(item, Held) else item for item in items]
+    if math.isnan(sum(map(attrgetter("time"), timed))):
+        raise InputError(
+            f"{name}: no time is given: name its column with --columns time=HEADING, or give "
+            "--time a date, `name` for the date in each file's name, or `modified`"
+        )
+    return items
 
 
 def _timed(
     path: Path, site: SiteSettings | None, source: str | None, options: dict[str, Any]
-) -> Iterator[Item]:
+) -> Iterator[list[Item]]:
     context = context_for(path, site, source, options)
-    return require_times(read_items(open_document(path, context), context), str(path))
+    for batch in _batches_of(open_document(path, context), context):
+        yield require_times(batch, str(path))
 
 
 def measurements_in(items: Iterable[Item]) -> Iterator[Measurement]:

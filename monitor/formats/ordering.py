@@ -3,16 +3,19 @@
 import heapq
 import math
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from itertools import chain
+from operator import attrgetter
 from tempfile import SpooledTemporaryFile
 from typing import IO
 
 import msgspec
 
 from monitor.values.actions import Action
+from monitor.values.batches import batches
 from monitor.values.measurements import Measurement
 
 Event = Measurement | Action
+Key = Callable[[Event], float]
 
 _SORTED_AT_ONCE = 50_000
 _BLOCK = 500
@@ -21,28 +24,34 @@ _KEPT_IN_MEMORY = 8 * 2**20
 _decode = msgspec.msgpack.Decoder(list[Event]).decode
 
 
-def by_time(event: Event) -> float:
+def _due(event: Event) -> float:
     """An action comes just before the measurements of the time when it takes effect."""
     return math.nextafter(event.effective, -math.inf) if isinstance(event, Action) else event.time
 
 
-def in_order(events: Iterable[Event], key: Callable[[Event], float] = by_time) -> Iterator[Event]:
+def in_order(events: Iterable[Event], key: Key = attrgetter("time")) -> Iterator[Event]:
     """A stable sort. It reads everything first, so a fault shows before anything is acted on."""
-    unread = iter(events)
+    return chain.from_iterable(_sorted_batches(events, key))
+
+
+def _sorted_batches(events: Iterable[Event], key: Key) -> Iterator[list[Event]]:
     runs: list[list[tuple[int, int]]] = []
     last = math.inf
     with SpooledTemporaryFile(_KEPT_IN_MEMORY) as spool:
-        while batch := sorted(islice(unread, _SORTED_AT_ONCE), key=key):
+        for batch in batches(events, _SORTED_AT_ONCE):
+            if Action in set(map(type, batch)):
+                key = _due
+            batch.sort(key=key)
             if key(batch[0]) < last:
                 runs.append([])
             last = key(batch[-1])
-            for start in range(0, len(batch), _BLOCK):
-                block = msgspec.msgpack.encode(batch[start : start + _BLOCK])
-                runs[-1].append((spool.tell(), spool.write(block)))
-        yield from heapq.merge(*(_read_run(spool, run) for run in runs), key=key)
+            for block in batches(batch, _BLOCK):
+                runs[-1].append((spool.tell(), spool.write(msgspec.msgpack.encode(block))))
+        read = [chain.from_iterable(_read_run(spool, run)) for run in runs]
+        yield from batches(read[0] if len(read) == 1 else heapq.merge(*read, key=key))
 
 
-def _read_run(spool: IO[bytes], blocks: list[tuple[int, int]]) -> Iterator[Event]:
+def _read_run(spool: IO[bytes], blocks: list[tuple[int, int]]) -> Iterator[list[Event]]:
     for offset, length in blocks:
         spool.seek(offset)
-        yield from _decode(spool.read(length))
+        yield _decode(spool.read(length))

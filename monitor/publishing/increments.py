@@ -32,7 +32,7 @@ def whole_file(document: Document, reading: ParseContext) -> Generator[Measureme
     with document.binary() as stream:
         content = stream.read()
     snapshot = Document.of_bytes(content, document.name, reading.settings.encoding)
-    found = list(measurements_in(require_times(read_items(snapshot, reading), document.name)))
+    found = list(measurements_in(require_times([*read_items(snapshot, reading)], document.name)))
     yield from found
     return Bookmark(len(content), digest(snapshot, len(content)), content.count(b"\n"), len(found))
 
@@ -121,7 +121,7 @@ class LineReader:
         )
         trial = replace(self.reading, memory=copy.deepcopy(self.reading.memory))
         items = with_options(self._format.read(part, trial), trial)
-        found = list(measurements_in(require_times(items, "the file")))
+        found = list(measurements_in(require_times([*items], "the file")))
         self.reading.memory = trial.memory
         trial.report_skipped(self.document.name)
         return found

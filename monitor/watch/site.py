@@ -11,6 +11,7 @@ from msgspec import structs
 from monitor.config.site import SiteSettings
 from monitor.values.actions import BACKDATABLE, Action
 from monitor.values.alerts import AlertEvent, Notice, SiteStatus
+from monitor.values.batches import batches
 from monitor.values.checkpoint import Checkpoint
 from monitor.values.measurements import Measurement, Reading
 from monitor.values.results import EpochResult
@@ -244,11 +245,11 @@ class Site:
                 for action in cast(Iterable[Action], alike):
                     self._sequence.expect(action)
                 continue
-            for time, batch in groupby(cast(Iterable[Measurement], alike), attrgetter("time")):
-                yield from self._replay_until(time)
-                self._buffer.add(arrived := list(batch), None)
+            for batch in batches(cast(Iterable[Measurement], alike), 1 if kind is Reading else 500):
+                self._buffer.add(batch, None)
+                yield from self._replay_until(batch[-1].time)
                 if kind is Reading:
-                    yield from self._check_sensors(cast(list[Reading], arrived))
+                    yield from self._check_sensors(cast(list[Reading], batch))
         yield from self._replay_until(math.inf)
         for action in self._sequence.actions_until(math.inf):
             yield from self._carry_out(action)

@@ -31,9 +31,10 @@ def declares_frames(site: SiteSettings) -> bool:
 
 def to_site_frame(measurements: Iterable[Event], site: SiteSettings) -> Iterator[Event]:
     """The journal keeps values as they were sent; this is how they enter the analysis."""
-    if not declares_frames(site):
-        yield from measurements
-        return
+    return _converted(measurements, site) if declares_frames(site) else iter(measurements)
+
+
+def _converted(measurements: Iterable[Event], site: SiteSettings) -> Iterator[Event]:
     converters: dict[str, Callable[[Measurement], Measurement]] = {}
     for item in measurements:
         if isinstance(item, Action):

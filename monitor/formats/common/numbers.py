@@ -3,7 +3,10 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+
+import msgspec
 
 from monitor.errors import InputError
 from monitor.formats.common.checks import quoted
@@ -16,6 +19,7 @@ _SPACERS = str.maketrans("\u2212－＋．，\u00a0\u202f\u2009'’", "--+.,     
 _NUMERIC = re.compile(r"[+-]?[\d., ]*\d[\d., ]*(e[+-]?\d+)?", re.IGNORECASE)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(([., ])\d{2,3}(?=\2))*[., ]\d{3}")
+_decode_numbers = msgspec.json.Decoder(list[float | None]).decode
 
 
 def plain_number(text: str) -> float:
@@ -74,14 +78,16 @@ class NumberStyle:
 
     def read_all(self, cells: Sequence[str]) -> list[float | None]:
         """The same as `read` on each cell, and much faster where all are plain."""
-        joined = "".join(cells)
-        try:
-            if "_" not in joined and self.decimal == ".":
-                return list(map(float, cells))
-            if "_" not in joined and "." not in joined:
-                return [float(cell.replace(",", ".")) for cell in cells]
-        except ValueError:
-            pass
+        joined = "\n".join(cells)
+        if "_" not in joined and ("," if self.decimal == "." else ".") not in joined:
+            plain = joined.replace(",", ".").replace("\n", ",")
+            with suppress(ValueError):
+                try:  # several times faster than `float`, but takes fewer spellings
+                    numbers = _decode_numbers(f"[{plain}]")
+                except msgspec.DecodeError:
+                    numbers = list(map(float, plain.split(",")))
+                if len(numbers) == len(cells):
+                    return numbers
         return [self.read(cell) for cell in cells]
 
 

@@ -231,7 +231,8 @@ class Conversion:
         """The numbers in metres, or in the unit that their source declares."""
         assert self._lengths
         stating = self._unit_cells(cells)
-        keys = list(zip(sources, *stating, strict=True)) if stating or "source" in cells else None
+        is_alike = not stating and sources.count(sources[0]) == len(sources)
+        keys = None if is_alike else list(zip(sources, *stating, strict=True))
         by_key = {key: self._lengths.factors(*key) for key in set(keys or [(sources[0],)])}
         for name in self._lengths.fields:
             distinct = {factors[name] for factors in by_key.values()}
@@ -306,14 +307,15 @@ class Conversion:
 
     def _sources(self, cells: Cells, count: int) -> list[str]:
         context, plan = self._context, self._plan
-        own = set(cells.get("source", [""]))
+        column = cells.get("source", [""])
+        own = column[:1] if column.count(column[0]) == len(column) else set(column)
         claimed = {cell: context.claimed_source(cell.strip() or context.source) for cell in own}
         if any(plan.heading(name).says("east", "north") for name in ("x", "dx") if plan.has(name)):
             for source in claimed.values():
                 context.already_stated(source, "axes")
-        if "source" not in cells:
-            return [claimed[""]] * count
-        return list(map(claimed.__getitem__, cells["source"]))
+        if len(claimed) == 1:
+            return [*claimed.values()] * count
+        return list(map(claimed.__getitem__, column))
 
 
 def _are_dated(cells: Cells) -> bool:

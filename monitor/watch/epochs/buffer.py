@@ -1,10 +1,9 @@
 """Measurements into epochs, by their own time; the clock only says when to stop waiting."""
 
 import math
-from bisect import bisect_left, insort
+from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import groupby
 from operator import attrgetter
 
 from monitor.config.site import SiteSettings
@@ -18,7 +17,7 @@ ROUND_PAUSE = 5 * MINUTE
 SECOND_FACE = MINUTE
 """The same point again within this time is a second shot, not a new round."""
 
-_TIME = attrgetter("time")
+_TIME, _SOURCE = attrgetter("time"), attrgetter("source")
 
 _Target = tuple[str, str, int]
 """A source, a point and a face: a round may take all its points in one face before the other."""
@@ -50,22 +49,27 @@ class EpochBuffer:
         return max(self._reached.values(), default=None)
 
     def add(self, measurements: Iterable[Measurement], now: float | None) -> None:
-        length = self._settings.epoch
-        for time, simultaneous in groupby(measurements, _TIME):
-            batch: list[Measurement] = []
-            for one in simultaneous:
-                if not isinstance(one, Reading):
-                    batch.append(one)
-                elif one.sensor in self._settings.sensors:
+        arrived = sorted(measurements, key=_TIME)
+        if Reading in set(map(type, arrived)):
+            for one in arrived:
+                if isinstance(one, Reading) and one.sensor in self._settings.sensors:
                     insort(self._readings, one, key=_TIME)
-            if not batch:
-                continue
-            slot = _start(time, length) if length else time
-            self._slots.setdefault(slot, []).extend(batch)
+            arrived = [one for one in arrived if not isinstance(one, Reading)]
+        start = 0
+        while start < len(arrived):
+            slot = self._slot(arrived[start])
+            end = bisect_right(arrived, slot, start, key=self._slot)
+            self._slots.setdefault(slot, []).extend(arrived[start:end])
             self._arrived[slot] = -math.inf if now is None else now
-            if now is None or time <= now + CLOCK_TOLERANCE:
-                for source in {measurement.source for measurement in batch}:
-                    self._reached[source] = max(time, self._reached.get(source, time))
+            start = end
+        if now is not None:
+            del arrived[bisect_right(arrived, now + CLOCK_TOLERANCE, key=_TIME) :]
+        for source, newest in dict(zip(map(_SOURCE, arrived), arrived, strict=True)).items():
+            self._reached[source] = max(newest.time, self._reached.get(source, newest.time))
+
+    def _slot(self, measurement: Measurement) -> float:
+        length = self._settings.epoch
+        return _start(measurement.time, length) if length else measurement.time
 
     def open_epochs(self) -> Iterator[Epoch]:
         """What is buffered, oldest first, left in place."""
