@@ -1,29 +1,38 @@
-"""Load, on Linux: `python -m benchmarks.load [intake] [sites] [memory] [split]`."""
+"""The daemon under load, on Linux: intake, many sites, and one very large site."""
 
 import json
+import math
 import multiprocessing
 import statistics
-import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import paho.mqtt.client as mqtt
+from threadpoolctl import threadpool_limits
 
+import monitor
+from benchmarks.table import Row, Run, benchmark
 from monitor.formats.json.records import to_dict
 from monitor.simulation.pit import Pit
+from monitor.store import alerts, deliveries, journal
 from monitor.store.database import Database
-from tests.system.pit import BASELINE, START, TOPIC, flat, rounds, site, wait_for_epoch
+from monitor.values.times import HOUR
+from tests.system.pit import BASELINE, START, TOPIC, flat, rounds, site
 from tests.system.servers import Client, Daemon, InfluxDB, Mosquitto, Webhook, publish
 
 PRISMS = 100
+_RECORDS_A_MESSAGE = 1000
+_SHORT_BASELINE, _STILL, _MOVING = 12, 5, 7
 
 
 @contextmanager
-def servers() -> Iterator[tuple[ExitStack, Path, dict]]:
+def servers() -> Iterator[tuple[ExitStack, Path, dict[str, Any]]]:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         services = {
@@ -34,19 +43,26 @@ def servers() -> Iterator[tuple[ExitStack, Path, dict]]:
         yield stack, folder, services
 
 
-def megabytes(daemon: Daemon, figure: str = "VmRSS") -> float:
+def megabytes(daemon: Daemon, figure: str = "VmHWM") -> float:
     status = Path(f"/proc/{daemon.process.pid}/status").read_text()
     return int(status.partition(f"{figure}:")[2].split()[0]) * 1024 / 1e6
 
 
-def cpu_seconds(daemons: list[Daemon]) -> float:
-    return sum(each.metric("process_cpu_seconds_total") for each in daemons)
+def cpu_seconds(daemon: Daemon) -> float:
+    """Of all its threads, to the nanosecond."""
+    threads = Path(f"/proc/{daemon.process.pid}/task").glob("*/schedstat")
+    return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
 
 
-def stored_epochs(daemon: Daemon) -> int:
-    """Read from the file, so that asking costs the daemon nothing."""
-    with Database(daemon.folder / "state") as database, database.reading() as db:
-        return db.execute("SELECT count(*) FROM epochs").fetchone()[0]
+def wait_for_epochs(daemon: Daemon, count: int) -> None:
+    """Reads the file, so that asking costs the daemon nothing."""
+    with Database(daemon.folder / "state") as database:
+        while daemon.process.poll() is None:
+            with database.reading() as db:
+                if db.execute("SELECT count(*) FROM epochs").fetchone()[0] >= count:
+                    return
+            time.sleep(0.01)
+    raise RuntimeError(f"the daemon has ended:\n{daemon.log}")
 
 
 def bare_rate(port: int, expected: int, feed: Callable[[], object], *, live: bool) -> float:
@@ -79,9 +95,10 @@ def durable_rate(daemon: Daemon, expected: int, feed: Callable[[], object], *, l
             daemon.start()
         while daemon.metric("deformon_records_total", outcome="accepted") < expected:
             time.sleep(0.25)
-    finished = "SELECT max(received) - min(received) FROM messages"
     with Database(daemon.folder / "state") as database, database.reading() as db:
-        return expected / db.execute(finished).fetchone()[0]
+        times = [message.received for message in journal.messages(db)]
+    # The last group's time is that of its arrival, so the group itself does not count.
+    return times.index(times[-1]) / (times[-1] - times[0])
 
 
 @contextmanager
@@ -94,84 +111,147 @@ def sending(feed: Callable[[], object], *, wait: bool) -> Iterator[None]:
     publisher.join()
 
 
-def intake(epochs: int = 400, repeats: int = 3) -> None:
-    payloads = [json.dumps(record).encode() for record in flat(rounds(epochs, prisms=PRISMS))]
+@benchmark
+def intake(run: Run) -> Iterator[Row]:
+    records = flat(rounds(run.size(300, 50), prisms=PRISMS, seed=run.seed))
+    payloads = [json.dumps(record).encode() for record in records]
     for live, case in ((True, "from a paho publisher"), (False, "from the broker's backlog")):
         rates = []
-        for _repeat in range(repeats):
-            with servers() as (_, _, services):
-                feed = partial(publish, services["broker"].port, TOPIC, payloads)
-                bare = bare_rate(services["broker"].port, len(payloads), feed, live=live)
+        for _repeat in range(run.size(3, 1)):
+            with tempfile.TemporaryDirectory() as scratch, Mosquitto(Path(scratch)) as broker:
+                feed = partial(publish, broker.port, TOPIC, payloads)
+                bare = bare_rate(broker.port, len(payloads), feed, live=live)
             with servers() as (stack, folder, services):
                 feed = partial(publish, services["broker"].port, TOPIC, payloads)
                 daemon = stack.enter_context(Daemon(folder / "daemon", site(), **services))
                 rates.append((bare, durable_rate(daemon, len(payloads), feed, live=live)))
         bare, durable = map(statistics.median, zip(*rates, strict=True))
-        print(
-            f"{len(payloads):,} messages {case}: {durable:,.0f} a second, which is "
-            f"{durable / bare:.2f} of bare paho's {bare:,.0f} (medians of {repeats})"
+        yield Row(
+            f"Durable intake {case}, against a bare paho subscriber",
+            f"{durable / bare:.2f} ({durable:,.0f} messages a second)",
+            "0.8",
+            durable >= 0.8 * bare,
         )
 
 
-def sites(count: int = 100, daemons: int = 1) -> None:
+@benchmark
+def sites(run: Run) -> Iterator[Row]:
     """The time from sending the records that close an epoch until every site has stored it."""
-    names = [f"site{number}" for number in range(count)]
-    pits = {name: Pit(seed, prisms=PRISMS, start=START) for seed, name in enumerate(names)}
+    names = [f"site{number}" for number in range(run.size(100, 5))]
+    pits = {name: Pit(run.seed + n, prisms=PRISMS, start=START) for n, name in enumerate(names)}
     with servers() as (stack, folder, services):
-        shares = ["".join(site(n, grace="1h") for n in names[i::daemons]) for i in range(daemons)]
-        running = [
-            stack.enter_context(Daemon(folder / f"daemon{number}", share, **services))
-            for number, share in enumerate(shares)
-        ]
+        settings = "".join(site(name, grace="1h") for name in names)
+        settings = settings.replace(f"= {BASELINE}", f"= {_SHORT_BASELINE}")
+        daemon = stack.enter_context(Daemon(folder / "daemon", settings, **services))
         client = stack.enter_context(Client(services["broker"].port))
-        delays, efforts = [], []
-        for index in range(BASELINE + 11):
+        delays = []
+        for index in range(_SHORT_BASELINE + 6):
             payloads = {
                 name: json.dumps([to_dict(record) for record in pit.records(index)])
                 for name, pit in pits.items()
             }
-            spent, started = cpu_seconds(running), time.monotonic()
+            started = time.monotonic()
             for name, payload in payloads.items():
                 client.paho.publish(f"deformon/{name}/solutions/rts1", payload, 1)
-            while sum(map(stored_epochs, running)) < index * count:
-                time.sleep(0.05)
+            wait_for_epochs(daemon, index * len(names))
             delays.append(time.monotonic() - started)
-            efforts.append(cpu_seconds(running) - spent)
-        peak = sum(megabytes(each, "VmHWM") for each in running)
-        analysed = delays[BASELINE + 1 :]
-        print(
-            f"{count} sites of {PRISMS} points in {daemons} daemon(s): all analysed after "
-            f"{statistics.median(analysed):.1f} s (median of {len(analysed)} epochs), at worst "
-            f"{max(delays):.1f} s, in {peak:.0f} MB. "
-            f"CPU time an epoch: {statistics.median(efforts[BASELINE + 1 :]):.1f} s, at worst "
-            f"{max(efforts):.1f} s"
+        yield Row(
+            f"An epoch of {len(names)} sites of {PRISMS} points in one daemon",
+            f"{statistics.median(delays[_SHORT_BASELINE + 1 :]):.1f} s, {megabytes(daemon):.0f} MB",
         )
 
 
-def split() -> None:
-    sites(daemons=2)
+class Costs(NamedTuple):
+    """Each is a pair, of a still site and of one with three blocks moving."""
+
+    seconds: tuple[float, float]
+    cpu: tuple[float, float]
+    analyse: tuple[float, float]
+    megabytes: float
+    delays: dict[str, float]
+    """By the kind of alert, from the last record of the round to the notification."""
 
 
-def memory(days: int = 365) -> None:
-    pit = Pit(1, prisms=PRISMS, start=START)
-    settings = site(grace="1h").replace(f"= {BASELINE}", "= 336")
+def one_site(seed: int, points: int) -> Costs:
+    """A round is followed by the first record of the next, which closes its epoch."""
+    slip, total = _SHORT_BASELINE + _STILL, _SHORT_BASELINE + _STILL + _MOVING
+    # It ends now, since history would be told in a summary instead of at once.
+    pit = Pit(seed, prisms=points, start=(time.time() // HOUR - total - 1) * HOUR)
+    for shift in ((0.03, 0, 0), (0, 0.03, 0), (0, 0, -0.03)):
+        pit.step(pit.block(max(5, points // 200)), shift, at=slip)
+    history = [[to_dict(record) for record in pit.records(index)] for index in range(total + 1)]
+    limit = 'limits = [{ level = "red", displacement = 0.02 }]'
+    source = f'sources.rts1 = {{ kind = "total-station", station = {list(pit.station)} }}'
+    settings = site(more=f"{limit}\n{source}", grace="1h")
+    settings = settings.replace(f"= {BASELINE}", f"= {_SHORT_BASELINE}")
+    seconds, cpu, delays = [], [], dict[str, float]()
     with servers() as (stack, folder, services):
         daemon = stack.enter_context(Daemon(folder / "daemon", settings, **services))
         client = stack.enter_context(Client(services["broker"].port))
-        for day in range(1, days + 1):
-            hours = range(24 * (day - 1), 24 * day)
-            client.send(TOPIC, [[to_dict(record) for record in pit.records(h)] for h in hours])
-            wait_for_epoch(daemon, hours[-2])
-            if day % 60 == 0 or day == days:
-                print(f"  day {day:3}: {megabytes(daemon):.0f} MB", flush=True)
-        disk = daemon.metric("deformon_storage_bytes") / 1e6
-        print(
-            f"One site of {PRISMS} points, hourly for {days} days: at most "
-            f"{megabytes(daemon, 'VmHWM'):.0f} MB of memory, and {disk:.0f} MB on the disk"
+        client.send(TOPIC, history[0][:1])
+        ends = []
+        for index in range(total):
+            records = history[index][1:] + history[index + 1][:1]
+            starts = range(0, len(records), _RECORDS_A_MESSAGE)
+            payloads = [json.dumps(records[i : i + _RECORDS_A_MESSAGE]).encode() for i in starts]
+            spent, started = cpu_seconds(daemon), time.monotonic()
+            client.send(TOPIC, payloads)
+            ends.append(time.time())
+            wait_for_epochs(daemon, index + 1)
+            seconds.append(time.monotonic() - started)
+            cpu.append(cpu_seconds(daemon) - spent)
+            while daemon.metric("deformon_outbox_pending"):
+                time.sleep(0.05)
+        with Database(daemon.folder / "state") as database, database.reading() as db:
+            kinds = {event.id: event.kind for event in alerts.events(db, "pit")}
+            for one in deliveries.of_site(db, "pit"):
+                if one.delivered and one.queued > ends[slip - 1]:
+                    end = max(end for end in ends if end < one.delivered)
+                    delays.setdefault(kinds[one.alert], one.delivered - end)
+        pairs = [time_analyse(folder, history[0], history[index]) for index in (slip - 1, slip)]
+        peak = megabytes(daemon)
+
+    def medians(values: list[float]) -> tuple[float, float]:
+        return statistics.median(values[_SHORT_BASELINE:slip]), statistics.median(values[slip:])
+
+    return Costs(medians(seconds), medians(cpu), (pairs[0], pairs[1]), peak, delays)
+
+
+def time_analyse(folder: Path, *epochs: list[dict[str, Any]]) -> float:
+    fields = []
+    for records in epochs:
+        (folder / "epoch.jsonl").write_text("".join(json.dumps(one) + "\n" for one in records))
+        fields.append(monitor.read_field(folder / "epoch.jsonl"))
+    analyse = partial(monitor.analyse, *fields, sigma=0.002)
+    with threadpool_limits(1):
+        return min(timeit.repeat(analyse, timer=time.process_time, repeat=3, number=1))
+
+
+@benchmark
+def large_site(run: Run) -> Iterator[Row]:
+    most = run.size(10_000, 2000)
+    small, middle, large = (one_site(run.seed, points) for points in (PRISMS, most // 10, most))
+    for case, name in enumerate(("standing still", "three blocks moving")):
+        seconds, cpu = large.seconds[case], large.cpu[case]
+        ratio, against_analyse = seconds / middle.seconds[case], seconds / large.analyse[case]
+        yield Row(
+            f"An epoch of {most:,} points from broker to stored result, {name}, "
+            f"against {most // 10:,}",
+            f"{ratio:.1f}× ({seconds:.2f} s; {cpu / middle.cpu[case]:.1f}× in CPU time)",
+            "12×",
+            ratio <= 12,
         )
-
-
-if __name__ == "__main__":
-    parts = {part.__name__: part for part in (intake, sites, split, memory)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+        yield Row(
+            "The same epoch against `monitor.analyse` of that pair",
+            f"{against_analyse:.1f}× ({cpu / large.analyse[case]:.1f}× in CPU time)",
+            "5×",
+            against_analyse <= 5,
+        )
+    peak = large.megabytes
+    yield Row(f"Most memory at {most:,} points", f"{peak:.0f} MB", "800 MB", peak < 800)
+    for points, costs in ((PRISMS, small), (most, large)):
+        told = (f"{costs.delays.get(kind, math.nan):.1f} s" for kind in ("limit", "deformation"))
+        yield Row(
+            f"From a round's last record to the notification, at {points:,} points",
+            "{} for a trigger level, {} for a movement".format(*told),
+        )

@@ -1,12 +1,7 @@
 """`deformon replay`: what the daemon would have said about a history."""
 
-import gc
-import math
-import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -14,19 +9,11 @@ from monitor.cli.common import (
     ConfigOption,
     JsonOption,
     ReadingOptions,
-    SiteOption,
     SourceOption,
     console,
-    counted,
-    print_json,
     reads_files,
 )
-from monitor.cli.stored import opened
 from monitor.errors import InputError
-
-if TYPE_CHECKING:
-    from monitor.formats.ordering import Event
-    from monitor.values.checkpoint import Checkpoint
 
 
 @reads_files
@@ -36,7 +23,12 @@ def replay(
         list[Path] | None,
         typer.Argument(metavar="[FILE...]", help="Without files, the daemon's own journal."),
     ] = None,
-    site: SiteOption = None,
+    site: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Repeat it for several. Without files, the default is all."
+        ),
+    ] = None,
     source: SourceOption = None,
     as_json: JsonOption = False,
     report: Annotated[
@@ -46,49 +38,26 @@ def replay(
     reading: ReadingOptions,
 ) -> None:
     """Run the daemon's logic over a history at full speed, storing and sending nothing."""
-    from threadpoolctl import threadpool_limits
-
-    from monitor.cli.replay_summary import Summary
+    from monitor.cli.replay_jobs import Job, run_jobs
     from monitor.config.load import load_config
-    from monitor.formats.common.frames import to_site_frame
-    from monitor.formats.files import read_history
-    from monitor.watch.site import replay as analyse
 
-    settings = load_config(config).site(site)
-    summary = Summary(settings)
-    with ExitStack() as stack:
-        listeners: list[Callable[[Any], None]] = [summary.add]
-        if report:
-            from monitor.reports.replay import replay_report
-
-            listeners.append(stack.enter_context(replay_report(report, settings)))
-        if files:
-            start, history = None, read_history(files, site=settings, source=source, **reading)
-        else:
-            start, history = _journal(config, settings.name, stack)
-        stack.enter_context(threadpool_limits(1))  # threads only slow down small matrices
-        stack.callback(gc.set_threshold, *gc.get_threshold())
-        gc.set_threshold(50_000)  # rows are many and short-lived, and form no cycles
-        history = stack.enter_context(counted(history, "records replayed", every=500))
-        for event in analyse(settings, to_site_frame(history, settings), start=start):
-            for listener in listeners:
-                listener(event)
-            if as_json:
-                print_json(event.to_dict())
-    if not summary.epochs:
-        raise InputError(f"there are no measurements to replay for site {settings.name}")
-    if not as_json:
-        summary.print(console())
-
-
-def _journal(
-    config: Path, site: str, stack: ExitStack
-) -> tuple["Checkpoint | None", Iterator["Event"]]:
-    from monitor.daemon.sites.restart import origin
-    from monitor.store import history
-
-    settings, database = stack.enter_context(opened(config))
-    db = stack.enter_context(database.reading())
-    start = origin(db, settings.site(site))
-    items = history.items(db, site, start.time if start else -math.inf, now=time.time())
-    return start, (item for item, held in items if not held)
+    loaded = load_config(config)
+    if site or files or report:
+        chosen = [loaded.site(name) for name in dict.fromkeys(site or [None])]
+    else:
+        chosen = list(loaded.sites)
+    if len(chosen) > 1 and report:
+        raise InputError("a report is of one site: give --site once")
+    if len(chosen) > 1 and (pipe := next((f for f in files or () if f.is_fifo()), None)):
+        raise InputError(f"{pipe} can be read only once: save it to a file, or give --site once")
+    jobs = [Job(config, one, files or [], source, reading, as_json, report) for one in chosen]
+    empty = []
+    for job, summary in zip(jobs, run_jobs(jobs), strict=True):
+        if not summary.epochs:
+            empty.append(job.settings.name)
+        elif not as_json:
+            summary.print(console())
+            if job is not jobs[-1]:
+                print()
+    if empty:
+        raise InputError(f"there are no measurements to replay for site {', '.join(empty)}")

@@ -64,6 +64,9 @@ class Summary:
                 screen.print()
                 screen.print(part)
 
+    def _time(self, time: float) -> str:
+        return readable_time(time, self._site.timezone)
+
     def _verdict(self) -> str:
         site = self._site.name
         moving = [changes for changes in self._alerts.values() if changes[0].kind in MOVEMENT]
@@ -72,7 +75,7 @@ class Summary:
             still_open = sum(changes[-1].state != "cleared" for changes in moving)
             return (
                 f"Site {site} moved: {count(len(moving), 'alert')}, the first at "
-                f"{readable_time(moving[0][0].time)}, and {still_open or 'none'} still open at the "
+                f"{self._time(moving[0][0].time)}, and {still_open or 'none'} still open at the "
                 f"end. Points: {listed(list(points)) or 'none singled out'}."
             )
         raised = (changes[0] for changes in self._alerts.values())
@@ -94,7 +97,7 @@ class Summary:
         return verdict
 
     def _coverage(self) -> str:
-        first, last = map(readable_time, self._period)
+        first, last = map(self._time, self._period)
         text = (
             f"{count(self.epochs, 'epoch')} from {first} to {last}: {self._states['baseline']:,} "
             f"in the baseline, {self._states['analysed']:,} tested"
@@ -115,12 +118,10 @@ class Summary:
         alerts = table("Raised", "Cleared", "Kind", "Text", title="Alerts", text_columns=4)
         for changes in self._alerts.values():
             last = changes[-1]
-            cleared = _short_time(last.time) if last.state == "cleared" else "open"
+            cleared = self._time(last.time) if last.state == "cleared" else "open"
             latest = next((e for e in reversed(changes) if e.state != "cleared"), last)
             texts = dict.fromkeys((changes[0].text, latest.text))
-            alerts.add_row(
-                _short_time(changes[0].time), cleared, last.kind, "\nLater: ".join(texts)
-            )
+            alerts.add_row(self._time(changes[0].time), cleared, last.kind, "\nLater: ".join(texts))
         return alerts
 
     def _moved_table(self) -> Table:
@@ -139,12 +140,8 @@ class Summary:
         peaks = table("Point", "Epoch (UTC)", "East", "North", "Up", title=title, text_columns=2)
         largest = sorted(self._peaks.items(), key=lambda item: -item[1][0])
         for name, (_, time, shift) in largest[:_POINTS_SHOWN]:
-            peaks.add_row(name, _short_time(time), *_millimetres(shift))
+            peaks.add_row(name, self._time(time), *_millimetres(shift))
         return peaks
-
-
-def _short_time(time: float) -> str:
-    return readable_time(time).removesuffix(" UTC")
 
 
 def _millimetres(shift: Iterable[float]) -> list[str]:

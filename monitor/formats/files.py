@@ -22,7 +22,7 @@ from monitor.formats.common.document import Document
 from monitor.formats.common.frames import FRAME_KEYS, from_declared_frame
 from monitor.formats.common.timestamps import TimeReader
 from monitor.formats.detect import JSON, format_of
-from monitor.formats.ordering import Event, in_order
+from monitor.formats.ordering import Event, OnRead, in_order
 from monitor.values.actions import Action
 from monitor.values.batches import batches
 from monitor.values.measurements import DEFAULT_SOURCE, Measurement, PointSet
@@ -54,7 +54,12 @@ def read_measurements(
 
 
 def read_history(
-    paths: Iterable[AnyPath], *, site: SiteSettings, source: str | None = None, **options: Any
+    paths: Iterable[AnyPath],
+    *,
+    site: SiteSettings,
+    source: str | None = None,
+    on_read: OnRead = None,
+    **options: Any,
 ) -> Iterator[Event]:
     """What a replay takes: operators' actions too, but not what the daemon held back."""
 
@@ -71,7 +76,7 @@ def read_history(
                     "%s: skipped what the daemon held back and never applied: %d", path, held
                 )
 
-    return in_order(chain.from_iterable(events()))
+    return in_order(chain.from_iterable(events()), on_read=on_read)
 
 
 def read_file(

@@ -16,6 +16,8 @@ from monitor.values.measurements import Measurement
 
 Event = Measurement | Action
 Key = Callable[[Event], float]
+OnRead = Callable[[float], None] | None
+"""It is given the latest time of each batch that has been read."""
 
 _SORTED_AT_ONCE = 50_000
 _BLOCK = 500
@@ -29,12 +31,14 @@ def _due(event: Event) -> float:
     return math.nextafter(event.effective, -math.inf) if isinstance(event, Action) else event.time
 
 
-def in_order(events: Iterable[Event], key: Key = attrgetter("time")) -> Iterator[Event]:
+def in_order(
+    events: Iterable[Event], key: Key = attrgetter("time"), on_read: OnRead = None
+) -> Iterator[Event]:
     """A stable sort. It reads everything first, so a fault shows before anything is acted on."""
-    return chain.from_iterable(_sorted_batches(events, key))
+    return chain.from_iterable(_sorted_batches(events, key, on_read))
 
 
-def _sorted_batches(events: Iterable[Event], key: Key) -> Iterator[list[Event]]:
+def _sorted_batches(events: Iterable[Event], key: Key, on_read: OnRead) -> Iterator[list[Event]]:
     runs: list[list[tuple[int, int]]] = []
     last = math.inf
     with SpooledTemporaryFile(_KEPT_IN_MEMORY) as spool:
@@ -45,6 +49,8 @@ def _sorted_batches(events: Iterable[Event], key: Key) -> Iterator[list[Event]]:
             if key(batch[0]) < last:
                 runs.append([])
             last = key(batch[-1])
+            if on_read:
+                on_read(last)
             for block in batches(batch, _BLOCK):
                 runs[-1].append((spool.tell(), spool.write(msgspec.msgpack.encode(block))))
         read = [chain.from_iterable(_read_run(spool, run)) for run in runs]

@@ -75,3 +75,12 @@ def test_a_faulty_file_gives_no_events(replay):
     outcome = replay(lines(history(3)[1]) + '{"point": "A"}', "--json")
     assert (outcome.status, outcome.out) == (2, "")
     assert replay("time,point,z\n").status == 2
+
+
+def test_several_sites_give_what_each_gives_alone(replay):
+    sites = SITE + SITE.replace("pit", "short").replace("30", "25")
+    content = lines(history(40, slip=0.03)[1])
+    alone = [replay(content, "--json", "--site", name, site=sites).out for name in ("short", "pit")]
+    together = replay(content, "--json", "--site", "short", "--site", "pit", site=sites).out
+    assert together == "".join(alone)
+    assert '"site": "short"' in together
