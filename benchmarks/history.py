@@ -4,6 +4,8 @@ import hashlib
 import json
 import os
 import resource
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -16,7 +18,7 @@ from monitor.simulation.pit import Pit
 from monitor.store import journal, sites
 from monitor.store.database import Database
 from tests.system.pit import BASELINE, START, TOPIC, site
-from tests.system.servers import Client, Daemon, Mosquitto, deformon, wait_for
+from tests.system.servers import Client, Mosquitto, UnforkedDaemon, wait_for
 
 _CALM_SECONDS = 6
 
@@ -42,7 +44,7 @@ def disk(run: Run) -> Iterator[Row]:
     with (
         tempfile.TemporaryDirectory() as scratch,
         Mosquitto(Path(scratch, "mosquitto")) as broker,
-        Daemon(Path(scratch, "daemon"), settings_of(pit), broker=broker) as daemon,
+        UnforkedDaemon(Path(scratch, "daemon"), settings_of(pit), broker=broker) as daemon,
         Client(broker.port) as client,
     ):
         for day in range(days):
@@ -83,7 +85,7 @@ def cores(run: Run) -> Iterator[Row]:
         return Row(f"Cores kept busy by {work} of {len(pits)} sites", f"{used:.1f} of {available}")
 
     with tempfile.TemporaryDirectory() as scratch, Mosquitto(Path(scratch, "mosquitto")) as broker:
-        daemon = Daemon(Path(scratch, "daemon"), settings(48), broker=broker)
+        daemon = UnforkedDaemon(Path(scratch, "daemon"), settings(48), broker=broker)
         with daemon, Client(broker.port) as client:
             for name, pit in pits.items():
                 payloads = ([to_dict(record) for record in pit.records(h)] for h in range(hours))
@@ -91,7 +93,8 @@ def cores(run: Run) -> Iterator[Row]:
             wait_for_epochs(daemon, hours * len(pits))
 
         spent, started = children_cpu(), time.monotonic()
-        deformon("replay", "--config", daemon.config).check_returncode()
+        replay = sys.executable, "-m", "monitor", "replay", "--config", daemon.config
+        subprocess.run(replay, capture_output=True, check=True)
         yield busy("a replay", spent, started)
 
         daemon.configure(settings(72))

@@ -24,7 +24,15 @@ from monitor.store import alerts, deliveries, journal
 from monitor.store.database import Database
 from monitor.values.times import HOUR
 from tests.system.pit import BASELINE, START, TOPIC, flat, rounds, site
-from tests.system.servers import Client, Daemon, InfluxDB, Mosquitto, Webhook, publish
+from tests.system.servers import (
+    Client,
+    Daemon,
+    InfluxDB,
+    Mosquitto,
+    UnforkedDaemon,
+    Webhook,
+    publish,
+)
 
 PRISMS = 100
 _RECORDS_A_MESSAGE = 1000
@@ -123,7 +131,7 @@ def intake(run: Run) -> Iterator[Row]:
                 bare = bare_rate(broker.port, len(payloads), feed, live=live)
             with servers() as (stack, folder, services):
                 feed = partial(publish, services["broker"].port, TOPIC, payloads)
-                daemon = stack.enter_context(Daemon(folder / "daemon", site(), **services))
+                daemon = stack.enter_context(UnforkedDaemon(folder / "daemon", site(), **services))
                 rates.append((bare, durable_rate(daemon, len(payloads), feed, live=live)))
         bare, durable = map(statistics.median, zip(*rates, strict=True))
         yield Row(
@@ -142,7 +150,7 @@ def sites(run: Run) -> Iterator[Row]:
     with servers() as (stack, folder, services):
         settings = "".join(site(name, grace="1h") for name in names)
         settings = settings.replace(f"= {BASELINE}", f"= {_SHORT_BASELINE}")
-        daemon = stack.enter_context(Daemon(folder / "daemon", settings, **services))
+        daemon = stack.enter_context(UnforkedDaemon(folder / "daemon", settings, **services))
         client = stack.enter_context(Client(services["broker"].port))
         delays = []
         for index in range(_SHORT_BASELINE + 6):
@@ -186,7 +194,7 @@ def one_site(seed: int, points: int) -> Costs:
     settings = settings.replace(f"= {BASELINE}", f"= {_SHORT_BASELINE}")
     seconds, cpu, delays = [], [], dict[str, float]()
     with servers() as (stack, folder, services):
-        daemon = stack.enter_context(Daemon(folder / "daemon", settings, **services))
+        daemon = stack.enter_context(UnforkedDaemon(folder / "daemon", settings, **services))
         client = stack.enter_context(Client(services["broker"].port))
         client.send(TOPIC, history[0][:1])
         ends = []

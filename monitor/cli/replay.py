@@ -42,10 +42,10 @@ def replay(
     from monitor.config.load import load_config
 
     loaded = load_config(config)
-    if site or files or report:
-        chosen = [loaded.site(name) for name in dict.fromkeys(site or [None])]
+    if site:
+        chosen = [loaded.site(name) for name in dict.fromkeys(site)]
     else:
-        chosen = list(loaded.sites)
+        chosen = [loaded.site(None)] if files or report else list(loaded.sites)
     if len(chosen) > 1 and report:
         raise InputError("a report is of one site: give --site once")
     if len(chosen) > 1 and (pipe := next((f for f in files or () if f.is_fifo()), None)):

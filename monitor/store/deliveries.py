@@ -42,6 +42,7 @@ def expect(
     db: Connection, number: int, target: str, parcel: outbox.ForPeople, addresses: Collection[str]
 ) -> None:
     """Makes the rows of a waiting message agree with the addresses that its target has now."""
+    about: tuple[str, ...]
     if isinstance(parcel, outbox.NoticeParcel):
         event = parcel.notice.alert
         about = event.site, event.id, event.state, parcel.notice.title

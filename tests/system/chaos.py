@@ -9,15 +9,16 @@ import zipfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from functools import partial
 
 from monitor.formats.json.records import to_dict
 from monitor.simulation.pit import Pit
 from monitor.store import journal
 from monitor.store.database import FILE_NAME, open_read_only
 from monitor.values.times import MINUTE, rfc3339
-from tests.system.forked import ForkedDaemon
+from tests.system import traps
 from tests.system.pit import BASELINE, TOPIC, deformation, exported, flat, replayed, roughly
-from tests.system.servers import Client, InfluxDB, Mosquitto, Webhook, wait_for
+from tests.system.servers import Client, Daemon, InfluxDB, Mosquitto, Webhook, wait_for
 from tests.system.stored_states import FOLDER, seen_by_a_user
 
 FAULTS = {
@@ -75,7 +76,7 @@ class Trial:
                 None if self.embedded else stack.enter_context(Mosquitto(self.folder / "m"))
             )
             services = {"broker": self.broker, "influxdb": self.influxdb, "webhook": self.webhook}
-            self.daemon = ForkedDaemon(self.folder / "daemon", _settings(1), **services)
+            self.daemon = Daemon(self.folder / "daemon", _settings(1), **services)
             stack.enter_context(self.daemon)
             if self.broker:
                 self.broker.process.send_signal(signal.SIGUSR1)  # saves the daemon's session
@@ -146,8 +147,9 @@ class Trial:
         elif fault == "daemon, re-analysing":
             self.false_alarms = 3 - self.false_alarms
             daemon.configure(_settings(self.false_alarms))
-            daemon.start(wait=False, trap=("re-analysis", self.chance.randrange(stored or 1)))
-            if daemon.process.wait(10 if stored else 0) != -signal.SIGKILL:
+            trap = partial(traps.die_in_reanalysis, self.chance.randrange(stored or 1))
+            daemon.start(wait=False, prepare=trap).process.join(10 if stored else 0)
+            if daemon.process.poll() != -signal.SIGKILL:
                 fault = "daemon, at work"
         daemon.kill()
         daemon.start(wait=False)
@@ -221,11 +223,12 @@ def upgrade(folder, kills, seed):
     """Kills the daemon so often inside the migration of a state that release 0.1.0 stored."""
     chance, outcome = random.Random(seed), Outcome()
     with zipfile.ZipFile(FOLDER / "1.zip") as archive, Webhook() as webhook:
-        daemon = ForkedDaemon(folder, archive.read("site.toml").decode(), webhook=webhook)
+        daemon = Daemon(folder, archive.read("site.toml").decode(), webhook=webhook)
         archive.extract(FILE_NAME, folder / "state")
         expected = json.loads(archive.read("expected.json"))
         for _ in range(kills):
-            daemon.start(wait=False, trap=("migration", chance.randrange(_MIGRATION_STEPS)))
+            trap = partial(traps.die_in_migration, chance.randrange(_MIGRATION_STEPS))
+            daemon.start(wait=False, prepare=trap)
             wait_for(lambda: daemon.process.poll() or daemon.healthy)
             if not daemon.process.poll():
                 daemon.stop()

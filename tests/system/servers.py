@@ -21,6 +21,7 @@ import paho.mqtt.client as mqtt
 
 from monitor.daemon.mqtt.ports import ReservedPort
 from tests.deploy.shipped import DAEMON_LOGIN, DEPLOY, ROOT, configure_mosquitto, moved
+from tests.system.forks import Fork, deformon
 
 _OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 _reserved = deque()
@@ -83,6 +84,11 @@ class Process:
             self.process = subprocess.Popen(
                 command, stdout=log, stderr=log, env=os.environ | self.environment
             )
+
+    def fork(self, *arguments, prepare=None):
+        """Like `spawn`, for a command of deformon."""
+        log = self.folder / "log"
+        self.process = Fork(arguments, log, log, self.environment, prepare)
 
     def wait_until(self, ready):
         def check():
@@ -286,11 +292,13 @@ class Daemon(Process):
     def configure(self, settings):
         self.config.write_text(self.services + settings, encoding="utf-8")
 
-    def start(self, wait=True):
-        self.spawn(sys.executable, "-m", "monitor", "run", "--config", self.config)
+    def start(self, wait=True, prepare=None):
+        self._launch("run", "--config", self.config, prepare=prepare)
         if wait:
             self.wait_until(lambda: self.healthy)
         return self
+
+    _launch = Process.fork
 
     @property
     def healthy(self):
@@ -334,14 +342,11 @@ class Daemon(Process):
         return deformon(name, "--config", self.config, *arguments, environment=self.environment)
 
 
-def deformon(*arguments, environment=None):
-    return subprocess.run(
-        [sys.executable, "-m", "monitor", *map(str, arguments)],
-        env=os.environ | {"PYTHONPATH": str(ROOT)} | (environment or {}),
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
+class UnforkedDaemon(Daemon):
+    """In a new interpreter, as users start it. Only so are its memory and its imports true."""
+
+    def _launch(self, *arguments, prepare):
+        self.spawn(sys.executable, "-m", "monitor", *arguments)
 
 
 class Client:

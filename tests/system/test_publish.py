@@ -1,5 +1,4 @@
 import json
-import sys
 
 import pytest
 
@@ -7,12 +6,12 @@ from monitor.config.services import MqttSettings
 from monitor.errors import ConfigError
 from monitor.publishing.client import Publisher
 from tests.formats import samples
+from tests.system.forks import deformon
 from tests.system.servers import (
     ROOT,
     Client,
     Mosquitto,
     Process,
-    deformon,
     free_port,
     wait_for,
 )
@@ -89,7 +88,7 @@ class Follow(Process):
         self.arguments = ["publish", "--follow", "--broker", url, "--site", "pit", path]
 
     def start(self):
-        self.spawn(sys.executable, "-m", "monitor", *self.arguments)
+        self.fork(*self.arguments)
         return self
 
 

@@ -1,5 +1,4 @@
 import re
-import sys
 
 from tests.rounds.instrument import HOUR, PRISMS, START, Instrument, gka
 from tests.system.pit import (
@@ -31,18 +30,10 @@ def test_raw_rounds_reach_the_daemon_and_a_prism_constant_corrects_their_history
     rest = "".join(rounds[10:])
     cut = rest.index("7,B", len(rest) // 2)
     growing.write_text(rest[:cut], newline="")
-    command = [
-        sys.executable,
-        "-m",
-        "monitor",
-        "publish",
-        "--follow",
-        "--state",
-        tmp_path / "marks",
-    ]
+    command = ["publish", "--follow", "--state", tmp_path / "marks"]
     command += ["--broker", mosquitto.url, "--site", "pit", "--source", "rts1", growing]
     follower = Process(tmp_path / "follower")
-    follower.spawn(*command)
+    follower.fork(*command)
     try:
         wait_for_epoch(running, 19)
         with growing.open("a", newline="") as file:
