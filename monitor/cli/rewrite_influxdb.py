@@ -15,8 +15,9 @@ def rewrite_influxdb(
     since: SinceOption = None,
     until: UntilOption = None,
 ) -> None:
-    """Have the daemon send the stored results and alerts to InfluxDB again."""
-    from monitor.store import alerts, epochs, outbox
+    """Have the daemon send the stored results, alerts, readings and diary to InfluxDB again."""
+    from monitor.store import alerts, diary, epochs, outbox, series
+    from monitor.values.measurements import Reading
 
     start, end = period(since, until)
     with opened(config) as (settings, database):
@@ -29,7 +30,20 @@ def rewrite_influxdb(
             with database.reading() as db:
                 stored = epochs.overview(db, name, start, end)
                 events = alerts.events(db, name, start, end)
+                entries = diary.entries(db, name, start, end)
+                readings = [
+                    Reading(float(time), sensor, float(value))
+                    for sensor in series.sensors(db, name)
+                    for time, value in zip(
+                        *series.readings(db, name, sensor, start, end), strict=True
+                    )
+                ]
             with database.writing() as db:
                 outbox.add(db, outbox.INFLUXDB, (outbox.EpochParcel(name, e.time) for e in stored))
                 outbox.add(db, outbox.INFLUXDB, map(outbox.AlertParcel, events))
-            print(f"{name}: {len(stored):,} epochs and {len(events):,} alert events are queued.")
+                outbox.add(db, outbox.INFLUXDB, (outbox.DiaryParcel(name, e) for e in entries))
+                outbox.add_readings(db, name, readings)
+            print(
+                f"{name}: {len(stored):,} epochs, {len(events):,} alert events and "
+                f"{len(readings):,} readings are queued."
+            )

@@ -15,6 +15,7 @@ from monitor.values.measurements import Reading
 INFLUXDB = "influxdb"
 REFUSED = "influxdb-refused"
 """Lines that InfluxDB will never take. Nobody delivers these; they are kept to be looked at."""
+_READINGS_A_PARCEL = 1000
 
 
 def notify_channel(target: str) -> str:
@@ -78,6 +79,12 @@ def add(db: Connection, channel: str, parcels: Iterable[Parcel]) -> None:
     now = time.time()
     rows = ((channel, now, msgspec.msgpack.encode(parcel)) for parcel in parcels)
     db.executemany("INSERT INTO outbox VALUES (NULL, ?, ?, ?)", rows)
+
+
+def add_readings(db: Connection, site: str, readings: list[Reading]) -> None:
+    """In parcels that InfluxDB takes in one request."""
+    starts = range(0, len(readings), _READINGS_A_PARCEL)
+    add(db, INFLUXDB, (ReadingsParcel(site, readings[i : i + _READINGS_A_PARCEL]) for i in starts))
 
 
 def waiting(db: Connection, channel: str, limit: int = -1, after: int = 0) -> dict[int, Parcel]:

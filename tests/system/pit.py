@@ -12,6 +12,7 @@ from tests.system.servers import wait_for
 START = 1_735_689_600.0  # 2025-01-01
 TOPIC = "deformon/pit/solutions/rts1"
 BASELINE = 24
+OLD_RECORDS_WILL_DO = '[sites.alarms]\nsilent_after = "5000w"\n'
 
 
 def site(name="pit", more="", grace="1s"):

@@ -8,10 +8,13 @@ import pytest
 
 from tests.system.pit import (
     BASELINE,
+    OLD_RECORDS_WILL_DO,
     TOPIC,
     assert_settles_on,
     exported,
     flat,
+    label,
+    lines,
     replayed,
     rounds,
     same_records,
@@ -28,10 +31,13 @@ def written(influxdb):
 def test_influxdb_down_for_a_week_and_then_emptied(daemon, mosquitto, influxdb, webhook):
     week = 7 * 24
     influxdb.stop()
-    running = daemon(site(), broker=mosquitto, influxdb=influxdb, webhook=webhook).start()
-    publish(mosquitto.port, TOPIC, rounds(BASELINE + week, prisms=6))
+    settings = site(more=OLD_RECORDS_WILL_DO)
+    running = daemon(settings, broker=mosquitto, influxdb=influxdb, webhook=webhook).start()
+    reading = {"time": label(3), "sensor": "air", "value": 21.5}
+    publish(mosquitto.port, TOPIC, [reading, *rounds(BASELINE + week, prisms=6)])
     wait_for_epoch(running, BASELINE + week - 1)
     assert running.metric("deformon_outbox_pending", channel="influxdb") >= week
+    assert running.command("note", "Blast on bench 3").returncode == 0
     running.kill()
     influxdb.start()
     running.start()
@@ -40,8 +46,13 @@ def test_influxdb_down_for_a_week_and_then_emptied(daemon, mosquitto, influxdb, 
     influxdb.query("DROP DATABASE deformon")
     assert running.command("rewrite-influxdb").returncode == 0
     wait_for(lambda: any("404" in sent["message"] for sent in webhook.messages))
+    (status,) = lines(running.command("status", "--json"))
+    assert (status["state"], status["blind"]) == ("clear", False)
     influxdb.query("CREATE DATABASE deformon")
     wait_for(lambda: written(influxdb) == week)
+    (row,) = wait_for(lambda: influxdb.query("SELECT * FROM reading"))
+    assert row == reading | {"site": "pit"}
+    assert [row["text"] for row in influxdb.query("SELECT * FROM diary")] == ["Blast on bench 3"]
     wait_for(
         lambda: (
             [a for a in running.alerts("pit") if a["kind"] == "system"][-1]["state"] == "cleared"

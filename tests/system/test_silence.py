@@ -7,10 +7,8 @@ from monitor.config.load import load_config
 from monitor.daemon.app import Daemon
 from monitor.daemon.supervision import scheduler
 from tests.system.mail import MailServer
-from tests.system.pit import BASELINE, TOPIC, rounds, site, wait_for_epoch
+from tests.system.pit import BASELINE, OLD_RECORDS_WILL_DO, TOPIC, rounds, site, wait_for_epoch
 from tests.system.servers import Client, Webhook, publish, wait_for
-
-OLD_RECORDS_WILL_DO = '[sites.alarms]\nsilent_after = "5000w"\n'
 
 
 def faults(outside):

@@ -36,7 +36,7 @@ class Routing(NamedTuple):
 
     def post_readings(self, db: Connection, site: str, readings: list[Reading]) -> None:
         if self.influxdb:
-            outbox.add(db, outbox.INFLUXDB, [outbox.ReadingsParcel(site, readings)])
+            outbox.add_readings(db, site, readings)
 
     def post_action(self, db: Connection, site: str, action: Action) -> None:
         if self.influxdb and (entry := diary_entry(action)):
