@@ -45,8 +45,8 @@ def test_each_login_keeps_to_its_topics(broker):
         send("deformon", RECORDS)
         send("rts1", RECORDS)
         send("deformon", STATUS)
-        wait_for(lambda: daemon.heard and siren.heard)
-    assert heard(daemon) == [(RECORDS, "rts1")]
+        wait_for(lambda: len(daemon.heard) > 1 and siren.heard)
+    assert heard(daemon) == [(RECORDS, "rts1"), (STATUS, "deformon")]  # a pair reads the status
     assert heard(siren) == [(STATUS, "deformon")]
 
 

@@ -156,7 +156,7 @@ def test_secrets_show_nowhere_when_everything_fails(daemon, webhook):
     )
     checked = running.command("check", "--connect", "--test-alert")
     assert (checked.returncode, checked.stdout.count("FAILED")) == (2, 4), checked.stdout
-    assert "test" in webhook.messages[0]["title"]
+    assert "TEST" in webhook.messages[0]["title"]
     running.start(wait=False).wait_until(lambda: "cannot be reached" in running.log)
     pages = [fetch(running.url + path)[1] for path in ("/", "/healthz", "/metrics")]
     assert "hunter2" not in "".join([checked.stdout, checked.stderr, running.log, *pages])

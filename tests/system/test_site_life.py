@@ -35,6 +35,7 @@ def test_a_site_is_run_from_the_command_line(daemon, mosquitto, webhook):
     assert "pit: MOVING" in status
     assert f"{slip['id']}  deformation, warning, NOT ACKNOWLEDGED" in status
 
+    wait_for(lambda: webhook.messages)
     refused = running.command("acknowledge", "f00", "--site", "pit")
     assert (refused.returncode, "no open alert" in refused.stderr) == (2, True)
     done(running, "acknowledge", slip["id"], "--who", "duty", "--why", "bench closed")
