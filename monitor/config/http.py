@@ -1,5 +1,6 @@
 """`[http]`: where the page and the API are served, and who may use them."""
 
+import socket
 from typing import Annotated, Self
 from urllib.parse import quote, urlencode, urlsplit
 
@@ -15,7 +16,7 @@ class HttpSettings(Certificate):
     listen: Listen = Address("127.0.0.1", 9464)
     """The address and port of the page, the API and the metrics."""
     url: str | None = None
-    """The address at which people open the page. Notifications then link to their alert."""
+    """The address at which people open the page, for links in notifications. Default: `listen`."""
     token: Secret | None = None
     """A shared secret with which a person or a program can read and operate every site."""
     login: bool = False
@@ -56,9 +57,11 @@ class HttpSettings(Certificate):
     def host_names(self) -> set[str]:
         return {name.lower() for name in (*self.hosts, urlsplit(self.url or "").hostname) if name}
 
-    def link(self, site: str, alert: str | None = None) -> str | None:
-        """The address of a site's page, or of one alert on it; None without `url`."""
-        if self.url is None:
-            return None
-        page = f"{self.url}/sites/{quote(site, safe='')}"
+    def link(self, site: str, alert: str | None = None) -> str:
+        """The address of a site's page, or of one alert on it."""
+        served = self.listen
+        if served != served.from_here:  # on every address of this machine
+            served = Address(socket.gethostname(), served.port)
+        root = self.url or f"{'https' if self.cert_file else 'http'}://{served}"
+        page = f"{root}/sites/{quote(site, safe='')}"
         return f"{page}/alert?{urlencode({'id': alert})}" if alert else page

@@ -14,8 +14,9 @@ _UNSETTLED = "outcome IN ('waiting', 'failing')"
 
 
 def of_alert(db: Connection, site: str, alert: str) -> list[Delivery]:
-    """Oldest first."""
-    return _read(db, "alert = ? ORDER BY parcel, address", site, alert)
+    """Oldest first, with the summaries that told of it."""
+    condition = "(alert = ? OR instr(' ' || others || ' ', ?)) ORDER BY parcel, address"
+    return _read(db, condition, site, alert, f" {alert} ")
 
 
 def of_site(
@@ -44,14 +45,14 @@ def expect(
     """Makes the rows of a waiting message agree with the addresses that its target has now."""
     about: tuple[str, ...]
     if isinstance(parcel, outbox.NoticeParcel):
-        event = parcel.notice.alert
-        about = event.site, event.id, event.state, parcel.notice.title
+        notice, event = parcel.notice, parcel.notice.alert
+        about = event.site, event.id, event.state, notice.title, " ".join(notice.others)
     else:
-        about = parcel.site, "", "", parcel.title
+        about = parcel.site, "", "", parcel.title, ""
     db.executemany(
         "INSERT OR IGNORE INTO deliveries "
-        "(parcel, address, target, site, alert, state, title, queued) "
-        "SELECT id, ?, ?, ?, ?, ?, ?, created FROM outbox WHERE id = ?",
+        "(parcel, address, target, site, alert, state, title, others, queued) "
+        "SELECT id, ?, ?, ?, ?, ?, ?, ?, created FROM outbox WHERE id = ?",
         ((address, target, *about, number) for address in addresses),
     )
     others = f"parcel = ? AND address NOT IN ({', '.join('?' * len(addresses))}) AND {_UNSETTLED}"

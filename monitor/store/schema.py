@@ -79,11 +79,12 @@ CREATE INDEX outbox_by_channel ON outbox (channel);
 
 _VERSION_2 = """
 -- One message of the outbox for one recipient. It stays when the message has left the outbox.
+-- `others` lists the further alerts of a summary, with spaces between their ids.
 CREATE TABLE deliveries (
     parcel INTEGER NOT NULL, address TEXT NOT NULL, target TEXT NOT NULL, site TEXT NOT NULL,
     alert TEXT NOT NULL, state TEXT NOT NULL, title TEXT NOT NULL, queued REAL NOT NULL,
     outcome TEXT NOT NULL DEFAULT 'waiting', attempts INTEGER NOT NULL DEFAULT 0, delivered REAL,
-    reason TEXT, PRIMARY KEY (parcel, address)
+    reason TEXT, others TEXT NOT NULL, PRIMARY KEY (parcel, address)
 );
 CREATE INDEX deliveries_by_alert ON deliveries (site, alert);
 CREATE INDEX deliveries_of_ends ON deliveries (delivered) WHERE state = 'cleared';

@@ -123,3 +123,5 @@ class Notice(Struct, frozen=True, kw_only=True):
     body: str
     recipients: tuple[str, ...] = ()
     """Names of `[[notify]]` targets that get it besides the site's general ones."""
+    others: tuple[str, ...] = ()
+    """The ids of further alerts that a summary tells of."""

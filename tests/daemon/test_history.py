@@ -7,7 +7,7 @@ import pytest
 from monitor.config.site import SiteSettings
 from monitor.daemon.sites import restart, revision, revision_timer
 from monitor.simulation.pit import Pit
-from monitor.store import epochs, history, journal
+from monitor.store import deliveries, epochs, history, journal, outbox
 from monitor.store.database import Database
 from monitor.values.measurements import Reading
 from monitor.values.results import EpochResult
@@ -53,6 +53,11 @@ def test_a_history_gives_one_summary_and_what_follows_is_told_at_once(database):
     assert all(alert.latest.text in summary.body for alert in site.open_alerts.values())
     assert any(e.state == "cleared" and e.points == ("P001",) for e in site.events)
     assert "already over" in summary.body
+    with database.writing() as db:
+        deliveries.queue(db, "duty", outbox.NoticeParcel(summary))
+        for alert in site.open_alerts.values():
+            assert "duty" in [one.target for one in deliveries.of_alert(db, "pit", alert.latest.id)]
+        assert deliveries.of_alert(db, "pit", alert.latest.id[1:]) == []
 
     for index in range(90, 94):
         site.now = pit.time(index) + 50 * MINUTE

@@ -29,8 +29,8 @@ def compose(
         return message
     # The daemon's own faults and test alerts can lack a record, and so a page of their own.
     is_recorded = any(one.id == event.id for one in alerts.events(db, site.name, event.time))
-    if link := config.http.link(site.name, event.id if is_recorded else None):
-        message = replace(message, body=f"{message.body}\n{link}")
+    link = config.http.link(site.name, event.id if is_recorded else None)
+    message = replace(message, body=f"{message.body}\n{link}")
     if with_chart and event.state not in ("acknowledged", "cleared"):
         try:
             if chart := alert_chart(db, site, event):

@@ -97,7 +97,7 @@ def report_message(
     except Exception:
         log.exception("%s cannot be made", title)
         lines.append("The report could not be made. The monitor's log says why.")
-    lines += filter(None, [config.http.link(site.name)])
+    lines.append(config.http.link(site.name))
     return MessageParcel(site.name, title, "\n".join(lines), tuple(files))
 
 

@@ -81,4 +81,5 @@ def _summary(
         title=f"{book.site}: summary of earlier records: {headline}",
         body="\n\n".join(parts),
         recipients=tuple(dict.fromkeys(name for one in notices for name in one.recipients)),
+        others=tuple(alert.latest.id for alert in still_open),
     )
