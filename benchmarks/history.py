@@ -39,7 +39,7 @@ def size_at_rest(folder: Path) -> float:
 
 @benchmark
 def disk(run: Run) -> Iterator[Row]:
-    """The worst case: a message for each record, with all 17 digits of every coordinate."""
+    """A message for each record, with coordinates to a hundredth of a millimetre."""
     pit, days, sent = Pit(run.seed, prisms=PRISMS, start=START), run.size(365, 20), hashlib.sha256()
     with (
         tempfile.TemporaryDirectory() as scratch,

@@ -13,12 +13,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import paho.mqtt.client as mqtt
 from threadpoolctl import threadpool_limits
 
 import monitor
 from benchmarks.table import Row, Run, benchmark
 from monitor.formats.json.records import to_dict
+from monitor.simulation.instrument import as_records
 from monitor.simulation.pit import Pit
 from monitor.store import alerts, deliveries, journal
 from monitor.store.database import Database
@@ -36,6 +38,7 @@ from tests.system.servers import (
 
 PRISMS = 100
 _RECORDS_A_MESSAGE = 1000
+_SIGMA = 0.002
 _SHORT_BASELINE, _STILL, _MOVING = 12, 5, 7
 
 
@@ -185,11 +188,16 @@ def one_site(seed: int, points: int) -> Costs:
     slip, total = _SHORT_BASELINE + _STILL, _SHORT_BASELINE + _STILL + _MOVING
     # It ends now, since history would be told in a summary instead of at once.
     pit = Pit(seed, prisms=points, start=(time.time() // HOUR - total - 1) * HOUR)
+    moved, rows = pit.positions.copy(), {name: row for row, name in enumerate(pit.names)}
     for shift in ((0.03, 0, 0), (0, 0.03, 0), (0, 0, -0.03)):
-        pit.step(pit.block(max(5, points // 200)), shift, at=slip)
-    history = [[to_dict(record) for record in pit.records(index)] for index in range(total + 1)]
+        moved[[rows[name] for name in pit.block(max(5, points // 200))]] += shift
+    # The noise is plain, so that `analyse` can be told the truth about it and has no more to find.
+    noise, history = np.random.default_rng(seed), []
+    for index in range(total + 1):
+        measured = noise.normal(moved if index >= slip else pit.positions, _SIGMA)
+        history.append([*map(to_dict, as_records(pit.time(index), pit.names, "rts1", measured))])
     limit = 'limits = [{ level = "red", displacement = 0.02 }]'
-    source = f'sources.rts1 = {{ kind = "total-station", station = {list(pit.station)} }}'
+    source = f"sources.rts1.sigma = {_SIGMA}"
     settings = site(more=f"{limit}\n{source}", grace="1h")
     settings = settings.replace(f"= {BASELINE}", f"= {_SHORT_BASELINE}")
     seconds, cpu, delays = [], [], dict[str, float]()
@@ -230,7 +238,7 @@ def time_analyse(folder: Path, *epochs: list[dict[str, Any]]) -> float:
     for records in epochs:
         (folder / "epoch.jsonl").write_text("".join(json.dumps(one) + "\n" for one in records))
         fields.append(monitor.read_field(folder / "epoch.jsonl"))
-    analyse = partial(monitor.analyse, *fields, sigma=0.002)
+    analyse = partial(monitor.analyse, *fields, sigma=_SIGMA)
     with threadpool_limits(1):
         return min(timeit.repeat(analyse, timer=time.process_time, repeat=3, number=1))
 

@@ -4,14 +4,11 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import msgspec
-from msgspec.structs import astuple
-
 from monitor.config.site import SiteSettings
 from monitor.config.source import SourceSettings
 from monitor.errors import InputError
-from monitor.formats.common.checks import check_name, check_record
-from monitor.formats.common.context import Item, ParseContext, time_reader
+from monitor.formats.common.checks import check_name
+from monitor.formats.common.context import Item, ParseContext
 from monitor.formats.common.document import Document
 from monitor.formats.common.limits import (
     MAX_LINE_LENGTH,
@@ -22,27 +19,8 @@ from monitor.formats.common.limits import (
 from monitor.formats.detect import JSON, format_of
 from monitor.formats.json import gateways
 from monitor.formats.json import text as jsontext
-from monitor.values.measurements import Measurement, Record
-
-
-class _Plain(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    """The commonest message by far: one record, with nothing in it to interpret."""
-
-    time: str | float
-    point: str
-    source: str | None = None
-    x: float | None = None
-    y: float | None = None
-    z: float | None = None
-    sx: float | None = None
-    sy: float | None = None
-    sz: float | None = None
-    cxy: float | None = None
-    cxz: float | None = None
-    cyz: float | None = None
-
-
-_decode_plain = msgspec.json.Decoder(_Plain).decode
+from monitor.formats.json.plain import plain_records
+from monitor.values.measurements import Measurement
 
 
 def decode_message(
@@ -65,8 +43,8 @@ def decode_message(
         )
     settings = site.source(source)
     name = check_name(source, "source")
-    if record := _plain_record(payload, settings, name, received):
-        return [record]
+    if records := plain_records(payload, settings, name, received):
+        return [*records]
     context = ParseContext(
         settings,
         name,
@@ -83,22 +61,6 @@ def decode_message(
     if memory is not None and context.memory:
         memory[source] = context.memory
     return measurements
-
-
-def _plain_record(
-    payload: bytes, settings: SourceSettings, source: str, received: float | None
-) -> Record | None:
-    """What `_read` would give, in a third of the time. None leaves the message to `_read`."""
-    if settings.fields or settings.records or not payload.isascii():
-        return None
-    try:
-        time, point, claimed, *numbers = astuple(_decode_plain(payload))
-    except msgspec.DecodeError:
-        return None
-    if claimed not in (None, source):
-        return None
-    time = time_reader(settings).read(time, near=received)
-    return check_record(Record(time, check_name(point), source, *numbers))
 
 
 def _read(

@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 
@@ -120,10 +121,17 @@ def _point_lines(site: str, time: float, table: PointTable) -> Iterator[str]:
     if table.expected is not None and table.expected_sigma is not None:
         names += _EXPECTED_FIELDS
         values = np.column_stack([values, table.expected, table.expected_sigma])
-    for point, row in zip(table.names, values.tolist(), strict=True):
-        fields = [f"{n}={v:.7g}" for n, v in zip(names, row, strict=True) if math.isfinite(v)]
-        if fields:
-            yield f"point_test,point={_tag(point)},site={_tag(site)} {','.join(fields)} {stamp}"
+    # Few patterns of known fields occur, and one format for each is twice as quick as one a field.
+    patterns, pattern_of = np.unique(
+        np.isfinite(values) @ (1 << np.arange(len(names))), return_inverse=True
+    )
+    for number in np.flatnonzero(patterns):
+        rows = np.flatnonzero(pattern_of == number)
+        known = np.isfinite(values[rows[0]])
+        fields = ",".join(f"{name}=%.7g" for name in compress(names, known))
+        for row, numbers in zip(rows.tolist(), values[rows][:, known].tolist(), strict=True):
+            key = f"point_test,point={_tag(table.names[row])},site={_tag(site)}"
+            yield f"{key} {fields % tuple(numbers)} {stamp}"
 
 
 def alert_lines(event: AlertEvent) -> Iterator[str]:

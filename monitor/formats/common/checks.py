@@ -47,7 +47,7 @@ def check_name(name: str, what: str = "point") -> str:
     return _check_short_name(name, what)
 
 
-@lru_cache(maxsize=8192)  # also makes all records of a point share one string
+@lru_cache(maxsize=32768)  # also makes all records of a point share one string
 def _check_short_name(name: str, what: str) -> str:
     name = name.translate(_INVISIBLE)
     if not name.strip():
