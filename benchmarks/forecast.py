@@ -1,66 +1,111 @@
-"""The forecast of a failure: `python -m benchmarks.forecast [--seed N] [--runs N]`.
+"""Warnings and forecasts of collapses: three real ones, and simulated ones that break the law.
 
-In the pit of `benchmarks.detection`, 8 prisms creep at 50 mm / (time left to failure) for 20 days.
+Each is one instrument, with `epoch = "1h"`, `model = "none"` and `baseline = 20`.
 """
 
-import argparse
 import math
-import secrets
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from benchmarks.detection import BASELINE, rounds, settings_for
-from monitor.simulation.pit import Pit
+from benchmarks.table import Row, Run, benchmark
+from monitor.config.site import SiteSettings
+from monitor.formats.files import read_measurements
+from monitor.simulation.failures import simulated_failure
 from monitor.values.alerts import AlertEvent
+from monitor.values.measurements import Measurement
 from monitor.values.times import DAY, HOUR
 from monitor.watch.site import replay
 
-CREEP = 20 * 24
-LEAD = 2 * 24
+FOLDER = Path(__file__).parents[2] / "shared" / "data" / "failures"
+COLLAPSES = {
+    name: datetime.fromisoformat(time).timestamp()
+    for name, time in (
+        ("arvigo-2007", "2007-05-28T20:00Z"),
+        ("preonzo-2012", "2012-05-15T02:45Z"),
+        ("brienz-2023", "2023-06-15T23:26Z"),
+    )
+}
 
 
 class Outcome(NamedTuple):
     warning: float
-    """Days from the first acceleration alert to the failure."""
-    error: float
-    """Hours by which the standing forecast is late."""
-    covered: bool
-    alerts: int
+    """Days from the first acceleration alert to the collapse."""
+    stayed_open: bool
+    """From 48 hours before the collapse to the last record."""
+    stood: float
+    """The share of those records at which a forecast stood."""
+    held: float
+    """The share of these at which its interval held the true time."""
+    last_held: bool
+    last_width: float
+    """In hours."""
+    events: int
+
+    @property
+    def is_good(self) -> bool:
+        during = self.stayed_open and self.stood >= 0.5 and self.held >= 0.8
+        return during and self.last_held and self.last_width <= 24 and self.events <= 30
 
 
-def trial(seed: int) -> Outcome:
-    random, pit = np.random.default_rng(seed), Pit(seed)
-    direction = random.standard_normal(3)
-    direction /= np.linalg.norm(direction)
-    failure = BASELINE + int(random.integers(10, 100)) + CREEP
-    pit.move(pit.block(8), lambda n: 0.05 * math.log(CREEP / min(CREEP, failure - n)) * direction)
-    events = replay(settings_for(pit), rounds(pit, failure - LEAD + 1))
-    told = [e for e in events if isinstance(e, AlertEvent) and e.kind == "acceleration"]
-    time, alerts = pit.time(failure), len({event.id for event in told})
-    if not told or not (forecast := told[-1].forecast):
-        return Outcome(0.0, math.inf, False, alerts)
-    covered = forecast.earliest <= time <= forecast.latest
-    return Outcome((time - told[0].time) / DAY, (forecast.time - time) / HOUR, covered, alerts)
+def judged(records: Sequence[Measurement], collapse: float, expect: str = "steady") -> Outcome:
+    site = {"name": "slope", "epoch": "1h", "model": "none", "baseline": 20, "expect": expect}
+    events = replay(SiteSettings.model_validate(site), records)
+    told = [one for one in events if isinstance(one, AlertEvent) and one.kind == "acceleration"]
 
+    def standing(time: float) -> AlertEvent | None:
+        latest = {event.id: event for event in told if event.time <= time}
+        return next((one for one in latest.values() if one.state != "cleared"), None)
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=secrets.randbelow(10**6))
-    parser.add_argument("--runs", type=int, default=20)
-    options = parser.parse_args()
-    with threadpool_limits(1):
-        runs = np.array([trial(options.seed + run) for run in range(options.runs)])
-    warning, error, covered, alerts = np.abs(runs.T)
-    print(
-        f"{options.runs} failures from seed {options.seed}. Two days before, the forecast was "
-        f"within 12 h in {(error <= 12).sum()}: off by {np.median(error):.1f} h in the median and "
-        f"{error.max():.1f} h at worst. Its interval held the failure in {covered.sum():.0f}.\n"
-        f"The acceleration alert came {warning.min():.1f} to {warning.max():.1f} days ahead; "
-        f"{(alerts == 1).sum()} runs raised just one."
+    times = [one.time for one in records if one.time >= collapse - 2 * DAY]
+    alerts = [standing(time) for time in times]
+    forecasts = [alert.forecast for alert in alerts if alert and alert.forecast]
+    holds = [one.earliest <= collapse <= one.latest for one in forecasts]
+    last = alerts[-1].forecast if alerts[-1] else None
+    return Outcome(
+        warning=(collapse - told[0].time) / DAY if told else 0.0,
+        stayed_open=all(alerts) and standing(collapse - 2 * DAY) is not None,
+        stood=len(forecasts) / len(times),
+        held=sum(holds) / max(1, len(holds)),
+        last_held=last is not None and holds[-1],
+        last_width=(last.latest - last.earliest) / HOUR if last else math.inf,
+        events=len(told),
     )
 
 
-if __name__ == "__main__":
-    main()
+@benchmark
+def real_failures(run: Run) -> Iterator[Row]:
+    for name, collapse in COLLAPSES.items() if FOLDER.is_dir() else ():
+        records = list(read_measurements([FOLDER / f"{name}.csv"]))
+        for expect in run.size(("still", "steady", "settling"), ("steady",)):
+            one = judged(records, collapse, expect)
+            yield Row(
+                f'{name}, expect = "{expect}"',
+                f"Alert {one.warning:.1f} days ahead, {one.events} events. In the last 48 h a "
+                f"forecast stood for {one.stood:.0%} of the records, and held for {one.held:.0%}. "
+                f"The last was {one.last_width:.1f} h wide, and "
+                + ("held" if one.last_held else "missed"),
+                "Open for the last 48 h; 30 events; 50 % and 80 %; holds within 24 h",
+                one.is_good,
+            )
+
+
+@benchmark
+def simulated_failures(run: Run) -> Iterator[Row]:
+    failures = map(simulated_failure, range(run.seed, run.seed + run.size(60, 2)))
+    runs = [judged(one.records(), one.collapse) for one in failures]
+    warning, stayed_open, stood, held, last_held, _, events = np.array(runs, dtype=float).T
+    yield Row(
+        f"Warning of {len(runs)} simulated failures",
+        f"{(warning > 0).sum()} warned, {np.median(warning):.1f} days ahead in the median, and "
+        f"{stayed_open.sum():.0f} for all the last 48 h. {np.median(events):.0f} events in the "
+        f"median, and {events.max():.0f} at most",
+    )
+    yield Row(
+        "Their forecasts in the last 48 h",
+        f"One stood for {stood.mean():.0%} of the records, and its interval held for "
+        f"{(held * stood).sum() / stood.sum():.0%}. The last held in {last_held.mean():.0%}",
+    )

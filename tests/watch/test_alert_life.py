@@ -5,6 +5,9 @@ from msgspec.structs import replace
 
 from monitor.errors import InputError
 from monitor.simulation.pit import DATA_SHEET_ONLY, Pit
+from monitor.values.alerts import Forecast
+from monitor.watch.alerts.book import AlertBook
+from monitor.watch.hazards.conditions import Condition
 from tests.watch.live import Live, events, notices, states
 from tests.watch.runs import HOUR, at, pit_settings, run
 
@@ -143,3 +146,29 @@ def test_a_replaced_prism_can_be_recorded_after_its_jump_has_alerted(live):
 def test_an_order_that_cannot_be_carried_out_says_why(live, kind, details, words):
     with pytest.raises(InputError, match=words):
         live.act(kind, **details)
+
+
+def told(hours_left=100, **changes):
+    forecast = Forecast(hours_left * HOUR, hours_left * HOUR / 3, 2 * hours_left * HOUR)
+    facts = {"points": ("A", "B", "C"), "size": 0.01, "forecast": forecast, "text": ""} | changes
+    return Condition(key="k", kind="acceleration", level="critical", headline="", **facts)
+
+
+@pytest.mark.parametrize(
+    ("hour", "condition", "updated"),
+    [
+        (1, told(text="other words", size=0.019, points=("A", "B")), False),
+        (1, told(size=0.02), True),
+        (1, told(points=("A", "D")), True),
+        (1, told(80), False),
+        (1, told(70), True),
+        (1, told(forecast=None), True),
+        (30, told(130), False),
+        (34, told(130), True),
+    ],
+)
+def test_an_alert_is_updated_only_for_what_would_change_a_decision(hour, condition, updated):
+    book = AlertBook("pit")
+    book.observe("epochs", 0.0, [told()])
+    changes = book.observe("epochs", hour * HOUR, [condition])
+    assert [change.event.state for change in changes] == ["updated"] * updated

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from monitor.simulation.pit import DATA_SHEET_ONLY, Pit
 from tests.watch.live import Live, events, notices, states
-from tests.watch.runs import HOUR, pit_settings
+from tests.watch.runs import HOUR, at, pit_settings
 
 
 @pytest.fixture
@@ -108,3 +108,52 @@ def test_fog_over_a_moving_block_is_not_taken_for_its_failure_at_once(live):
     hidden = block + [name for name in live.pit.names if name not in block][:8]
     assert not events(live.go(6, without=hidden), "no-data")
     assert events(live.go(4, without=hidden), "no-data")[0].level == "critical"
+
+
+def test_snow_that_comes_and_goes_prism_by_prism_is_one_alert_and_one_end(live):
+    names = live.pit.names
+    for hidden in [12] * 24 + [*range(12, 23), *[22] * 10, 15, 22, 18, 12, 6, 3, 1, 0, 0]:
+        live.go(1, without=names[:hidden])
+    assert states(live.outputs, "no-data") == ["raised", "cleared"]
+
+
+def test_a_source_that_repeats_its_values_is_blind_until_they_change(live):
+    records = live.next_round()
+    live.send(records)
+    for _ in range(5):
+        live.send(
+            [
+                replace(old, time=new.time)
+                for old, new in zip(records, live.next_round(), strict=True)
+            ]
+        )
+    (raised,) = events(live.outputs, "no-data")
+    assert "frozen" in raised.text
+    assert live.site.status().state == "blind"
+    assert states(live.go(2), "no-data") == ["cleared"]
+
+
+def test_a_clock_that_jumps_back_is_reported_until_it_is_right(live):
+    for _ in range(4):
+        live.send([replace(record, time=record.time - HOUR) for record in live.next_round()])
+    (raised,) = events(live.outputs, "no-data")
+    assert "the clock of source rts1 has jumped back by 60 min" in raised.text
+    assert states(live.go(1), "no-data") == ["cleared"]
+
+
+def test_late_records_are_no_clock_that_jumped(live):
+    for index in range(5):
+        live.site.hear([r for r in live.measurements if r.time == at(20 + index)], live.now + 60)
+        live.go(1)
+    assert not events(live.outputs)
+
+
+def test_a_station_that_loses_a_prism_which_another_sees_is_information(live):
+    for index in range(16):
+        records = live.next_round()
+        live.send(records + [replace(one, source="rts2") for one in records[index > 5 : 9]])
+    (raised,) = events(live.outputs)
+    assert (raised.level, raised.points) == ("information", ("P001",))
+    assert "rts2 no longer sees P001" in raised.text
+    assert live.site.status().state == "clear"
+    assert len(notices(live.outputs + live.wait(2 * HOUR))) == 1

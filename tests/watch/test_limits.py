@@ -5,7 +5,7 @@ import pytest
 from msgspec.structs import replace
 
 from monitor.simulation.pit import DATA_SHEET_ONLY, Pit
-from monitor.values.measurements import Record
+from monitor.values.measurements import Reading, Record
 from tests.watch.live import Live, events, notices
 from tests.watch.runs import HOUR, action, at, pit_settings, records_of, rounds, run, site
 
@@ -227,3 +227,66 @@ def test_a_receivers_wrong_fix_reaches_no_level_and_real_movement_does():
         shots = random.normal((east, 0, 0), 0.004, (3, 3)).tolist()
         live.send([Record(live.now + 20 * n, "G1", "g", *s) for n, s in enumerate(shots)], after=60)
     assert [(e.level, index_of(e)) for e in events(live.outputs, "limit")] == [("red", 9)]
+
+
+@pytest.mark.parametrize("seconds", [10, 300])
+def test_a_wrong_fix_reaches_no_level_with_short_epochs_either(seconds):
+    random, live = np.random.default_rng(2), Live(site(epoch="5m", baseline=6, limits=TARP), None)
+    for second in range(0, 150 * 60, 60 if seconds < 60 else seconds):
+        east = 0.4 * (62 * 60 <= second < 77 * 60) + 0.3 * (second >= 110 * 60)
+        shots = random.normal((east, 0, 0), 0.004, (max(1, 60 // seconds), 3)).tolist()
+        live.now = at(0) + second + 59
+        live.send([Record(at(0) + second + 10 * n, "G1", "g", *s) for n, s in enumerate(shots)])
+    (raised,) = events(live.outputs, "limit")
+    assert 110 * 60 < raised.time - at(0) <= 135 * 60
+
+
+def test_two_neighbouring_blunders_do_not_confirm_each_other(live):
+    live.send(shifted(live.next_round(), live.pit.block(2), -0.06))
+    live.go(3)
+    assert not events(live.outputs, "limit")
+
+
+SENSORS = {"pz": {"kind": "other"}, "gauge": {"kind": "rain"}}
+ON_SENSORS = [
+    {"level": "amber", "sensor": "pz", "above": 80},
+    {"level": "amber", "sensor": "gauge", "above": 50},
+    {"level": "red", "sensor": "pz", "above": 100, "instruction": "Draw down."},
+]
+
+
+def test_a_sensor_climbs_the_levels_without_any_epoch_and_across_a_restart():
+    live = Live(site(sensors=SENSORS, limits=ON_SENSORS), None)
+    for number, value in enumerate([70, 9999, 70, 85, 86, 79, 81, 104, 105, *[60] * 12]):
+        live.now = at(number / 2)
+        live.send([Reading(live.now, "pz", value)])
+        live.restart()
+    told = [(event.state, event.level, event.time) for event in events(live.outputs)]
+    assert told == [
+        ("raised", "amber", at(2)),
+        ("escalated", "red", at(4)),
+        ("cleared", "red", at(10)),
+    ]
+    assert "reads 105 (red: above 100)" in notices(live.outputs)[-1].body
+    assert run(live.settings, live.measurements).alerts == events(live.outputs)
+
+
+def test_rain_counts_over_24_hours():
+    rain = [Reading(at(hour), "gauge", 2.0 if hour < 48 else 2.5) for hour in range(60)]
+    (raised,) = run(site(sensors=SENSORS, limits=ON_SENSORS), rain).alerts
+    assert raised.time == at(52)  # 19 hours of 2 mm, and 5 of 2.5 mm
+    assert "50.5 mm in 24 h" in raised.text
+
+
+@pytest.mark.parametrize(
+    ("limit", "words"),
+    [
+        ({"sensor": "pz1", "above": 1}, "did you mean 'pz'"),
+        ({"sensor": "pz"}, "`above` or `below`"),
+        ({"sensor": "pz", "above": 1, "displacement": 0.01}, "one for each"),
+        ({"sensor": "pz", "above": 60}, "mildest first"),
+    ],
+)
+def test_a_level_on_a_sensor_that_makes_no_sense_is_refused(limit, words):
+    with pytest.raises(ValueError, match=words):
+        site(sensors=SENSORS, limits=[ON_SENSORS[0], {"level": "red", **limit}])
