@@ -130,11 +130,13 @@ def _news(told: Condition, now: Condition, time: float) -> Cause | None:
 
 
 def _has_moved(told: Forecast | None, now: Forecast | None, time: float) -> bool:
-    """Sooner matters more than later, which waits until the earliest time that was told is past."""
+    """Sooner is told at once. Other moves wait until the told forecast has grown old."""
     if told is None or now is None:
         return told is not now
-    sooner = told.time - now.time > _FORECAST_MOVED * (told.time - time)
-    return sooner or told.earliest < time or now.time > told.latest
+    enough = _FORECAST_MOVED * (told.time - time)
+    narrower = time > told.earliest and told.latest - now.latest > (told.latest - time) / 3
+    overdue = time > (told.earliest + told.time) / 2 or now.time > told.latest
+    return told.time - now.time > enough or narrower or (overdue and now.time - told.time > enough)
 
 
 def _gist(condition: Condition) -> object:

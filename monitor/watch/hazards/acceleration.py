@@ -3,156 +3,195 @@
 from collections.abc import Sequence
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
+from numpy.typing import NDArray
 
 from monitor.config.site import SiteSettings
-from monitor.geodesy.arrays import Floats, Mask
+from monitor.geodesy.arrays import Floats, Indices, Mask
 from monitor.values.alerts import Forecast
 from monitor.values.results import PointTable
 from monitor.values.times import DAY, readable_time, rfc3339
 from monitor.watch.hazards import tuning
 from monitor.watch.hazards.conditions import Condition
 from monitor.watch.hazards.forecast import time_left
-from monitor.watch.hazards.history import History
+from monitor.watch.hazards.history import INSTANT, History
 from monitor.watch.hazards.places import Blocks, same_place
-from monitor.watch.hazards.speedups import Speedup, along, find_speedups
+from monitor.watch.hazards.speedups import LATELY, Speedups, along, find_speedups
 from monitor.watch.wording import counted, listed, millimetres
-
-
-class Member(Struct):
-    """A point of an alert that has not eased yet."""
-
-    latest: Speedup
-    found: float
-    """The day of `latest`."""
-    before: float
-    """Its speed before the first speed-up."""
-    peak: float = 0.0
-    peak_day: float = 0.0
 
 
 class Surge(Struct):
     key: str
     since: float
-    names: set[str] = set()
-    members: dict[int, Member] = {}
+    rows: list[int] = []
+    """All the points that it has named, whether or not they have eased since."""
     speed: float = 0.0
+    marked_speed: float = 0.0
+    """Its speed when it was found, or when its rank last rose."""
+    rank: int = 0
     forecast: Forecast | None = None
-    forecast_given: bool = False
+    withdrawn_at: float | None = None
+    """Its speed when a forecast was last withdrawn. The next needs a higher one."""
+
+    def withdraw(self) -> None:
+        if self.forecast:
+            self.forecast, self.withdrawn_at = None, self.speed
+
+
+_POINT = np.dtype(
+    [
+        ("speeding", bool),
+        ("level", int),  # the finest of the history at which its speed-up showed
+        ("direction", float, 3),
+        ("swing", float),
+        ("before", float),  # its speed before the first speed-up
+        ("speed", float),
+        ("peak", float),
+        ("changed", float),  # the day of that peak, or that on which it eased
+    ]
+)
 
 
 class Acceleration(Struct):
     history: History
     surges: list[Surge] = []
-    eased: dict[int, tuple[float, float]] = {}
-    """The day on which a point last left an alert, and its speed then."""
+    packed: NDArray[np.uint8] = field(default_factory=lambda: np.zeros(0, np.uint8))
+    """The bytes of `_points`, as a checkpoint can hold them."""
+
+    @property
+    def _points(self) -> NDArray[np.void]:
+        return self.packed.view(_POINT)
 
     def step(self, time: float, table: PointTable, seen: Mask, blocks: Blocks) -> None:
         """`time` is when the epoch was measured, which may be well after its label."""
-        displacement, day = table.displacement, time / DAY
-        for response in table.explained.values():
-            displacement = displacement - np.where(np.isfinite(response), response, 0.0)
-        fresh = self.history.add(day, displacement, table.sigma, seen)
-        for speedup in find_speedups(self.history, fresh, self.eased):
-            surge = self._surge_of(speedup, table, blocks)
-            surge.names.add(table.names[speedup.point])
-            member = surge.members.setdefault(speedup.point, Member(speedup, day, speedup.before))
-            if speedup.level <= member.latest.level or member.found < day:
-                member.latest, member.found = speedup, day
+        if more := len(seen) * _POINT.itemsize - len(self.packed):
+            self.packed = np.pad(self.packed, (0, more))
+        fresh = self.history.add(time / DAY, table.displacement, table.sigma, seen)
+        if found := find_speedups(self.history, fresh):
+            self._take(found, table, blocks)
+        if self.surges:
+            self._let_ease(fresh)
+            for surge in self.surges:
+                self._follow(surge, seen)
+
+    def conditions(self, names: Sequence[str], settings: SiteSettings) -> list[Condition]:
+        return [_condition(surge, names, settings) for surge in self.surges]
+
+    def retire(self, chosen: Mask) -> None:
+        self._points["speeding"][chosen[: len(self._points)]] = False
         for surge in self.surges:
-            self._let_ease(surge, fresh)
-            self._forecast(surge, seen)
-        self.surges = [surge for surge in self.surges if surge.members]
+            surge.rows = [row for row in surge.rows if not chosen[row]]
+        self._drop_eased()
 
-    def conditions(self, settings: SiteSettings) -> list[Condition]:
-        return [_condition(surge, settings) for surge in self.surges]
+    def _take(self, found: Speedups, table: PointTable, blocks: Blocks) -> None:
+        points, day = self._points, self.history.day
+        known = points[found.rows]
+        # The speed-up of an alert that has ended shows again at coarser levels.
+        old = 3 * found.since - 2 * day < known["changed"]
+        old &= ~known["speeding"] & (found.lately < tuning.DOUBLED * known["speed"])
+        news = (~old).nonzero()[0]
+        news = news[np.unique(found.rows[news], return_index=True)[1]]
+        for one in news[~known["speeding"][news]].tolist():
+            row, level, direction, before, lately, since, swing = (each[one] for each in found)
+            points[row] = True, level, direction, swing, before, lately, lately, day
+            if not any(row in surge.rows for surge in self.surges):
+                self._surge_of(int(row), float(since), table, blocks).rows.append(int(row))
+        finer = news[found.levels[news] <= known["level"][news]]
+        rows = found.rows[finer]
+        points["level"][rows], points["swing"][rows] = found.levels[finer], found.swing[finer]
+        points["direction"][rows] = found.direction[finer]
 
-    def retire(self, names: Sequence[str], rows: Mask) -> None:
-        for surge in self.surges:
-            surge.names.difference_update(names)
-            surge.members = {row: one for row, one in surge.members.items() if not rows[row]}
-        self.surges = [surge for surge in self.surges if surge.members]
-
-    def _surge_of(self, speedup: Speedup, table: PointTable, blocks: Blocks) -> Surge:
+    def _surge_of(self, row: int, since: float, table: PointTable, blocks: Blocks) -> Surge:
         """That of its place, or of points that are speeding up the same way, or a new one."""
-        name = table.names[speedup.point]
+        points, names = self._points, table.names
+        near = same_place(names[row], names, table.position, blocks) if self.surges else set()
         for surge in self.surges:
-            if name in surge.names:
+            own = points[surge.rows]
+            alike = own["direction"] @ points["direction"][row] > tuning.SAME_WAY
+            if (alike & own["speeding"]).any() or any(names[one] in near for one in surge.rows):
                 return surge
-        near = same_place(name, table.names, table.position, blocks)
-        for surge in self.surges:
-            alike = (
-                np.dot(one.latest.direction, speedup.direction) > tuning.SAME_WAY
-                for one in surge.members.values()
-                if one.found >= speedup.since
-            )
-            if not surge.names.isdisjoint(near) or any(alike):
-                return surge
-        self.surges.append(
-            Surge(f"acceleration {rfc3339(round(self.history.day * DAY))} {name}", speedup.since)
-        )
+        key = f"acceleration {rfc3339(round(self.history.day * DAY))} {names[row]}"
+        self.surges.append(Surge(key, since))
         return self.surges[-1]
 
-    def _let_ease(self, surge: Surge, fresh: list[Mask]) -> None:
+    def _let_ease(self, fresh: list[Mask]) -> None:
         """Only readings end an alert. Speeds are taken over whole days, for the daily cycle."""
-        history, daily = self.history, self.history.level_of(0.5)
-        for row, member in list(surge.members.items()) if len(fresh) > daily else ():
-            level = max(member.latest.level, daily)
-            if level >= len(fresh) or not fresh[level][row]:
-                continue
-            span, *travel = history.samples[level, -1, row] - history.samples[level, -3, row]
-            speed = float(np.dot(travel, member.latest.direction) / span)
-            if speed > (1 + tuning.NEW_PEAK) * member.peak:
-                member.peak, member.peak_day = speed, history.day
-            slow = speed < member.before + tuning.EASED * (member.peak - member.before)
-            patience = tuning.DAYS_EASED if slow else max(tuning.DAYS_STEADY, span)
-            if history.day - max(member.peak_day, member.found) >= patience:
-                self.eased[row] = history.day, max(speed, 0.0)
-                del surge.members[row]
+        history, points, daily = self.history, self._points, self.history.level_of(0.25)
+        if len(fresh) <= daily:
+            return
+        rows = points["speeding"].nonzero()[0]
+        levels = np.maximum(points["level"][rows], daily)
+        due = (levels < len(fresh)) & np.array(fresh)[np.minimum(levels, len(fresh) - 1), rows]
+        rows, levels = rows[due], levels[due]
+        own = points[rows]
+        change = history.samples[levels, -1, rows] - history.samples[levels, LATELY, rows]
+        span = change[:, 0] + INSTANT
+        own["speed"] = np.einsum("pa,pa->p", change[:, 1:], own["direction"]) / span
+        risen = own["speed"] > (1 + tuning.NEW_PEAK) * own["peak"]
+        own["peak"][risen], own["changed"][risen] = own["speed"][risen], history.day
+        slow = own["speed"] < own["before"] + tuning.EASED * (own["peak"] - own["before"])
+        patience = np.where(slow, tuning.DAYS_EASED, np.maximum(tuning.DAYS_STEADY, span))
+        eased = history.day - own["changed"] >= patience
+        own["speeding"][eased], own["changed"][eased] = False, history.day
+        points[rows] = own
+        self._drop_eased()
 
-    def _forecast(self, surge: Surge, seen: Mask) -> None:
-        now = self.history.day * DAY
-        if members := [one.latest for row, one in surge.members.items() if seen[row]]:
-            days, travel, noise = self._common_travel(members)
+    def _drop_eased(self) -> None:
+        self.surges = [one for one in self.surges if self._points["speeding"][one.rows].any()]
+
+    def _follow(self, surge: Surge, seen: Mask) -> None:
+        """A round that misses the fastest point says nothing new, until that point is lost."""
+        history, points = self.history, self._points
+        rows = np.array(surge.rows)
+        last, earlier = history.samples[0, [[-1], [0]], rows, 0]
+        rows = rows[points["speeding"][rows] & (history.day - last <= last - earlier)]
+        rows = rows[np.argsort(-points["speed"][rows])]
+        if len(rows) and seen[rows[0]]:
+            days, travel, noise = self._common_travel(rows[seen[rows]])
             far = (travel[-1] - travel[:-2] > tuning.SPEED_OVER_SIGMAS * noise).nonzero()[0]
             start = far[-1] if len(far) else 0
-            surge.speed = float(travel[-1] - travel[start]) / max(
-                float(days[-1] - days[start]), 1e-9
-            )
-            if left := time_left(
-                days, travel, noise, tuning.LONGEST_STALL * (days[-1] - surge.since)
-            ):
-                best, earliest, latest = (float(round((days[-1] + one) * DAY)) for one in left)
-                if best > now:
-                    surge.forecast = Forecast(best, max(earliest, (3 * now + best) // 4), latest)
-                    surge.forecast_given = True
+            surge.speed = float((travel[-1] - travel[start]) / (days[-1] - days[start] + INSTANT))
+            if surge.speed >= tuning.ESCALATES * surge.marked_speed:
+                surge.rank += surge.marked_speed > 0
+                surge.marked_speed = surge.speed
+            if surge.speed < tuning.SLOWED * points["speed"][rows[0]]:
+                surge.withdraw()
+            elif surge.forecast or surge.speed > tuning.FASTER * (surge.withdrawn_at or 0.0):
+                self._forecast(surge, days, travel, noise)
         # A forecast outlives a reading that does not bear it out, but never its earliest time.
-        if surge.forecast and surge.forecast.earliest < now:
-            surge.forecast = None
+        if surge.forecast and surge.forecast.earliest < history.day * DAY:
+            surge.withdraw()
 
-    def _common_travel(self, members: list[Speedup]) -> tuple[Floats, Floats, float]:
-        """Days, travel and noise of the fastest point, averaged with those that show most."""
-        history, rows = self.history, [one.point for one in members]
-        weights, noise = along(np.array([one.direction for one in members]), history.sigma[rows])
-        noise = np.maximum(noise, [one.swing / tuning.SWING_IN_SIGMAS for one in members])
-        speeds = np.array([one.lately for one in members])
-        fastest = speeds.argmax()
-        shares = speeds / speeds[fastest]
-        information = (shares / noise) ** 2 * (shares > 0.5)
-        days, travel = history.travel(rows[fastest], weights[fastest], noise[fastest])
-        total = information[fastest]
-        for one in np.argsort(-information)[: tuning.MOST_AVERAGED]:
-            if one != fastest and information[one]:
-                own_days, own = history.travel(rows[one], weights[one], noise[one])
-                if own_days[-1] >= days[-1]:
-                    total += information[one]
-                    own = np.interp(days, own_days, own) / shares[one]
-                    travel += (own - travel) * information[one] / total
+    def _forecast(self, surge: Surge, days: Floats, travel: Floats, noise: float) -> None:
+        stall = min(tuning.LONGEST_STALL * (days[-1] - surge.since), tuning.DAYS_STALLED)
+        if left := time_left(days, travel, noise, stall):
+            now = self.history.day * DAY
+            best, earliest, latest = (float(round((days[-1] + one) * DAY)) for one in left)
+            if best > now:
+                surge.forecast = Forecast(best, max(earliest, (3 * now + best) // 4), latest)
+
+    def _common_travel(self, rows: Indices) -> tuple[Floats, Floats, float]:
+        """Days, travel and noise of the first point, averaged with the next that keep up."""
+        history, own = self.history, self._points[rows[: tuning.MOST_AVERAGED]]
+        weights, noise = along(own["direction"], history.sigma[rows[: len(own)]])
+        noise = np.maximum(noise, own["swing"] / tuning.SWING_IN_SIGMAS)
+        shares = own["speed"] / max(own["speed"][0], INSTANT)
+        days, travel = history.travel(rows[0], weights[0], noise[0])
+        total = noise[0] ** -2
+        for one in (shares > 0.5).nonzero()[0][1:]:
+            other_days, other = history.travel(rows[one], weights[one], noise[one])
+            if other_days[-1] >= days[-1]:
+                total += (information := (shares[one] / noise[one]) ** 2)
+                other = np.interp(days, other_days, other) / shares[one]
+                travel += (other - travel) * information / total
         return days, travel, float(total**-0.5)
 
 
-def _condition(surge: Surge, settings: SiteSettings) -> Condition:
-    points, speed = tuple(sorted(surge.names)), f"{millimetres(surge.speed)} a day"
+def _condition(surge: Surge, names: Sequence[str], settings: SiteSettings) -> Condition:
+    points, speed = (
+        tuple(sorted(names[row] for row in surge.rows)),
+        f"{millimetres(surge.speed)} a day",
+    )
     headline = f"{counted(points)} speeding up, at {speed}"
     outlook = "The measurements set no time of failure yet."
     if forecast := surge.forecast:
@@ -163,7 +202,7 @@ def _condition(surge: Surge, settings: SiteSettings) -> Condition:
             f"The ground may fail as early as {earliest}. If the acceleration goes on as it has, "
             f"failure comes at about {best}, and by {latest}."
         )
-    elif surge.forecast_given:
+    elif surge.withdrawn_at is not None:
         outlook = (
             "The forecast is withdrawn, since the measurements no longer support it. "
             "The ground can still fail."
@@ -176,6 +215,7 @@ def _condition(surge: Surge, settings: SiteSettings) -> Condition:
         headline=headline,
         text=f"Acceleration at {settings.name}: {listed(points)} sped up, lately to {speed}. "
         + outlook,
+        rank=surge.rank,
         size=surge.speed,
         forecast=forecast,
         urgent=True,

@@ -21,7 +21,7 @@ def time_left(
     """Days from the last reading to the failure: best, least and most. None if no window tells.
 
     Every window ends at the last reading, and reaches back to one of the others. Those that
-    rule the failure out show a stall, which is borne for so many days.
+    rule the failure out show a stall, which puts it off, and is borne for so many days.
     """
     if len(days) < _FEWEST:
         return None
@@ -39,11 +39,14 @@ def time_left(
         return None
     first = tells.argmax()
     used = tells & (spans <= tuning.LONGEST_WINDOW * spans[first])
-    # No failure can be timed more closely than the readings come.
-    latest = tuning.LATEST * best[used].max() + spans[0] / (_FEWEST - 1) / 2
-    if (spans[:first][shortest[:first] > latest] > longest_stall).any():
+    middle, soonest = float(np.median(best[used])), float(best[used].min())
+    stall = float(spans[:first][shortest[:first] > middle].max(initial=0.0))
+    if stall > longest_stall:
         return None
-    return float(np.median(best[used])), float(tuning.EARLIEST * best[used].min()), float(latest)
+    latest = max(tuning.LATEST_OF_SHORTEST * best[first], tuning.LATEST * best[used].max())
+    # No failure can be timed more closely than the readings come.
+    latest = max(latest, 2 * stall) + spans[0] / (_FEWEST - 1) / 2
+    return max(middle, stall), tuning.EARLIEST * soonest, float(latest)
 
 
 def _misfits(shapes: Floats, travel: Floats) -> Floats:

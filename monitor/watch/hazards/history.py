@@ -15,8 +15,16 @@ from monitor.geodesy.arrays import Floats, Mask
 from monitor.watch.hazards import tuning
 
 SAMPLES = 13
+INSTANT = 1e-9
+"""Stands in for the time between two copies of a point's first reading."""
 _MEDIAN_OF = 5
-_LONGEST_SPACING = 32
+_LONGEST_SPACING = 16
+_RESOLUTION = 2.0**-17
+"""Metres. Displacements without their meaningless digits make a far smaller checkpoint."""
+_NOISE_UP, _NOISE_DOWN = 1.15, 0.94
+"""These balance where 31 % of the readings stray further, as they do beyond one sigma."""
+_STRAY_IN_SIGMAS = 1.25
+"""The sigma of a reading's distance from the line through its two neighbours."""
 
 
 class History(Struct):
@@ -26,7 +34,8 @@ class History(Struct):
     """As (level, sample, point, time and three axes), oldest first. A point's first reading
     stands in for those before it, and zero for an axis that is not measured."""
     sigma: Floats
-    """Of each point's last reading; infinite on an axis that is not measured."""
+    """The scatter of each point's readings; infinite on an axis that is not measured. The model's
+    noise would not do: it grows just when the ground leaves the model."""
     day: float = 0.0
 
     @classmethod
@@ -42,13 +51,13 @@ class History(Struct):
             self.sigma = np.pad(self.sigma, ((0, more), (0, 0)), constant_values=np.inf)
         readings, measured = self.samples[0], np.isfinite(displacement)
         newest = readings[-1].copy()
-        np.copyto(newest[:, 1:], displacement, where=measured)
-        np.copyto(self.sigma, sigma, where=measured & (sigma > 0))
+        np.copyto(newest[:, 1:], np.rint(displacement / _RESOLUTION) * _RESOLUTION, where=measured)
         if not newest[:, 0].all():
             first = seen & (newest[:, 0] == 0)
             self.samples[:, :, first] = np.insert(newest[first, 1:], 0, day, axis=1)
         newest[:, 0] = day
         _append(readings, newest, seen)
+        self._learn_noise(sigma, measured & seen[:, None])
         due = [one for one in self.spacings if day // one != self.day // one]
         self.day, fresh = day, [seen]
         if due:
@@ -57,6 +66,14 @@ class History(Struct):
                 fresh.append(median[:, 0] > level[-1, :, 0] + spacing / 2)
                 _append(level, median, fresh[-1])
         return fresh
+
+    def _learn_noise(self, first_guess: Floats, measured: Mask) -> None:
+        earlier, middle, last = self.samples[0, -3:]
+        part, whole = middle - earlier, last - earlier
+        stray = np.abs(part[:, 1:] - whole[:, 1:] * (part[:, :1] / (whole[:, :1] + INSTANT)))
+        factor = np.where(stray > _STRAY_IN_SIGMAS * self.sigma, _NOISE_UP, _NOISE_DOWN)
+        learnt = np.where(np.isinf(self.sigma), first_guess, self.sigma * factor)
+        np.fmax(learnt, tuning.SMALLEST_SIGMA, out=self.sigma, where=measured)
 
     def shift(self, offsets: Floats) -> None:
         """Count from other zero readings, so that the change does not pass for movement."""

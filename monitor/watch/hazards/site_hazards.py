@@ -82,7 +82,7 @@ class Hazards:
         own, settings = self._state, self._settings
         return [
             *own.limits.alerts.conditions(),
-            *own.acceleration.conditions(settings),
+            *own.acceleration.conditions(self._analysis.points, settings),
             *own.sources.conditions(settings, self._analysis.retired),
             *([own.gaps.condition] if own.gaps.condition else []),
         ]
@@ -145,7 +145,7 @@ class Hazards:
             own.untied |= dict.fromkeys(action.points, SOUND_SHOTS)
         elif action.kind == "retire":
             self._limits.forget(chosen, levels_too=True)
-            own.acceleration.retire(action.points, chosen)
+            own.acceleration.retire(chosen)
         elif action.kind == "move-instrument":
             own.frames.disturbed.add(own.frames.of(action.source or "") or "")
         if action.kind in ("retire", "add"):
@@ -209,6 +209,6 @@ class Hazards:
         own, history = self._state, self._state.acceleration.history
         moving = self._mask(name for block in self._analysis.blocks() for name in block)
         away = np.linalg.norm(history.samples[0, -1, :, 1:] / history.sigma, axis=1) > tuning.CLEAR
-        named = [one.points for one in own.limits.alerts.open]
-        named += [one.names for one in own.acceleration.surges]
-        return np.asarray(moving & away | self._mask(set().union(*named)))
+        named = self._mask(name for one in own.limits.alerts.open for name in one.points)
+        named[[row for surge in own.acceleration.surges for row in surge.rows]] = True
+        return np.asarray(moving & away | named)

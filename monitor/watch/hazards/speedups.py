@@ -1,87 +1,81 @@
 """The test for acceleration: has a point gone faster lately than it did before?
 
-At each level of the history, the last two intervals must both be faster than the three before
-them, which a step or a bad shot cannot bring about. Then either the ground was already moving and
-has about doubled its speed, or the speed has risen from interval to interval. Constant creep
-that begins on still ground does neither.
+It is made at each level of the history, and so on every scale of time. Either ground that was
+moving has about doubled its speed, in both halves of the last four intervals. Or the speed has
+risen three times in a row, which also finds a collapse of still ground within five readings.
+A step, a bad shot and the start of constant creep do neither.
 """
 
-from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
-from msgspec import Struct
 
-from monitor.geodesy.arrays import Floats, Mask, unit
+from monitor.geodesy.arrays import Floats, Indices, Mask, unit
 from monitor.watch.hazards import tuning
-from monitor.watch.hazards.history import History
+from monitor.watch.hazards.history import INSTANT, History
 
-_AXES = np.ones(3)
-_INSTANT = 1e-9
-"""Stands in for the time between two copies of a point's first reading."""
+LATELY = -5
+"""The sample with which the earlier stretch ends, and the last four intervals begin."""
 
 
-class Speedup(Struct, frozen=True):
-    """Speeds are in metres a day along `direction`."""
+class Speedups(NamedTuple):
+    """One entry for each point and level, finest first. Speeds are along `direction`."""
 
-    point: int
-    level: int
-    direction: tuple[float, ...]
-    before: float
-    lately: float
-    since: float
+    rows: Indices
+    levels: Indices
+    direction: Floats
+    before: Floats
+    lately: Floats
+    since: Floats
     """The day until which it went at the speed `before`."""
-    swing: float
+    swing: Floats
     """How far it strays from its pace within a day."""
 
 
-def find_speedups(
-    history: History, fresh: list[Mask], eased: Mapping[int, tuple[float, float]]
-) -> Iterator[Speedup]:
-    """Finest levels first. `eased` has the day and the speed at which a point's alert ended."""
-    # The readings themselves, then every other sample of each level, which halves the delay.
-    due = history.samples[: len(fresh)]
-    series = np.concatenate([due[:1, -7:], due[:, ::2]])
-    squares = ((series[:, -2:, :, 1:] - series[:, -3:-1, :, 1:]) / history.sigma) ** 2 @ _AXES
-    going = np.minimum(squares[:, 0], squares[:, 1]) > tuning.SIGNIFICANT**2
-    if not going.any():
-        return
-    chosen, points = (going & [fresh[0], *fresh]).nonzero()
-    samples, levels = series[chosen, :, points], np.maximum(chosen - 1, 0)
-    direction = unit(samples[:, -1, 1:] - samples[:, -3, 1:])
-    weights, noise = along(direction, history.sigma[points])
-    time, place = samples[..., 0].T, np.einsum("psa,pa->sp", samples[..., 1:], weights)
-    noise = noise * np.where(levels, tuning.NOISE_OF_MEDIAN, 1.0)
+def find_speedups(history: History, fresh: list[Mask]) -> Speedups | None:
+    """`fresh` has the points with a new sample, for each level that was due."""
+    ends = history.samples[: len(fresh), LATELY::2, :, 1:]
+    stretches = (ends[:, 1:] - ends[:, :-1]) / history.sigma
+    onward = np.einsum("lpa,lpa->lp", stretches[:, 0], stretches[:, 1])
+    onward[1:] /= tuning.NOISE_OF_MEDIAN**2
+    levels, rows = ((onward > tuning.UNDER_WAY) & fresh).nonzero()
+    if not len(rows):
+        return None
+    own = history.samples[levels, :, rows]
+    direction = unit(own[:, -1, 1:] - own[:, LATELY, 1:])
+    weights, sigma = along(direction, history.sigma[rows])
+    sigma *= np.where(levels, tuning.NOISE_OF_MEDIAN, 1.0)
+    time, place = own[..., 0].T, np.einsum("psa,pa->sp", own[..., 1:], weights)
+    lately, earlier = _speed(time, place, LATELY, -1), _speed(time, place, 0, LATELY)
+    if not (faster := lately > np.maximum(tuning.FASTER * earlier, tuning.SLOWEST)).any():
+        return None
+    rows, levels, direction, weights, sigma, lately = (
+        one[faster] for one in (rows, levels, direction, weights, sigma, lately)
+    )
 
-    def speed(first: int, last: int) -> tuple[Floats, Floats]:
-        span = np.maximum(time[last] - time[first], _INSTANT)
-        return (place[last] - place[first]) / span, 2**0.5 * noise / span
-
-    last, previous, before, lately = speed(-2, -1), speed(-3, -2), speed(-6, -3), speed(-3, -1)[0]
-    gained = (lately - np.maximum(before[0], 0.0)) * (time[-1] - time[-3])
-    passed = _faster(last, before) & _faster(previous, before) & (lately > tuning.SLOWEST)
-    passed &= gained > np.maximum(tuning.LEAST_GAIN_IN_SIGMAS * noise, tuning.LEAST_GAIN)
-    if not passed.any():
-        return
-    third = speed(-4, -3)
-    rising = _faster(third, speed(-7, -4)) & _faster(last, previous)
-    rising &= last[0] > tuning.DOUBLED * third[0]
-    for one in passed.nonzero()[0].tolist():
-        point, level = int(points[one]), int(levels[one])
-        own = history.samples[:, :, point]
-        days, places = own[..., 0], own[..., 1:] @ weights[one]
-        ended, speed_then = eased.get(point, (0.0, 0.0))
-        if time[-6, one] < ended and lately[one] < tuning.DOUBLED * speed_then:
-            continue  # the speed-up of the last alert, seen at a coarser level
-        if _has_slowed(days[: level + 1], places[: level + 1], lately[one], noise[one]):
-            continue
-        creep = _earlier_speed(days[level:], places[level:], time[-6, one], noise[one])
-        if rising[one] or 0 < creep < lately[one] / tuning.DOUBLED:
-            back, behind = _swings(days, places)
-            daily = float(behind[: history.level_of(0.5) + 1].max())
-            if gained[one] > tuning.BEYOND_SWING * max(*back, *behind[: level + 2], daily):
-                way, since = tuple(direction[one].tolist()), float(time[-3, one])
-                slow = min(creep, max(float(before[0][one]), 0.0))
-                yield Speedup(point, level, way, slow, float(lately[one]), since, daily)
+    # From here on, arrays are (sample, level, candidate), and `own` picks each one's level.
+    samples = history.samples[:, :, rows]
+    times, places = (
+        samples[..., 0].swapaxes(0, 1),
+        np.einsum("lspa,pa->slp", samples[..., 1:], weights),
+    )
+    each = np.arange(len(rows))
+    time, place = times[:, levels, each], places[:, levels, each]
+    setback, behind = _swings(times, places)
+    in_plan = np.isfinite(history.sigma[rows, 0])
+    least = np.where(in_plan, tuning.LEAST_GAIN_OF_COORDINATES, tuning.LEAST_GAIN)
+    least = np.maximum(least, tuning.BEYOND_SWING * setback.max(axis=0))
+    before, doubled = _has_doubled(times, places, levels, sigma, least)
+    swing = behind[: history.level_of(0.5) + 1].max(axis=0)
+    found = doubled | _runs_away(time, place, sigma, np.maximum(least, tuning.BEYOND_SWING * swing))
+    # A coarse level learns of a speed-up late, perhaps when it is over.
+    finer = np.maximum(levels - [[1], [2]], 0)
+    spans, travel = (one[-1, finer, each] - one[LATELY, finer, each] for one in (times, places))
+    found &= (travel + tuning.SIGNIFICANT * sigma > spans * (before + lately) / 2).all(axis=0)
+    if not found.any():
+        return None
+    columns = rows, levels, direction, before, lately, time[LATELY], swing
+    return Speedups(*(one[found] for one in columns))
 
 
 def along(direction: Floats, sigma: Floats) -> tuple[Floats, Floats]:
@@ -91,28 +85,49 @@ def along(direction: Floats, sigma: Floats) -> tuple[Floats, Floats]:
     return weights / information[..., None], information**-0.5
 
 
-def _faster(one: tuple[Floats, Floats], other: tuple[Floats, Floats]) -> Mask:
-    margin = np.maximum(tuning.SIGNIFICANT * np.hypot(one[1], other[1]), tuning.FASTER * other[0])
-    return np.asarray(one[0] > np.maximum(other[0], 0.0) + margin)
+def _has_doubled(
+    times: Floats, places: Floats, levels: Indices, sigma: Floats, least: Floats
+) -> tuple[Floats, Mask]:
+    """The earlier speed, and whether it has doubled. Slow creep shows only at coarser levels."""
+    each, spans = np.arange(len(levels)), times[LATELY] - times[0]
+    speeds, scatter = _lines(times[: LATELY + 1], places[: LATELY + 1])
+    noise = np.maximum(scatter, sigma)
+    creeps = (speeds * spans > tuning.CREEPING * noise) & (times[LATELY - 2] > times[0])
+    creeps &= np.arange(len(creeps))[:, None] >= levels
+    shown = creeps.argmax(axis=0)
+    before = np.maximum(speeds[levels, each], speeds[shown, each] * creeps.any(axis=0)).clip(0)
+    time, place = times[LATELY::2, levels, each], places[LATELY::2, levels, each]
+    halves = np.diff(time, axis=0)
+    gains = np.diff(place, axis=0) - before * halves
+    slight = (shown == levels) & (halves.sum(axis=0) > tuning.LASTS)
+    sigmas, metres = np.where(slight[:, None], tuning.SLIGHT_GAIN, tuning.LARGE_GAIN).T
+    needed = np.maximum(np.maximum(sigmas * noise[levels, each], metres), least)
+    doubled = gains.sum(axis=0) > np.maximum(needed, (tuning.DOUBLED - 1) * before * halves.sum(0))
+    twice = (gains > np.maximum(needed / 4, (tuning.FASTER - 1) * before * halves)).all(axis=0)
+    return before, creeps.any(axis=0) & doubled & twice
 
 
-def _has_slowed(time: Floats, place: Floats, speed: float, noise: float) -> bool:
-    """Whether the next finer levels show the point at under half that speed again."""
-    spans, travel = time[-2:, -1] - time[-2:, -3], place[-2:, -1] - place[-2:, -3]
-    return bool((travel + noise < speed * spans / 2).any())
+def _runs_away(time: Floats, place: Floats, sigma: Floats, least: Floats) -> Mask:
+    spans = np.diff(time[LATELY:], axis=0).clip(INSTANT)
+    speeds = np.diff(place[LATELY:], axis=0) / spans
+    speeds[0] = np.maximum(speeds[0], _speed(time, place, LATELY - 3, LATELY + 1)).clip(0)
+    gains = (speeds[1:] - speeds[0]) * spans[1:]
+    sigmas, metres = tuning.LARGE_GAIN
+    needed = np.maximum(np.maximum(sigmas * sigma, metres), least)
+    rising = (speeds[1:] > tuning.FASTER * speeds[:-1]) & (gains > tuning.SIGNIFICANT * sigma)
+    plain = (gains.sum(axis=0) > needed) & (gains[:2].sum(axis=0) > needed / 3)
+    return np.asarray(rising.all(axis=0) & plain)
 
 
-def _earlier_speed(time: Floats, place: Floats, until: float, noise: float) -> float:
-    """Up to a day, at the finest level that shows steady travel; zero for still ground."""
-    for days, places in zip(time, place, strict=True):
-        spans, travel = np.diff(days), np.diff(places)
-        chosen = ((days[1:] <= until) & (spans > 0)).nonzero()[0][-6:]
-        whole = travel[chosen].sum()
-        if whole > tuning.SIGNIFICANT * 2**0.5 * noise:
-            mean = whole / spans[chosen].sum()
-            if np.median(travel[chosen] / spans[chosen]) > mean / 2:  # else it was a step
-                return float(mean)
-    return 0.0
+def _speed(time: Floats, place: Floats, first: int, last: int) -> Floats:
+    return np.asarray((place[last] - place[first]) / (time[last] - time[first] + INSTANT))
+
+
+def _lines(time: Floats, place: Floats) -> tuple[Floats, Floats]:
+    """The slopes of straight lines along the first axis, and the scatter about them."""
+    time, place = time - time.mean(axis=0), place - place.mean(axis=0)
+    slope = (time * place).sum(axis=0) / ((time**2).sum(axis=0) + INSTANT**2)
+    return slope, np.sqrt(((place - slope * time) ** 2).sum(axis=0) / (len(time) - 2))
 
 
 def _swings(time: Floats, place: Floats) -> tuple[Floats, Floats]:
@@ -120,7 +135,6 @@ def _swings(time: Floats, place: Floats) -> tuple[Floats, Floats]:
 
     The largest of each is left out, since it may be a single step.
     """
-    spans, travel = np.diff(time[:, :-2]), np.diff(place[:, :-2])
-    speeds = travel / np.maximum(spans, _INSTANT)
-    behind = -np.diff(speeds) * np.minimum(spans[:, 1:], spans[:, :-1])
-    return np.sort(-travel)[:, -2], np.sort(behind)[:, -2]
+    spans, travel = np.diff(time[:-2], axis=0), np.diff(place[:-2], axis=0)
+    behind = -np.diff(travel / spans.clip(INSTANT), axis=0) * np.minimum(spans[1:], spans[:-1])
+    return np.sort(-travel, axis=0)[-2], np.sort(behind, axis=0)[-2]

@@ -9,29 +9,41 @@ SAME_WAY = 0.75
 """The cosine above which two points go the same way, allowing for noise."""
 
 # Finding acceleration
-SIGNIFICANT = 3.0
-"""Standard deviations by which one speed must exceed another. It must do so twice in a row."""
+SMALLEST_SIGMA = 5e-5
+"""No instrument is believed to be better than this, however alike its values are."""
 NOISE_OF_MEDIAN = 0.7
 """Of five readings whose errors linger, against that of one."""
-FASTER = 0.2
-"""The speed of steady ground wanders by less than this share."""
+UNDER_WAY = 20.0
+"""In variances: the product of two successive stretches of travel. Noise all but never gives it."""
+SIGNIFICANT = 3.0
+"""Standard deviations by which one speed must exceed another."""
+FASTER = 1.2
+"""The speed of steady ground wanders by less than this factor."""
 DOUBLED = 1.7
 """What a doubling shows as at worst, when it falls between two samples."""
-LEAST_GAIN_IN_SIGMAS = 8.0
-"""The ground gained on the old speed, since real errors have heavy tails."""
-LEAST_GAIN = 0.003
+CREEPING = 6.0
+"""Ground moves if it travels so many times its scatter about a line. A single step gives five."""
+SLIGHT_GAIN, LARGE_GAIN = (8.0, 0.0), (20.0, 0.02)
+"""The ground to be gained on the old speed, in sigmas and in metres. The slight gain does for a
+speed-up that lasts, on ground that plainly crept. Sudden errors have far heavier tails."""
+LEAST_GAIN, LEAST_GAIN_OF_COORDINATES = 0.003, 0.006
+"""And never less than this. A crack meter or a level has no air and no datum to mislead it."""
+LASTS = 0.4
+"""Days. The stretch before it is then long enough for its scatter to include the daily cycle."""
 SLOWEST = 0.0005
-"""Below this gain, or these metres a day, structures speed up with every change of weather."""
+"""Below these metres a day, structures speed up with every change of weather."""
 BEYOND_SWING = 1.5
 """A warm day or a full reservoir can outdo the swings on record by half."""
 
 # Following it
+ESCALATES = 3.0
+"""A speed that has grown by this factor again voids an acknowledgement."""
 NEW_PEAK = 0.1
 """A speed that has grown by less than this share has not risen."""
 EASED = 1 / 3
 """It has eased when no more than this share of the rise in speed is left."""
-DAYS_EASED, DAYS_STEADY = 2.0, 7.0
-"""How long an alert outlasts the last rise. Slopes pause for a day or two before they fall."""
+DAYS_EASED, DAYS_STEADY = 2.0, 10.0
+"""How long an alert outlasts the last rise. Slopes pause, or keep a pace, before they fall."""
 SPEED_OVER_SIGMAS = 15.0
 """The speed that is told is taken over so much travel, which makes it good to a tenth."""
 BLUNDER, STEEPEST_RISE = 5.0, 20.0
@@ -48,10 +60,14 @@ TELLING_RANGE, FURTHEST_AHEAD = 4.0, 2.0
 """A window counts if it fixes the time left to that factor, within so many of its own lengths."""
 LONGEST_WINDOW = 6.0
 """In lengths of the shortest that counts. Longer ones reach back before the onset."""
-EARLIEST, LATEST = 1 / 3, 2.0
+EARLIEST, LATEST = 1 / 3, 1.5
 """Times the least and the most time left of any window: for sudden ends, and for stalls."""
-LONGEST_STALL = 0.3
-"""A forecast lapses once the speed has not risen for this share of the acceleration's age."""
+LATEST_OF_SHORTEST = 2.5
+"""With a Voight exponent of 1.5, twice as much time is left as the shortest window says."""
+LONGEST_STALL, DAYS_STALLED = 0.3, 3.0
+"""A forecast lapses once the speed has not risen for this share of the alert's age, or days."""
+SLOWED = 0.7
+"""It is withdrawn at once below this share of the speed of the last days."""
 
 # Trigger levels
 SHOTS_KEPT = 9
