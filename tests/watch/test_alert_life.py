@@ -163,8 +163,9 @@ def told(hours_left=100, **changes):
         (1, told(80), False),
         (1, told(70), True),
         (1, told(forecast=None), True),
-        (30, told(130), False),
-        (34, told(130), True),
+        (60, told(130), False),
+        (70, told(105), False),
+        (70, told(130), True),
     ],
 )
 def test_an_alert_is_updated_only_for_what_would_change_a_decision(hour, condition, updated):

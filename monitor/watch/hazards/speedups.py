@@ -74,8 +74,8 @@ def find_speedups(history: History, fresh: list[Mask]) -> Speedups | None:
     found &= (travel + tuning.SIGNIFICANT * sigma > spans * (before + lately) / 2).all(axis=0)
     if not found.any():
         return None
-    columns = rows, levels, direction, before, lately, time[LATELY], swing
-    return Speedups(*(one[found] for one in columns))
+    candidates = Speedups(rows, levels, direction, before, lately, time[LATELY], swing)
+    return Speedups._make(one[found] for one in candidates)
 
 
 def along(direction: Floats, sigma: Floats) -> tuple[Floats, Floats]:
@@ -102,21 +102,21 @@ def _has_doubled(
     slight = (shown == levels) & (halves.sum(axis=0) > tuning.LASTS)
     sigmas, metres = np.where(slight[:, None], tuning.SLIGHT_GAIN, tuning.LARGE_GAIN).T
     needed = np.maximum(np.maximum(sigmas * noise[levels, each], metres), least)
-    doubled = gains.sum(axis=0) > np.maximum(needed, (tuning.DOUBLED - 1) * before * halves.sum(0))
-    twice = (gains > np.maximum(needed / 4, (tuning.FASTER - 1) * before * halves)).all(axis=0)
-    return before, creeps.any(axis=0) & doubled & twice
+    gained = gains.sum(axis=0)
+    doubled = gained > np.maximum(needed, (tuning.DOUBLED - 1) * before * halves.sum(axis=0))
+    return before, creeps.any(axis=0) & doubled & (gains > tuning.NO_STEP * gained).all(axis=0)
 
 
 def _runs_away(time: Floats, place: Floats, sigma: Floats, least: Floats) -> Mask:
-    spans = np.diff(time[LATELY:], axis=0).clip(INSTANT)
-    speeds = np.diff(place[LATELY:], axis=0) / spans
-    speeds[0] = np.maximum(speeds[0], _speed(time, place, LATELY - 3, LATELY + 1)).clip(0)
-    gains = (speeds[1:] - speeds[0]) * spans[1:]
+    spans = np.diff(time[-4:], axis=0).clip(INSTANT)
+    speeds, before = np.diff(place[-4:], axis=0) / spans, _speed(time, place, -8, -4).clip(0)
+    rising = (speeds > tuning.FASTER * np.vstack([before, speeds[:-1]])).all(axis=0)
+    first, second, third = (speeds - before) * spans
     sigmas, metres = tuning.LARGE_GAIN
     needed = np.maximum(np.maximum(sigmas * sigma, metres), least)
-    rising = (speeds[1:] > tuning.FASTER * speeds[:-1]) & (gains > tuning.SIGNIFICANT * sigma)
-    plain = (gains.sum(axis=0) > needed) & (gains[:2].sum(axis=0) > needed / 3)
-    return np.asarray(rising.all(axis=0) & plain)
+    gradual = (first > tuning.NO_STEP * second) & (second > tuning.NO_STEP * third)
+    gradual &= first + second > 2 * tuning.SIGNIFICANT * sigma  # else noise, and then a bad shot
+    return np.asarray(rising & gradual & (first + second + third > needed))
 
 
 def _speed(time: Floats, place: Floats, first: int, last: int) -> Floats:

@@ -21,6 +21,8 @@ FASTER = 1.2
 """The speed of steady ground wanders by less than this factor."""
 DOUBLED = 1.7
 """What a doubling shows as at worst, when it falls between two samples."""
+NO_STEP = 0.2
+"""Each part of a speed-up must bring this share of the gain, or it may be a step and noise."""
 CREEPING = 6.0
 """Ground moves if it travels so many times its scatter about a line. A single step gives five."""
 SLIGHT_GAIN, LARGE_GAIN = (8.0, 0.0), (20.0, 0.02)
