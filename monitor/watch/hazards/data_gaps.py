@@ -16,14 +16,19 @@ from monitor.watch.wording import counted, listed
 
 
 class DataGaps(Struct):
-    rounds: Floats = field(default_factory=lambda: np.zeros((5, 0)))
+    rounds: Floats = field(default_factory=lambda: np.zeros((7, 0)))
     """For each point, since it was last seen: the epochs, the rounds of its sources, and those in
-    which few others were missed. Then the rounds missed before each of its last two sightings."""
+    which few others were missed. Then the rounds missed before each of its last two sightings,
+    and the most of the second and third kind that it has lately come back from."""
     lost: dict[str, tuple[float, bool]] = {}
     """When each was last seen, and whether it was moving."""
     untested: int = 0
     clear_rounds: int = tuning.LOST
     """Since many points were last lost together."""
+    unchanged_rounds: int = 0
+    """Since a point was last lost or found."""
+    fallen: bool = False
+    """A moving point has just been lost, with no weather to explain it."""
     condition: Condition | None = None
 
     @property
@@ -38,7 +43,9 @@ class DataGaps(Struct):
         if retired or any(one.absent for one in sources.known.values()):
             for row in absent.nonzero()[0].tolist():
                 absent[row] = names[row] not in retired and sources.is_due(names[row])
-        unseen, missed, alone, gap, earlier_gap = self.rounds
+        unseen, missed, alone, gap, earlier_gap = self.rounds[:5]
+        usual = self.rounds[5:]
+        np.maximum(usual * tuning.GAPS_FADE, self.rounds[1:3] * seen, out=usual)
         np.copyto(earlier_gap, gap, where=seen)
         np.copyto(gap, missed, where=seen)
         unseen += 1
@@ -46,8 +53,10 @@ class DataGaps(Struct):
         if np.count_nonzero(absent) - len(self.lost) <= _few(len(names)):
             alone += absent
         self.rounds[:3] *= ~seen
+        self.unchanged_rounds += 1
         if self.lost:
             still = {names[row] for row in missed.nonzero()[0].tolist()}
+            self.unchanged_rounds *= still.issuperset(self.lost)
             self.lost = {name: lost for name, lost in self.lost.items() if name in still}
 
     def find_lost(
@@ -59,19 +68,23 @@ class DataGaps(Struct):
         cadence: float,
     ) -> None:
         """Fog hides many points for hours, so it takes longer until those count as lost."""
-        _, missed, alone, gap, earlier_gap = self.rounds
+        _, missed, alone, gap, earlier_gap = self.rounds[:5]
         rounds, in_fog = tuning.LOST, min(max(tuning.LOST, DAY / cadence), tuning.LONGEST_FOG)
         if patience:
             rounds = in_fog = math.ceil(patience / cadence)
         if missed.max(initial=0) < min(rounds, tuning.LOST_WHILE_MOVING):
             return
         going = moving()
-        gone = (alone >= rounds) | (missed >= in_fog)
-        gone |= going & ((alone >= tuning.LOST_WHILE_MOVING) | (missed >= rounds))
+        # A prism that is often hidden, and comes back, gets longer. The user's own wait stands.
+        usual = np.minimum(tuning.BEYOND_USUAL_GAP * self.rounds[5:], 2 * in_fog) * (not patience)
+        waits = np.where(going, [[rounds], [tuning.LOST_WHILE_MOVING]], [[in_fog], [rounds]])
+        gone = (self.rounds[1:3] >= np.maximum(waits, usual)).any(axis=0)
         gone &= missed > tuning.SILENT_EPOCHS * np.minimum(gap, earlier_gap)
         for row in gone.nonzero()[0].tolist():
             if names[row] not in self.lost and sources.is_due(names[row]):
                 self.lost[names[row]] = sources.last_seen(names[row]), bool(going[row])
+                self.unchanged_rounds = 0
+                self.fallen |= bool(going[row] and alone[row] >= waits[1, row])
 
     def excuse(self, points: Sequence[str], rows: Mask, settings: SiteSettings) -> None:
         """These are retired, or were put back: their absence so far does not count."""
@@ -80,14 +93,18 @@ class DataGaps(Struct):
         self.condition = self._described(settings)
 
     def tell(self, tested: bool, settings: SiteSettings) -> None:
-        """While the weather hides many, which ones is no news until twice as many are gone."""
+        """While points come and go, which ones is no news until twice as many are gone.
+
+        Only one that is lost while moving, in clear weather, is told at once.
+        """
         self.untested = 0 if tested else self.untested + 1
         many = len(self.lost) > _few(self.rounds.shape[1]) or self.untested >= tuning.SILENT_EPOCHS
         told, now = self.condition, self._described(settings)
         hidden = told and self.clear_rounds < tuning.LOST
         self.clear_rounds = 0 if many else self.clear_rounds + 1
-        if not (told and now and hidden) or _has_doubled(told, now):
-            self.condition = now
+        settled = self.unchanged_rounds >= tuning.LOST and not hidden
+        if not (told and now) or self.fallen or settled or _has_doubled(told, now):
+            self.condition, self.fallen = now, False
 
     def _described(self, settings: SiteSettings) -> Condition | None:
         too_few = self.untested >= tuning.SILENT_EPOCHS

@@ -105,6 +105,8 @@ SILENT_EPOCHS, UNKNOWN_PACE = 3, 24
 """A source may miss so many of its usual gaps, or so many epochs until its pace is known."""
 LOST, LOST_WHILE_MOVING, LONGEST_FOG = 8, 3, 144
 """Missed rounds. Passing traffic hides a prism for a few; fog gets a day, up to so many."""
+BEYOND_USUAL_GAP, GAPS_FADE = 1.5, 0.999
+"""A point may be missed so much longer than it lately was. That memory fades with each epoch."""
 MANY = 0.15
 """If this share of the points is unseen together, the cause is the weather."""
 FROZEN_VALUES = 24
