@@ -25,6 +25,7 @@ class Pipeline:
     def step(self, epoch: Epoch) -> EpochResult:
         """Reduce the raw shots, test the coordinates against the model, and judge the hazards."""
         epoch, set_aside = self._reduction.step(epoch)
+        epoch = self.hazards.screen(epoch)
         result = self.hazards.step(epoch, self.analysis.step(epoch))
         return replace(result, warnings=set_aside + result.warnings) if set_aside else result
 

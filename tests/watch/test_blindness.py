@@ -4,8 +4,9 @@ import pytest
 from msgspec.structs import replace
 
 from monitor.simulation.pit import DATA_SHEET_ONLY, Pit
+from monitor.values.measurements import Record
 from tests.watch.live import Live, events, notices, states
-from tests.watch.runs import HOUR, at, pit_settings
+from tests.watch.runs import HOUR, at, pit_settings, run, site
 
 
 @pytest.fixture
@@ -56,7 +57,7 @@ def test_a_lost_point_alerts_until_it_is_back_or_retired(live):
     assert not events(live.go(7, without=[first, second]))
     (raised,) = events(live.go(3, without=[first, second]))
     assert (raised.kind, raised.points) == ("no-data", (first, second))
-    assert events(live.go(2, without=[second]))[-1].points == (second,)
+    assert events(live.go(10, without=[second]))[-1].points == (second,)
     assert states(live.act("retire", points=(second,))) == ["cleared"]
     assert not events(live.go(12, without=[second]))
 
@@ -157,3 +158,17 @@ def test_a_station_that_loses_a_prism_which_another_sees_is_information(live):
     assert "rts2 no longer sees P001" in raised.text
     assert live.site.status().state == "clear"
     assert len(notices(live.outputs + live.wait(2 * HOUR))) == 1
+
+
+def test_a_frozen_source_invents_no_movement(live):
+    records = live.next_round()
+    for index in range(live.index - 1, live.index + 30):
+        live.now = at(index)
+        live.send([replace(old, time=live.now) for old in records])
+    assert [event.kind for event in events(live.outputs)] == ["no-data"]
+
+
+def test_a_coarse_gauge_that_often_repeats_itself_is_not_frozen():
+    values = ([0.0] * 15 + [0.001]) * 3 + [0.0] * 40
+    records = [Record(at(hour), "crack", z=value) for hour, value in enumerate(values)]
+    assert not run(site(model="none"), records).of("no-data")

@@ -237,8 +237,10 @@ def test_a_wrong_fix_reaches_no_level_with_short_epochs_either(seconds):
         shots = random.normal((east, 0, 0), 0.004, (max(1, 60 // seconds), 3)).tolist()
         live.now = at(0) + second + 59
         live.send([Record(at(0) + second + 10 * n, "G1", "g", *s) for n, s in enumerate(shots)])
-    (raised,) = events(live.outputs, "limit")
+    raised, *others = events(live.outputs)
+    assert raised.kind == "limit"
     assert 110 * 60 < raised.time - at(0) <= 135 * 60
+    assert {event.kind for event in others} <= {"deformation"}
 
 
 def test_two_neighbouring_blunders_do_not_confirm_each_other(live):

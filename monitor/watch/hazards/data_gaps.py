@@ -27,13 +27,17 @@ class DataGaps(Struct):
     """Since many points were last lost together."""
     unchanged_rounds: int = 0
     """Since a point was last lost or found."""
-    fallen: bool = False
-    """A moving point has just been lost, with no weather to explain it."""
+    pressing: bool = False
+    """A point has just been lost, with no weather to explain it."""
     condition: Condition | None = None
 
     @property
     def unseen(self) -> Floats:
         return np.asarray(self.rounds[0])
+
+    @property
+    def _is_clear(self) -> bool:
+        return self.clear_rounds >= tuning.LOST
 
     def count(self, names: Sequence[str], seen: Mask, sources: Sources, retired: Set[str]) -> None:
         """A point whose source sent nothing is not missed: the source is."""
@@ -77,14 +81,16 @@ class DataGaps(Struct):
         going = moving()
         # A prism that is often hidden, and comes back, gets longer. The user's own wait stands.
         usual = np.minimum(tuning.BEYOND_USUAL_GAP * self.rounds[5:], 2 * in_fog) * (not patience)
-        waits = np.where(going, [[rounds], [tuning.LOST_WHILE_MOVING]], [[in_fog], [rounds]])
-        gone = (self.rounds[1:3] >= np.maximum(waits, usual)).any(axis=0)
+        obstructed = alone >= np.where(going, tuning.LOST_WHILE_MOVING, rounds).clip(usual[1])
+        gone = obstructed | (missed >= np.where(going, rounds, in_fog).clip(usual[0]))
+        if (gone & (missed >= in_fog)).any():  # the rest of what the weather hides, in one alert
+            gone |= missed >= min(rounds, tuning.SILENT_EPOCHS)
         gone &= missed > tuning.SILENT_EPOCHS * np.minimum(gap, earlier_gap)
         for row in gone.nonzero()[0].tolist():
             if names[row] not in self.lost and sources.is_due(names[row]):
                 self.lost[names[row]] = sources.last_seen(names[row]), bool(going[row])
                 self.unchanged_rounds = 0
-                self.fallen |= bool(going[row] and alone[row] >= waits[1, row])
+                self.pressing |= bool(obstructed[row] and (going[row] or self._is_clear))
 
     def excuse(self, points: Sequence[str], rows: Mask, settings: SiteSettings) -> None:
         """These are retired, or were put back: their absence so far does not count."""
@@ -93,18 +99,14 @@ class DataGaps(Struct):
         self.condition = self._described(settings)
 
     def tell(self, tested: bool, settings: SiteSettings) -> None:
-        """While points come and go, which ones is no news until twice as many are gone.
-
-        Only one that is lost while moving, in clear weather, is told at once.
-        """
+        """While points come and go, which ones is no news until twice as many are gone."""
         self.untested = 0 if tested else self.untested + 1
         many = len(self.lost) > _few(self.rounds.shape[1]) or self.untested >= tuning.SILENT_EPOCHS
         told, now = self.condition, self._described(settings)
-        hidden = told and self.clear_rounds < tuning.LOST
         self.clear_rounds = 0 if many else self.clear_rounds + 1
-        settled = self.unchanged_rounds >= tuning.LOST and not hidden
-        if not (told and now) or self.fallen or settled or _has_doubled(told, now):
-            self.condition, self.fallen = now, False
+        settled = self.unchanged_rounds >= tuning.LOST and self._is_clear
+        if not (told and now) or self.pressing or settled or _has_doubled(told, now):
+            self.condition, self.pressing = now, False
 
     def _described(self, settings: SiteSettings) -> Condition | None:
         too_few = self.untested >= tuning.SILENT_EPOCHS

@@ -33,6 +33,9 @@ def time_left(
     fits = misfit <= least + tuning.FITS_AS_WELL * np.maximum(noise**2, least / freedom)
     shortest, longest = trials[fits.argmax(axis=0), 0], trials[-1 - fits[::-1].argmax(axis=0), 0]
     best = _lowest(np.log(trials[:, 0]), misfit)
+    # No failure can be timed more closely than the readings come.
+    closest = spans[0] / (_FEWEST - 1) / 2
+    best, shortest = np.maximum([best, shortest], closest / 2)
     tells = ~fits[-1] & (longest < tuning.TELLING_RANGE * shortest)
     tells &= best < tuning.FURTHEST_AHEAD * spans
     if not tells.any():
@@ -44,8 +47,7 @@ def time_left(
     if stall > longest_stall:
         return None
     latest = max(tuning.LATEST_OF_SHORTEST * best[first], tuning.LATEST * best[used].max())
-    # No failure can be timed more closely than the readings come.
-    latest = max(latest, 2 * stall) + spans[0] / (_FEWEST - 1) / 2
+    latest = max(latest, 2 * stall) + closest
     return max(middle, stall), tuning.EARLIEST * soonest, float(latest)
 
 

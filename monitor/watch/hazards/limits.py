@@ -20,13 +20,10 @@ from monitor.watch.hazards.places import Blocks
 class Shot(NamedTuple):
     """One displacement of each point; NaN for the unseen."""
 
-    time: float
     displacement: Floats
     sigma: Floats
     alone: Mask
     """Points that neither confirm their neighbours nor are confirmed by them."""
-    doubted_jump: Floats
-    """From what size a point's jump could be a wrong GNSS fix, which has to be waited out."""
 
 
 class Trigger(Struct):
@@ -34,8 +31,8 @@ class Trigger(Struct):
 
     value: Floats
     """The last confirmed value of those that have reached the level; NaN for the others."""
-    believed_from: Floats
-    """For those that are beyond it, the time from which their own shots can confirm that."""
+    was_over: Floats
+    """1 where the last velocity was beyond the level, and 0 where not."""
     calm: Floats
     allowance: Floats
     """Added to the threshold where an operator has accepted a position beyond it."""
@@ -70,9 +67,9 @@ class Limits:
         state.triggers = state.triggers or [Trigger(*np.zeros((4, 0))) for _ in self._gauges]
         for gauge, one in self._each():
             more = (0, len(gauge.subjects) - len(one.value))
-            unset = np.pad([one.value, one.believed_from], ((0, 0), more), constant_values=np.nan)
-            one.value, one.believed_from = unset
-            one.calm, one.allowance = np.pad([one.calm, one.allowance], ((0, 0), more))
+            one.value = np.pad(one.value, more, constant_values=np.nan)
+            counts = [one.was_over, one.calm, one.allowance]
+            one.was_over, one.calm, one.allowance = np.pad(counts, ((0, 0), more))
 
     def trial(self) -> "Limits":
         """A copy, on which shots can be tried out."""
@@ -98,7 +95,6 @@ class Limits:
             now, sigma = gauge.read(vectors, state.sigma)
             value, threshold = gauge.measure(now), gauge.threshold + trigger.allowance
             over = gauge.covered & (value > threshold)
-            trigger.believed_from[value <= threshold] = np.nan
             if over.any():
                 confirmed = over & self._confirmed(gauge, trigger, shot, over)
                 trigger.value[confirmed] = value[confirmed]
@@ -110,22 +106,16 @@ class Limits:
                 trigger.allowance[usual < gauge.threshold - margin] = 0.0
 
     def _confirmed(self, gauge: Gauge, trigger: Trigger, shot: Shot, over: Mask) -> Mask:
-        own = self.state.shots
-        jumped = np.linalg.norm(np.nan_to_num(own[-1] - own[-2]), axis=1) >= shot.doubted_jump
-        fresh = over & np.isnan(trigger.believed_from)
-        waits = gauge.of_either(jumped)[fresh]
-        trigger.believed_from[fresh] = shot.time + tuning.WRONG_FIX_LASTS * waits
-        shots, sigma = gauge.read(own, self.state.sigma)
+        shots, sigma = gauge.read(self.state.shots, self.state.sigma)
         threshold = gauge.threshold + trigger.allowance
         confirmed = confirmation.by_own_shots(gauge, shots, sigma, threshold)
-        confirmed &= shot.time >= trigger.believed_from
         if gauge.pairs is None and (new := over & ~confirmed & ~trigger.reached).any():
             now = _filled(shot.displacement)
             able = confirmation.beyond(gauge, now, sigma, gauge.threshold) & ~shot.alone
             confirmed |= confirmation.by_neighbours(now, able, new, self._zero)
         return confirmed
 
-    def take_velocities(self, time: float, table: PointTable, seen: Mask) -> None:
+    def take_velocities(self, table: PointTable, seen: Mask) -> None:
         """A velocity must be real, and beyond the level by its own error, in two epochs running."""
         for gauge, trigger in self._each(lengths=False):
             velocity = _filled(table.velocity)
@@ -133,9 +123,9 @@ class Limits:
             noise = gauge.noise(velocity, np.fmax(table.velocity_sigma, 0.0))
             over = speed > np.maximum(gauge.threshold + noise, tuning.CLEAR * noise)
             over &= seen & gauge.covered
-            confirmed = over & (time > trigger.believed_from)
+            confirmed = over & (trigger.was_over > 0)
             trigger.value[confirmed] = speed[confirmed]
-            trigger.believed_from[seen] = np.where(over, time, np.nan)[seen]
+            trigger.was_over[seen] = over[seen]
             slow = speed + noise < (1 - tuning.WELL_WITHIN) * gauge.threshold
             trigger.count_calm(seen, slow, slow)
 

@@ -33,18 +33,6 @@ class Shots:
     """What turns the analysis's displacements into those that count; NaN where none do."""
     gone: Set[str]
 
-    def of_closed_epoch(self, time: float, displacement: Floats, sigma: Floats) -> Shot:
-        """The median of a long epoch outvotes a wrong fix, but a short epoch has to wait."""
-        doubted, cadence = np.full(len(sigma), np.inf), self.analysis.cadence
-        for name, source in self.sources.known.items():
-            kind = self.settings.source(name).kind
-            if cadence < 2 * tuning.WRONG_FIX_LASTS and (source.receiver or kind == "gnss"):
-                doubted[self.analysis.mask(source.latest)] = 0.0
-            elif MINUTE <= cadence < tuning.WRONG_FIX_LASTS and kind is None:
-                rows = self.analysis.mask(source.latest)
-                doubted[rows] = np.minimum(doubted[rows], tuning.WRONG_FIX_JUMPS)
-        return Shot(time, displacement, sigma, doubted == 0, doubted)
-
     def try_out(self, part: Epoch, quiet: float, limits: Limits) -> tuple[Limits | None, bool]:
         """The levels after the last two shots of each point, and whether a stall could add any.
 
@@ -77,8 +65,7 @@ class Shots:
     def _of_part(self, part: Epoch, last: Floats) -> tuple[Shot, Mask]:
         """The shot, and the points whose movement may yet prove to be the instrument's."""
         table, mask = self.analysis.preview(part), self.analysis.mask
-        time = max((one.time for one in part.measurements), default=part.time)
-        shot = self.of_closed_epoch(time, table.displacement + self.offset, table.sigma.copy())
+        shot = Shot(table.displacement + self.offset, table.sigma.copy(), mask(()))
         present: dict[str, set[str]] = {}
         for source, points in points_by_source(part.measurements).items():
             if frame := self.frames.of(source):

@@ -16,7 +16,7 @@ from monitor.values.results import EpochResult, PointTable
 from monitor.values.times import DAY, MINUTE
 from monitor.watch import state
 from monitor.watch.analysis import Analysis
-from monitor.watch.epochs.arrival import records_by_source
+from monitor.watch.epochs.arrival import points_by_source, records_by_source
 from monitor.watch.epochs.buffer import Epoch
 from monitor.watch.hazards import tuning
 from monitor.watch.hazards.acceleration import Acceleration
@@ -24,15 +24,16 @@ from monitor.watch.hazards.conditions import Condition
 from monitor.watch.hazards.data_gaps import DataGaps
 from monitor.watch.hazards.gauges import idle_levels
 from monitor.watch.hazards.history import History
-from monitor.watch.hazards.limits import Limits, LimitState
+from monitor.watch.hazards.limits import Limits, LimitState, Shot
 from monitor.watch.hazards.motions import motions, stop_gap_velocities
 from monitor.watch.hazards.open_epoch import Shots
 from monitor.watch.hazards.partial_round import Frames
 from monitor.watch.hazards.sources import Sources
+from monitor.watch.hazards.wrong_fixes import WrongFixes
 from monitor.watch.hazards.zero import head_start
 from monitor.watch.reference import SOUND_SHOTS
 
-_FORMAT = "hazards", 1
+_FORMAT = "hazards", 2
 """Raise the version when a field of `_State`, or of a struct in it, changes."""
 _SHORTEST_ROUND = 10 * MINUTE
 _SETTLED_EPOCHS = 12
@@ -44,6 +45,7 @@ class _State(Struct):
     acceleration: Acceleration
     limits: LimitState = field(default_factory=LimitState)
     sources: Sources = field(default_factory=Sources)
+    fixes: WrongFixes = field(default_factory=WrongFixes)
     gaps: DataGaps = field(default_factory=DataGaps)
     frames: Frames = field(default_factory=Frames)
     first_positions: Floats = field(default_factory=lambda: np.zeros((0, 3)))
@@ -87,8 +89,21 @@ class Hazards:
             *([own.gaps.condition] if own.gaps.condition else []),
         ]
 
+    def screen(self, epoch: Epoch) -> Epoch:
+        """Note what each source has sent, and set aside frozen values and wrong fixes."""
+        own = self._state
+        self._delivered = records_by_source(epoch.measurements)
+        own.sources.step(epoch.time, self._delivered, self._settings, self._analysis.cadence)
+        believed = self._believed(epoch, own.fixes)
+        self._set_aside: set[str] = set()
+        if len(believed.measurements) < len(epoch.measurements):
+            kept = set(believed.measurements)
+            others = points_by_source(one for one in epoch.measurements if one not in kept)
+            self._set_aside = set().union(*others.values())
+        return believed
+
     def step(self, epoch: Epoch, result: EpochResult) -> EpochResult:
-        """The result comes back counted from the user's zero readings, with its motions."""
+        """Judge a screened epoch. Its result comes back counted from the user's zero readings."""
         own, settings, analysis = self._state, self._settings, self._analysis
         names, cadence, blocks = analysis.points, analysis.cadence, analysis.blocks()
         if result.table.position.tobytes() != own.first_positions.tobytes():
@@ -97,22 +112,19 @@ class Hazards:
             if analysis.rezeroed is not None:
                 step = (analysis.rezeroed + self._offset)[: len(offset)] - offset
                 own.acceleration.history.shift(step)
-        delivered, measured = records_by_source(epoch.measurements), result.table.seen
+        measured = result.table.seen
         own.time = epoch.time
         own.frames.follow(result.transformations, self._radius)
-        own.sources.step(epoch.time, delivered, settings, cadence)
-        own.gaps.count(names, measured, own.sources, analysis.retired)
-        table = self._trusted(result, delivered)
+        own.gaps.count(names, measured | self._mask(self._set_aside), own.sources, analysis.retired)
+        table = self._trusted(result, self._delivered)
         if names and (times := list(map(_TIME, epoch.measurements))):
             seen = measured if table is result.table else table.seen
-            own.acceleration.step(
-                (min(times) + max(times)) / 2, table, seen & ~self._frozen(), blocks
-            )
+            own.acceleration.step((min(times) + max(times)) / 2, table, seen, blocks)
             table = stop_gap_velocities(table, own.acceleration.history)
             if settings.limits:
                 self._check_limits(epoch, table, seen, len(times) > result.points)
         own.gaps.find_lost(names, self._moving, own.sources, settings.alarms.lost_after, cadence)
-        own.gaps.tell(result.state != "insufficient", settings)
+        own.gaps.tell(result.state != "insufficient" or bool(self._set_aside), settings)
         warnings = result.warnings
         if own.epochs < analysis.epochs == _SETTLED_EPOCHS:
             warnings += (*analysis.warnings(), *idle_levels(settings, names, self._zero))
@@ -126,6 +138,7 @@ class Hazards:
         """The levels that an open epoch has reached, and whether waiting could show more."""
         if not self._analysis.points:
             return [], False
+        part = self._believed(part, self._state.fixes.trial())
         trial, wary = self._shots().try_out(part, quiet, self._limits)
         return self._tell(trial, part.time, ahead=1) if trial else [], wary
 
@@ -181,13 +194,13 @@ class Hazards:
 
     def _check_limits(self, epoch: Epoch, table: PointTable, seen: Mask, repeated: bool) -> None:
         """As on arrival, a second shot within the epoch confirms the first."""
-        shots, limits = self._shots(), self._limits
-        trial = shots.try_out(epoch, math.inf, limits)[0] if repeated else None
-        limits.take(shots.of_closed_epoch(epoch.time, table.displacement, table.sigma))
+        limits = self._limits
+        trial = self._shots().try_out(epoch, math.inf, limits)[0] if repeated else None
+        limits.take(Shot(table.displacement, table.sigma, alone=self._mask(())))
         if trial and len(trial.reaches()) > len(limits.reaches()):
             self._limits, self._state.limits = trial, trial.state
         self._limits.lose(self._state.gaps.unseen == tuning.LOST_AFTER_JUMP)
-        self._limits.take_velocities(epoch.time, table, seen)
+        self._limits.take_velocities(table, seen)
         self._tell(self._limits, epoch.time)
 
     def _tell(self, limits: Limits, time: float, ahead: int = 0) -> list[Condition]:
@@ -200,9 +213,15 @@ class Hazards:
         gone = self._analysis.retired | own.gaps.lost.keys()
         return Shots(self._settings, self._analysis, own.sources, own.frames, offset, gone)
 
-    def _frozen(self) -> Mask:
-        sources = self._state.sources.known.values()
-        return self._mask(point for one in sources if one.frozen for point in one.latest)
+    def _believed(self, epoch: Epoch, fixes: WrongFixes) -> Epoch:
+        known, cadence = self._state.sources.known, self._analysis.cadence
+        kept = self._state.sources.without_frozen(epoch.measurements)
+        if cadence <= tuning.WRONG_FIX_LASTS:
+            kinds = {name: self._settings.source(name).kind for name in known}
+            is_gnss = {n: False for n, kind in kinds.items() if kind is None and cadence >= MINUTE}
+            is_gnss |= {n: True for n, kind in kinds.items() if kind == "gnss" or known[n].receiver}
+            kept = fixes.screen(kept, is_gnss) if is_gnss else kept
+        return epoch if kept is epoch.measurements else replace(epoch, measurements=kept)
 
     def _moving(self) -> Mask:
         """The points of a limit or an acceleration, and those of a block that has plainly moved."""
@@ -210,5 +229,6 @@ class Hazards:
         moving = self._mask(name for block in self._analysis.blocks() for name in block)
         away = np.linalg.norm(history.samples[0, -1, :, 1:] / history.sigma, axis=1) > tuning.CLEAR
         named = self._mask(name for one in own.limits.alerts.open for name in one.points)
+        named |= self._mask(own.fixes.doubted())
         named[[row for surge in own.acceleration.surges for row in surge.rows]] = True
         return np.asarray(moving & away | named)

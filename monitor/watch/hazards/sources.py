@@ -11,7 +11,7 @@ from msgspec import Struct
 
 from monitor.config.site import SiteSettings
 from monitor.values.alerts import INFORMATION
-from monitor.values.measurements import Record
+from monitor.values.measurements import Measurement, Record
 from monitor.values.times import readable_time
 from monitor.watch.hazards import tuning
 from monitor.watch.hazards.conditions import Condition
@@ -30,18 +30,18 @@ class Source(Struct):
     silent: bool = False
     receiver: bool = False
     """It solves its points from satellites, rather than aim at them."""
-    repeats: list[int] = []
-    """For each epoch in a row that has only repeated values, how many."""
+    repeats: int = 0
+    """The epochs in a row that have only repeated values."""
+    frozen: bool = False
+    epochs: int = 0
+    varied: int = 0
+    """In how many of those epochs its values have changed."""
     changed: float = 0.0
     missed: dict[str, int] = {}
     """In how many of its rounds in a row it has missed a point that another source saw."""
 
-    @property
-    def frozen(self) -> bool:
-        repeats = self.repeats
-        return len(repeats) >= tuning.SILENT_EPOCHS and sum(repeats) >= tuning.FROZEN_VALUES
-
     def take(self, time: float, records: Sequence[Record]) -> Set[str]:
+        self.epochs += 1
         if self.latest:
             self.gaps = [*self.gaps[-1:], self.absent]
         known, newest = self.latest, {one.point: one for one in records}
@@ -49,12 +49,20 @@ class Source(Struct):
             newest = {one.point: one for one in sorted(records, key=attrgetter("time"))}
         if all(one.point in known and _PLACE(one) == _PLACE(known[one.point]) for one in records):
             values = sum(3 - _PLACE(one).count(None) for one in newest.values())
-            self.repeats = [*self.repeats[-tuning.FROZEN_VALUES :], values]
+            self.repeats += 1
+            self.frozen |= self._is_frozen(values)
         else:
-            self.repeats, self.changed = [], time
+            self.repeats, self.frozen, self.changed, self.varied = 0, False, time, self.varied + 1
         known.update(newest)
         self.absent, self.receiver = 0, is_receiver(records, len(newest))
         return newest.keys()
+
+    def _is_frozen(self, values: int) -> bool:
+        earlier = self.epochs - self.repeats
+        chance = ((earlier - self.varied + 1) / (earlier + 1)) ** self.repeats
+        unusual = chance < tuning.FROZEN_BY_CHANCE or 2 * values >= tuning.FROZEN_VALUES
+        lasting = self.repeats >= tuning.SILENT_EPOCHS
+        return unusual and lasting and self.repeats * values >= tuning.FROZEN_VALUES
 
 
 class Sources(Struct):
@@ -85,6 +93,22 @@ class Sources(Struct):
             source.missed = {point: n for point, n in source.missed.items() if point not in own}
             for point in sorted((anywhere - own) & source.latest.keys()) if anywhere else ():
                 source.missed[point] = source.missed.get(point, 0) + 1
+
+    def without_frozen(self, measurements: list[Measurement]) -> list[Measurement]:
+        """The same noise again and again would pass for a displacement."""
+        repeated = {
+            (name, point, _PLACE(record))
+            for name, source in self.known.items()
+            if source.frozen and source.varied > tuning.VARIED_EPOCHS
+            for point, record in source.latest.items()
+        }
+        if not repeated:
+            return measurements
+        return [
+            one
+            for one in measurements
+            if not (isinstance(one, Record) and (one.source, one.point, _PLACE(one)) in repeated)
+        ]
 
     def is_due(self, point: str) -> bool:
         """Whether a source of this point has delivered in the last epoch."""

@@ -77,8 +77,8 @@ CLEAR, CLEAR_IN_MEDIAN = 4.5, 2.5
 """Sigmas from zero, below which one shot, or the median of those kept, says nothing of a level."""
 AGREES, SLACK = 12.0, 0.04
 """Two shots agree within this χ², allowing for this share of the movement."""
-WRONG_FIX_LASTS, WRONG_FIX_JUMPS = 20 * MINUTE, 0.1
-"""A receiver can hold a wrong fix for a quarter of an hour. It is off by a wavelength or more."""
+WRONG_FIX_LASTS, WRONG_FIX_JUMPS = 20 * MINUTE, 0.05
+"""A receiver can hold a wrong fix for a quarter of an hour. It is off by centimetres at least."""
 FALLEN, LOST_AFTER_JUMP = 3.0, 2
 """A last shot so many times the top level is believed if the point then misses so many epochs."""
 CALM_SHOTS, WELL_WITHIN = 6, 0.2
@@ -109,5 +109,8 @@ BEYOND_USUAL_GAP, GAPS_FADE = 1.5, 0.999
 """A point may be missed so much longer than it lately was. That memory fades with each epoch."""
 MANY = 0.15
 """If this share of the points is unseen together, the cause is the weather."""
-FROZEN_VALUES = 24
-"""So many coordinates in a row do not repeat to the last digit by chance."""
+FROZEN_VALUES, FROZEN_BY_CHANCE = 24, 1e-6
+"""So many coordinates in a row do not repeat to the last digit. But a coarse gauge on still ground
+often repeats itself, so a run of its readings must also be that unlikely."""
+VARIED_EPOCHS = 10
+"""A source whose values have changed so often has noise, so that its repeats measure nothing."""
