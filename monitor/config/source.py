@@ -26,7 +26,7 @@ FIELDS = (
     *("time", "date", "point", "source", "x", "y", "z", "latitude", "longitude"),
     *("sx", "sy", "sz", "cxy", "cxz", "cyz", "from", "to", "dx", "dy", "dz", "frame", "quality"),
     *("sensor", "value", "unit", "crs", "zone", "am_pm"),
-    *("year", "month", "day", "hour", "minute", "second", "week"),
+    *("year", "month", "day", "day_of_year", "hour", "minute", "second", "week"),
     *("direction", "zenith", "distance", "target_height", "prism_constant", "ppm"),
     *("station", "station_x", "station_y", "station_z", "instrument_height", "orientation"),
     *("temperature", "pressure"),

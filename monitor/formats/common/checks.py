@@ -24,7 +24,7 @@ FAILURE_CODES = frozenset(
     for whole in ("999", "9999", "99999", "999999", "9999999", "99999999")
     for decimals in range(6)
     for sign in (1, -1)
-) | {6999.0, -6999.0, 7999.0, -7999.0, -32768.0}
+) | {6999.0, -6999.0, 7999.0, -7999.0, -32768.0, -(2.0**31), 2.0**31 - 1}
 """What data loggers write in place of a value that they could not measure."""
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -64,6 +64,8 @@ class ParseContext:
     """Set by a table that turns out to be a series of positions of one point."""
     beginning: Document | None = None
     """Where only a file's new lines are read: its start, which shows what the columns hold."""
+    notes: Sequence[str] = ()
+    """What is said of a table outside it, as on a workbook's cover."""
     memory: dict[str, Any] = field(default_factory=dict)
     """What earlier parts of the same stream said, such as a header or a date. Fit for JSON."""
     skipped: defaultdict[str, int] = field(default_factory=lambda: defaultdict(int))

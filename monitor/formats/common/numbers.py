@@ -12,7 +12,9 @@ from monitor.errors import InputError
 from monitor.formats.common.checks import quoted
 
 _MISSING = frozenset(("", "-", "--", "---", "–", "—", "na", "n/a", "#n/a", "null", "none"))
-_FAILED = re.compile(r"[+-]?(nan|inf|infinity|1\.#\w+)|#[\w/]+[!?]|[#*?]+|err(or)?|fail(ed)?")
+_FAILED = re.compile(
+    r"[+-]?(nan|inf|infinity|1\.#\w+)|#[\w/]+[!?]|[#*?]+|(err(or)?|fail(ed)?)\W*\d*"
+)
 _NEGATIVE = re.compile(r"\(([\d., ]+)\)|([\d., ]*\d)-")
 
 _SPACERS = str.maketrans("\u2212－＋．，\u00a0\u202f\u2009'’", "--+.,     ")

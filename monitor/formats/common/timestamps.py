@@ -51,6 +51,19 @@ _ZONE_HOURS = {"CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3}
 _ZONE_HOURS |= {"SAST": 2, "MSK": 3, "AWST": 8, "HKT": 8, "SGT": 8, "JST": 9, "KST": 9, "AEST": 10}
 _ZONE_HOURS |= {"AEDT": 11, "NZST": 12, "NZDT": 13, "EDT": -4, "EST": -5, "MDT": -6, "MST": -7}
 _ZONE_HOURS |= {"PDT": -7, "PST": -8}
+_ZONE_NAME = re.compile(
+    r"\b(?:(?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?|[A-Z][a-z]+/[A-Z][\w/-]+|[A-Z]{2,4}[TZ])\b"
+    r"|(?<=[\s(\[])[+-]\d\d:\d\d"
+)
+_RESPELLINGS = [
+    (re.compile(pattern, re.IGNORECASE), usual)
+    for pattern, usual in (
+        (rf"^({_CLOCK.pattern})[ ,]+(.+)", r"\2 \1"),  # the time first, as u-center has it
+        (r" (\d\d:\d\d:\d\d(?: [A-Z]{3,4})?) (\d{4})$", r" \2 \1"),  # the year last, as C has it
+        (r"^(\d\d?)([a-z]{3})(\d\d)", r"\1 \2 \3"),
+        (r"(?<=\d) ?(uhr|hrs?|h)$|(?<= [+-]\d{4}) [A-Z]{3,4}$", ""),
+    )
+]
 
 
 def zone_named(text: str) -> str | None:
@@ -66,6 +79,11 @@ def zone_named(text: str) -> str | None:
     return text
 
 
+def zones_in(text: str) -> list[str]:
+    """The names of zones in a heading or a sentence."""
+    return [name for name in _ZONE_NAME.findall(text) if zone_named(name)]
+
+
 def is_clock(text: str) -> bool:
     return _CLOCK.fullmatch(text) is not None
 
@@ -76,10 +94,16 @@ def is_date(text: str) -> bool:
     return parts is not None and not spelt_as_number(text) and bool(_possible_days(parts, None))
 
 
+def is_compact_date(text: str) -> bool:
+    return re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", text) is not None
+
+
 def _parts(text: str) -> re.Match[str] | None:
     text = " ".join(text[:80].split())
-    if clock := _CLOCK.match(text):  # some programs put the time before the date
-        text = f"{text[clock.end() :].lstrip(' ,')} {clock[0]}"
+    if (parts := _SPELLING.fullmatch(text)) and not parts["zone"]:
+        return parts
+    for pattern, usual in _RESPELLINGS:
+        text = pattern.sub(usual, text)
     return _SPELLING.fullmatch(text)
 
 

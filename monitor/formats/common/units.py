@@ -15,7 +15,7 @@ _SPELLINGS = {
     "km": "km kilometer kilometers kilometre kilometres",
     "in": "in inch inches",
     "ft": "ft feet foot ift intft intlft ftintl intfeet intlfeet intlfoot internationalft "
-    "internationalfeet internationalfoot feetinternational footinternational fuss pies pieds",
+    "internationalfeet internationalfoot feetinternational footinternational fuss pies pieds '",
     "us-ft": "usft ftus sft usf usfeet usfoot feetus footus ussft ussurveyft ussurveyfeet "
     "ussurveyfoot surveyft surveyfeet surveyfoot feetussurvey footussurvey ftussurvey",
     "deg": "deg degree degrees ° dd",

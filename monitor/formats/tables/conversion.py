@@ -8,7 +8,13 @@ from typing import Any
 from msgspec.structs import replace
 
 from monitor.errors import InputError
-from monitor.formats.common.checks import check_baseline, check_name, check_record, is_failure_code
+from monitor.formats.common.checks import (
+    FAILURE_CODES,
+    check_baseline,
+    check_name,
+    check_record,
+    is_failure_code,
+)
 from monitor.formats.common.context import located
 from monitor.formats.common.geocentric import from_geodetic, from_offset
 from monitor.formats.common.limits import MAX_COORDINATE, MAX_SIGMA
@@ -62,6 +68,7 @@ class Conversion:
         """The columns whose numbers make a row a measurement."""
         has_lengths = bool(self._measured) and not plan.has("value")
         self._lengths = Lengths(plan) if has_lengths else None
+        self.sign = self._lengths.sign if self._lengths else 1
         self._quality = QualityColumn(plan) if has_lengths and not plan.has("from") else None
         self._times = timecolumn.TimeColumn(plan, every_row)
         units = self._lengths.units if self._lengths else {}
@@ -76,6 +83,7 @@ class Conversion:
         self._failures = FailedShots(plan, units)
         self._summaries = summary_rows(plan)
         self._names: dict[str, str] = {}
+        self._is_geocentric = positions.is_geocentric(plan)
         for name in _GEODETIC if plan.has("latitude") else ():
             heading = plan.heading(name)
             if heading.unit not in (None, "deg") or (heading.note and not is_datum(heading.note)):
@@ -92,6 +100,8 @@ class Conversion:
             }
             if lengths.sign < 0:
                 details["dz" if "dz" in details else "z"] += ", positive downwards"
+        if self._is_geocentric:
+            details |= dict.fromkeys(AXES, "geocentric")
         if self._shots:
             details |= {name: f"in {unit}" for name, unit in self._shots.units.items()}
             if stated := self._shots.stated:
@@ -166,7 +176,7 @@ class Conversion:
         times = self._times.read(cells, sources, points)
         if self._shots and self._lengths:
             own = (cells_of[0] for cells_of in self._unit_cells(cells))
-            factor = self._lengths.factors(sources[0], *own)["distance"]
+            factor = self._lengths.factors(sources[0], *own)["title"]
             rows_of_shots = list(zip(times, points, sources, strict=True))
             return self._shots.read(cells, numbers, factor, rows_of_shots)
         return self._records(cells, numbers, (times, points, sources), verdicts, is_plain)
@@ -217,6 +227,7 @@ class Conversion:
         is_half = any(len(missing & set(pair)) == 1 for pair in (("x", "y"), ("dx", "dy")))
         is_short = "latitude" in row and bool(missing)
         has_code = any(shift is not None and is_failure_code(shift) for shift in shifts)
+        has_code |= len(shifts) > 1 and len(set(shifts)) == 1 and shifts[0] in FAILURE_CODES
         if is_half or is_short or has_code or self._failures.has_failed(point, row):
             return "failed shots"
         return None
@@ -257,7 +268,7 @@ class Conversion:
         else:
             position = [_sum(numbers.get(axis), numbers.get(f"d{axis}")) for axis in AXES]
         rest: list[Iterable[Any]] = [numbers.get(name, repeat(None)) for name in PRECISION]
-        if any(self._plan.heading(axis).says("geocentric") for axis in AXES if axis in cells):
+        if self._is_geocentric:
             rest.append(repeat("ecef"))
         elif "frame" in cells:
             rest.append(["ecef" if is_geocentric(c.strip()) else None for c in cells["frame"]])

@@ -11,7 +11,9 @@ from monitor.formats.common.units import LENGTHS, plain
 from monitor.formats.tables.headings import COORDINATES
 from monitor.formats.tables.plan import Plan
 
-SUSPECT = FAILURE_CODES | {0.0, None}
+_ORDINARY = frozenset((-1.0, -99.0, -99.9, -99.99, -99.999, 8888.0, -8888.0, 32767.0, 65535.0))
+"""Codes that are so ordinary as coordinates that only the point's other rows give them away."""
+SUSPECT = FAILURE_CODES | _ORDINARY | {0.0, None}
 """Values that an instrument may write for a failed shot."""
 
 _SUMMARIES = {
@@ -93,7 +95,7 @@ class FailedShots:
             if span := self._spans[axis].get(point):
                 if self._is_outside(axis, value, span):
                     return True
-            else:
+            elif value not in _ORDINARY:
                 unknown[axis] = value
         return bool(unknown) and self._is_unlikely(unknown, values)
 

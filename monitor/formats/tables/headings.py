@@ -5,6 +5,7 @@ from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from functools import lru_cache
 
+from monitor.formats.common.timestamps import zones_in
 from monitor.formats.common.units import LENGTHS, plain, unit_named
 from monitor.formats.tables.vocabulary import Word, tokens, words_of
 from monitor.formats.total_stations.shots import angle_unit_named
@@ -25,6 +26,7 @@ CLOCK = (
     "year",
     "month",
     "day",
+    "day_of_year",
     "hour",
     "minute",
     "second",
@@ -35,8 +37,12 @@ _AXIS_OF = {"east": "x", "north": "y", "latitude": "latitude", "longitude": "lon
 _AXIS_OF |= {"x": "x", "y": "y"} | dict.fromkeys(("z", "settlement", "heave", "down"), "z")
 _NAMING = {"point": 0, "target": 2, "name": 3, "station": 4, "sensor": 4, "id": 5}
 _BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
-_ZONE = re.compile(r"(?<![a-z])(?:(?:utc|gmt)(?: ?[+-]\d\d?(?::?\d\d)?)?|gpst?)(?![a-z])")
-_HEIGHT_DATUM = re.compile(r"\d|\b(ahd|aod|odn|nap|nhn|nn|ngf|navd|ngvd|asl|osgb|mga|itm|rd)\b")
+_CLOCK_NAME = re.compile(
+    r"(?<![a-z])(?:(?:utc|gmt)(?: ?[+-]\d\d?(?::?\d\d)?)?|gpst?)(?![a-z])", re.IGNORECASE
+)
+_DATUM = re.compile(
+    r"\d|\b(ahd|aod|odn|nap|nhn|nn|ngf|navd|ngvd|asl|osgb|bng|mga|itm|rd|lambert|grid|datum|sea)\b"
+)
 
 
 @dataclass(frozen=True)
@@ -80,12 +86,10 @@ def _read_heading(text: str) -> Heading:
         own_unit, own_words, note = _read_bracket(bracket)
         unit, words = own_unit or unit, words + own_words
         notes += [note] if note else []
-    if zone := _ZONE.search(plain(text)):
-        rest = words_of(tokens(_ZONE.sub(" ", plain(_BRACKETS.sub(" ", text))))) or words_of(
-            ["utc"]
-        )
+    if zone := next(iter(_CLOCK_NAME.findall(text) or zones_in(text)), None):
+        rest = words_of(tokens(_BRACKETS.sub(" ", text).replace(zone, " ")) or ["utc"])
         if _field(rest, None) in ("time", "date"):
-            words, notes = rest, [zone[0]]
+            words, notes = rest, [zone if "/" in zone else zone.upper()]
     field = _field(words, unit)
     if field in ("time", "date") and not notes:
         notes = [plain(bracket) for bracket in _BRACKETS.findall(text)]
@@ -108,24 +112,31 @@ def _read_bracket(text: str) -> tuple[str | None, list[Word], str]:
         if len(parts) > length and (unit := unit_named("".join(parts[:length]))):
             parts = parts[length:]
             break
+        if (
+            len(parts) > length
+            and parts[-1] != "in"
+            and (unit := unit_named("".join(parts[-length:])))
+        ):
+            parts = parts[:-length]
+            break
     words = words_of(parts)
     if {"+", "-"} & set(text) or {"positive", "negative"} & set(parts):  # a sign convention
         words = [word for word in words if word.meaning not in _AXIS_OF]
-    if all(word.meaning for word in words) and not _HEIGHT_DATUM.search(plain(text)):
+    if all(word.meaning for word in words) and not _DATUM.search(plain(text)):
         return unit, words, ""
     return unit, [], plain(text)
 
 
 def is_datum(note: str) -> bool:
     """Whether a note in brackets names a frame, such as NAVD88, and so is no unknown unit."""
-    return _HEIGHT_DATUM.search(note) is not None
+    return _DATUM.search(note) is not None
 
 
 def _field(words: list[Word], unit: str | None) -> str | None:
     said = {word.meaning for word in words}
     if "unit" in said:
-        return "other" if said & {"other", "angle", *SENSORS} else "unit"
-    if said & {"other", "satellites"}:
+        return "other" if said & {"other", "remark", "angle", *SENSORS} else "unit"
+    if said & {"other", "remark", "satellites"}:
         return "other"
     if unit in ("°C", "°F"):
         return "temperature"
@@ -142,7 +153,8 @@ def _field(words: list[Word], unit: str | None) -> str | None:
     if "covariance" in said:
         return "c" + "".join(sorted(axes)) if len(set(axes) & set(AXES)) == len(axes) == 2 else None
     if observation := _observation(words, said, unit):
-        return "other" if said & {"sigma", "change"} and len(words) > 1 else observation
+        is_derived = said & {"sigma", "change"} and len(words) > 1 and not _is_slope_distance(words)
+        return "other" if is_derived else observation
     if axes:
         return _along_axis(words, said, unit)
     if "sigma" in said:
@@ -150,9 +162,14 @@ def _field(words: list[Word], unit: str | None) -> str | None:
     return _without_axis(words, said)
 
 
+def _is_slope_distance(words: list[Word]) -> bool:
+    """Elsewhere S and SD stand for a standard deviation."""
+    return [word.text for word in words] in (["sd"], ["s", "dist"], ["s", "distance"])
+
+
 def _observation(words: list[Word], said: Set[str | None], unit: str | None) -> str | None:
     """A total station's angle or distance, or the height of what stands at either end."""
-    if [word.text for word in words] in (["sd"], ["s", "dist"]) or "slope" in said:
+    if _is_slope_distance(words) or "slope" in said:
         is_distance = "distance" in said or said <= {"sigma", "slope"}
         return "distance" if is_distance and "change" not in said else None
     is_angle = "angle" in said or (unit is not None and unit == angle_unit_named(unit))
@@ -182,7 +199,7 @@ def _along_axis(words: list[Word], said: Set[str | None], unit: str | None) -> s
     if said & {"change", "settlement", "heave", "total"}:
         return f"d{axis}" if axis in AXES else None
     if said & {"previous", "base"}:
-        return "other"
+        return f"base_{axis}" if "base" in said and axis in AXES else "other"
     if "instrument" in said and axis == "z" and _is_height(words):
         return "instrument_height"
     if said & {"station", "instrument"}:
@@ -214,7 +231,7 @@ def _without_axis(words: list[Word], said: Set[str | None]) -> str | None:
         return "change"
     if "horizontal" in said:
         return "direction"
-    for field in ("second", "week", "year", "month", "day", "hour", "minute"):
+    for field in ("second", "week", "day_of_year", "year", "month", "day", "hour", "minute"):
         if field in said:
             return field
     for field in ("from", "to", "source", "frame", "value"):

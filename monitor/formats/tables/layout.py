@@ -20,6 +20,7 @@ from monitor.formats.total_stations.shots import angle_unit_named
 
 _MOST_COLUMNS = 10_000
 _ROWS_TRIED = 20
+_LABELLED_LENGTH = re.compile(r"^\W*[^\W\d]+[ :=]+-?\d{3,}[.,]\d{3,}\W*$")
 
 Wanted = dict[str, int | str]
 
@@ -40,6 +41,8 @@ class Layout:
     """The columns that the user named."""
     header: Sequence[str] = ()
     """The cells of the header's own line."""
+    above: Sequence[Row] = ()
+    """The cells of all lines before the rows, which files that were joined repeat."""
     title: Title = field(default_factory=Title)
     wide: Wide | None = None
     is_logger: bool = False
@@ -67,7 +70,9 @@ def find_layout(top: Sequence[str], settings: ReadingSettings) -> Layout:
     for name, column in wanted.items() if isinstance(wanted, dict) else ():
         if name not in best[1].given and column != NO_COLUMN:
             raise InputError(f"no column is called {quoted(column)}; {listing(best[1])}")
-    return best[1]
+    layout = best[1]
+    above = [_row_at(top, number, layout.separator) for number in range(layout.first_line)]
+    return replace(layout, above=above)
 
 
 def listing(layout: Layout) -> str:
@@ -110,6 +115,8 @@ def _headers_at(
             and not read_heading(texts[0]).field
         ):
             continue
+        if sum(bool(_LABELLED_LENGTH.search(cell)) for cell in cells) > 1:
+            continue  # a title, such as "Easting 1000.000, Northing 2000.000"
         layout = Layout(
             separator,
             4 if is_logger else first_line,

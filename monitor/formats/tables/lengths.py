@@ -10,13 +10,14 @@ from monitor.formats.common.checks import quoted
 from monitor.formats.common.units import LENGTHS, unit_named
 from monitor.formats.tables.headings import AXES, DISPLACEMENTS, is_datum
 from monitor.formats.tables.plan import Plan
-from monitor.formats.tables.title import crs_units, upward_sign
+from monitor.formats.tables.title import Title, crs_units, mentions_feet, upward_sign
 
 DEVIATIONS, COVARIANCES = ("sx", "sy", "sz"), ("cxy", "cxz", "cyz")
 
 _STATION = ("station_x", "station_y", "station_z", "instrument_height", "target_height")
 _FIELDS = (*AXES, "distance", *_STATION, *DISPLACEMENTS, *DEVIATIONS, *COVARIANCES)
 _FINE = ("mm", "cm", "in")
+_FEET = ("ft", "us-ft")
 _CHOICES = ", ".join(LENGTHS)
 
 
@@ -51,13 +52,17 @@ class Lengths:
             factor = LENGTHS[unit or declared or "m"] / LENGTHS[target]
             is_turned = name in ("cxz", "cyz") or name == self._vertical
             factors[name] = factor ** (1 + (name in COVARIANCES)) * (self.sign if is_turned else 1)
+        if "distance" in units:  # the station that a title gives, which is never in millimetres
+            factors["title"] = (
+                1 / LENGTHS[target] if units["distance"] in _FINE else factors["distance"]
+            )
         return factors
 
     def _units(self, cells: Sequence[str], declared: str | None) -> dict[str, str | None]:
         stated = dict(self._title)
         for (subject, at), cell in zip(self.columns.items(), cells, strict=True):
             if subject == "crs":
-                stated |= crs_units(cell)
+                stated |= Title([cell]).units()
             elif cell.strip():
                 if (unit := unit_named(cell)) not in LENGTHS:
                     raise InputError(
@@ -92,7 +97,12 @@ class Lengths:
     ) -> str | None:
         plan = self._plan
         part = "distance" if name == "distance" else "height" if name[-1] in "zt" else "plan"
-        general = None if declared else stated.get(part) or stated.get("all")
+        general = _general_unit(part, stated, declared)
+        if name in ("x", "y") and not (general or declared) and stated.get("height") in _FEET:
+            raise InputError(
+                f"heights are in feet, but {plan.label(plan.columns[name])} states no unit: give "
+                "--unit m, ft or us-ft"
+            )
         if name in (*DEVIATIONS, *COVARIANCES):
             along = (earlier[n] for n in (name[-1], f"d{name[-1]}", *earlier) if n in earlier)
             return (None if name in COVARIANCES else stated.get("precision")) or next(along, None)
@@ -107,7 +117,8 @@ class Lengths:
         siblings = {plan.heading(n).unit for n in (*AXES, "distance") if plan.has(n)} & {*LENGTHS}
         if not general and not declared and siblings - {"m"}:
             if name not in AXES and len(siblings) == 1:
-                return siblings.pop()
+                is_too_fine = siblings <= {*_FINE} and plan.sample.decimals(plan.columns[name]) > 2
+                return None if is_too_fine else siblings.pop()
             raise InputError(
                 f"the unit of {plan.label(plan.columns[name])} is ambiguous, since other columns "
                 "state one that is not metres: add its own to its heading, as in [m]"
@@ -125,7 +136,7 @@ class Lengths:
         if plan.has("from") or is_fine or general in _FINE or (is_alone and (general or declared)):
             siblings = (plan.heading(each).unit for each in DISPLACEMENTS if plan.has(each))
             return general or earlier.get(name[1]) or next(filter(None, siblings), None)
-        if general in ("ft", "us-ft") and max(map(sample.largest, own)) < 0.5:
+        if general in _FEET and max(map(sample.largest, own)) < 0.5:
             return general
         raise InputError(
             f"{plan.label(plan.columns[name])} states no unit, and its values could be millimetres "
@@ -165,46 +176,69 @@ class Lengths:
             return 1
         if sign := upward_sign(title.lines):
             return sign
-        is_bare = heading.field in ("value", "change") and title.says("settlement")
-        return (
-            self._settlement_sign()
-            if name == "dz" and (heading.says("settlement") or is_bare)
-            else 1
+        if name == "dz" and heading.says("settlement"):
+            return self._settlement_sign()
+        if not title.says("settlement"):
+            return 1
+        if heading.field in ("value", "change"):
+            return self._settlement_sign()
+        if not plan.has("x", "dx") and self._is_mostly_positive():
+            raise self._ambiguous_sign()
+        return 1
+
+    def _is_mostly_positive(self) -> bool:
+        values = self._plan.sample.known(self._plan.columns[self._vertical])
+        return bool(np.sum(values > 0) > 4 * np.sum(values < 0))
+
+    def _ambiguous_sign(self) -> InputError:
+        return InputError(
+            f"the sign of {self._plan.label(self._plan.columns[self._vertical])} is ambiguous, "
+            "since settlement is counted both upwards and downwards: give --positive down or "
+            "--positive up"
         )
 
     def _settlement_sign(self) -> int:
         """Settlement is counted either way. If it is positive, the word is taken at its meaning."""
         plan = self._plan
-        values, label = plan.sample.known(plan.columns["dz"]), plan.label(plan.columns["dz"])
+        at = plan.columns[self._vertical]
         is_part = plan.context.is_message or plan.context.beginning is not None
-        if is_part or np.sum(values > 0) < 4 * np.sum(values < 0):
-            raise InputError(
-                f"the sign of {label} is ambiguous, since settlement is counted both upwards and "
-                "downwards: give --positive down or --positive up"
-            )
+        if is_part or (plan.sample.largest(at) and not self._is_mostly_positive()):
+            raise self._ambiguous_sign()
         plan.doubts.append(
-            f"the sign of {label} is not stated, and positive was taken to mean down: --positive "
-            "down or up settles it"
+            f"the sign of {plan.label(at)} is not stated, and positive was taken to mean down: "
+            "--positive down or up settles it"
         )
         return -1
 
     def _refuse_foreign_unit(self, cells: Sequence[str]) -> None:
-        """An antenna's height in feet casts doubt on heights that state no unit."""
+        """Feet for anything else, such as an antenna, cast doubt on lengths that state no unit."""
         plan = self._plan
         has_grid = any(" / " in cell for cell in cells)
         if self._settings.unit or has_grid or any(self.units.values()) or not self.units:
             return
-        for at in plan.holding("unit", plan.headed("other")):
-            if {unit_named(cell) for cell in plan.sample.distinct(at)} & {"ft", "us-ft"}:
-                raise InputError(
-                    f"{plan.label(at)} says feet, but the coordinates state no unit: give --unit "
-                    "m, ft or us-ft"
-                )
+        places = [*plan.holding("unit", plan.headed("other")), *self.columns.values()]
+        saying = [
+            plan.label(at) for at in places if any(map(mentions_feet, plan.sample.distinct(at)))
+        ]
+        if saying := saying or ["the title"] * any(unit in _FEET for unit in self._title.values()):
+            raise InputError(
+                f"{saying[0]} says feet, but the coordinates state no unit: give --unit m, ft or "
+                "us-ft"
+            )
+
+
+def _general_unit(part: str, stated: dict[str, str], declared: str | None) -> str | None:
+    """What is said of the plan, the height or the distance. A setting overrules all but that."""
+    if part in stated or declared:
+        return stated.get(part)
+    feet = (unit for other in ("plan", "distance") if (unit := stated.get(other)) in _FEET)
+    return stated.get("all") or next(feet, None)
 
 
 def _unit_columns(plan: Plan) -> dict[str, int]:
     sample, columns = plan.sample, {}
-    if plan.take("crs", plan.holding("text", plan.headed("crs")), any_of=True):
+    grids = [at for at in plan.holding("text", plan.unused()) if crs_units(sample.distinct(at)[0])]
+    if plan.take("crs", plan.holding("text", plan.headed("crs")) or grids, any_of=True):
         columns["crs"] = plan.columns["crs"]
     if plan.take("unit", []):
         return columns | {"all": plan.columns["unit"]}

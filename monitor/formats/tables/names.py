@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.formats.tables.headings import CLOCK, COORDINATES, DISPLACEMENTS
+from monitor.formats.tables.headings import CLOCK, COORDINATES
 from monitor.formats.tables.plan import Plan
 from monitor.formats.tables.sample import Sample
 
@@ -16,6 +16,7 @@ def choose_names(plan: Plan) -> None:
     """Takes the column of names, by its heading or else by its values."""
     sample, headings = plan.sample, plan.layout.headings
     named = plan.headed("point")
+    named = [at for at in named if not (plan.is_vague(at) and sample.decimals(at))]
     named = [at for at in named if sample.kind(at) != "empty"] or named
     if plan.context.settings.point:
         named = plan.only(named, unless=lambda heading: heading.is_vague)
@@ -72,8 +73,9 @@ def _is_one_point(plan: Plan) -> bool:
     sample, is_geodetic = plan.sample, plan.has("latitude")
     if len(set(_times(plan))) < max(sample.size, 1 if is_geodetic else 2) or not plan.has(*CLOCK):
         return False
-    if not is_geodetic and (plan.headed(None) or not plan.has("x", *DISPLACEMENTS)):
+    if not is_geodetic and plan.headed(None):
         return False
-    axes = [name for name in COORDINATES if name in plan.columns and name != "z"]
+    axes = [name for name in COORDINATES if plan.has(name)][:2]
+    axes = ["longitude", "latitude"] if is_geodetic else axes
     limit = _ONE_RECEIVER if is_geodetic else _ONE_PRISM
     return sample.size == 1 or all(sample.typical_step(plan.columns[a]) < limit for a in axes)

@@ -1,5 +1,7 @@
 """Which columns give a point's position. Headings propose, and the values may overrule them."""
 
+import math
+
 import numpy as np
 
 from monitor.errors import InputError
@@ -10,6 +12,7 @@ from monitor.formats.tables.plan import Plan
 _SAME_COORDINATE = 0.5
 """Two columns that differ by less hold the same coordinate at two times."""
 TALLEST_POLE = 5.0
+_HIGHEST_GROUND = 10_000.0
 _DECIMALS_OF_METRES = 3
 
 
@@ -19,12 +22,27 @@ def choose_position(plan: Plan) -> None:
     _choose_height(plan)
     for axis in AXES:
         _prefer_current(plan, axis)
+    for axis in AXES if not plan.has("x", "z", "longitude") else ():
+        plan.take(
+            axis,
+            plan.holding("number", plan.headed(f"base_{axis}")) if plan.headed(f"d{axis}") else [],
+        )
     _choose_displacements(plan)
     pairs = [("x", "y"), ("longitude", "latitude")]
     for pair in pairs if plan.has("x", "longitude") else [*pairs, ("dx", "dy")]:
         if plan.has(*pair) and (absent := [name for name in pair if not plan.has(name)]):
             raise plan.absent(absent[0])
     _refuse_what_is_not_understood(plan)
+
+
+def is_geocentric(plan: Plan) -> bool:
+    """Whether the headings say so, or X, Y and Z beside a latitude reach the Earth's surface."""
+    if any(plan.heading(axis).says("geocentric") for axis in AXES if plan.has(axis)):
+        return True
+    if not plan.headed("latitude") or not all(map(plan.has, AXES)):
+        return False
+    *plan_axes, z = (plan.sample.largest(plan.columns[axis]) for axis in AXES)
+    return z > _HIGHEST_GROUND and 6.35e6 < math.hypot(*plan_axes, z) < 6.39e6
 
 
 def choose_precision(plan: Plan) -> None:
@@ -112,12 +130,6 @@ def _choose_height(plan: Plan) -> None:
             "target's height above its mark does: name the column of elevations with --columns "
             "z=HEADING, or read in 2D with --columns z=-"
         )
-    if not is_3d and _is_zenith_angle(plan, plan.columns["z"]):
-        raise InputError(
-            f"{plan.label(plan.columns['z'])} adds up to a full circle over two shots, as a zenith "
-            "angle does: name the columns with --columns direction=HEADING,zenith=HEADING,"
-            "distance=HEADING"
-        )
 
 
 def _is_height_of_target(plan: Plan, at: int) -> bool:
@@ -142,8 +154,6 @@ def _is_pole(plan: Plan, at: int) -> bool:
 
 
 def _is_zenith_angle(plan: Plan, at: int) -> bool:
-    if not plan.layout.headings[at].is_height:
-        return False
     first, second = plan.sample.numbers(at)[plan.sample.pairs].T
     is_pair = np.abs(first - second) > 20
     closes = (np.abs(first + second - 400) < 0.5) | (np.abs(first + second - 360) < 0.5)
@@ -269,8 +279,12 @@ def _refuse_what_is_not_understood(plan: Plan) -> None:
     sample = plan.sample
     chosen = [plan.columns[n] for n in (*AXES, *DISPLACEMENTS, "longitude") if plan.has(n)]
     unknown = plan.holding("number", plan.headed(None, "value"))
+    if not plan.has("x", "longitude") and plan.is_open("z"):
+        _refuse_angles(plan, chosen + plan.holding("number", plan.headed(None, "zenith")))
+    if not plan.has("z", "dz"):
+        plan.take("z", [at for at in plan.headed("value") if _are_levels(plan, at)])
     if not chosen:
-        if plan.take("z", [at for at in plan.headed("value") if _are_levels(plan, at)]):
+        if plan.has("z"):
             return
         if other := plan.headed("change", "across", "value", "zenith", "direction"):
             raise InputError(
@@ -281,7 +295,7 @@ def _refuse_what_is_not_understood(plan: Plan) -> None:
         raise plan.absent("x")
     if not plan.has("x", "dx", "longitude") and plan.is_open("x") and plan.is_open("dx"):
         across = [at for at in plan.numeric("across", *OBSERVATIONS[:1]) if sample.changes(at)]
-        alike = [at for at in unknown if _is_coordinate(plan, at)]
+        alike = [at for at in unknown if _is_coordinate(plan, at) or _counts_from_zero(plan, at)]
         if suspects := across or (alike if len(alike) > 1 else []):
             raise InputError(
                 f"{plan.label(suspects[0])} could be a horizontal coordinate or displacement: name "
@@ -299,33 +313,49 @@ def _refuse_what_is_not_understood(plan: Plan) -> None:
         _refuse_frozen_coordinates(plan, unknown)
 
 
+def _refuse_angles(plan: Plan, places: list[int]) -> None:
+    for at in places:
+        if _is_zenith_angle(plan, at):
+            raise InputError(
+                f"{plan.label(at)} adds up to a full circle over two shots, as a zenith angle "
+                "does: name the columns with --columns direction=HEADING,zenith=HEADING,"
+                "distance=HEADING"
+            )
+
+
 def _is_shift(plan: Plan, at: int) -> bool:
-    has_unit = plan.layout.headings[at].unit in LENGTHS
-    return has_unit or (plan.sample.starts_at_zero(at) and plan.sample.decimals(at) > 0)
+    return plan.layout.headings[at].unit in LENGTHS or _counts_from_zero(plan, at)
+
+
+def _counts_from_zero(plan: Plan, at: int) -> bool:
+    sample = plan.sample
+    return sample.starts_at_zero(at) and sample.decimals(at) > 0 and sample.changes(at)
 
 
 def _refuse_frozen_coordinates(plan: Plan, unknown: list[int]) -> None:
     sample = plan.sample
-    others = plan.holding("number", plan.headed("change", "across")) + unknown
-    moving = [name for name in (*COORDINATES, *DISPLACEMENTS) if plan.has(name)] if others else []
-    moving = [name for name in moving if sample.changes(plan.columns[name])]
-    frozen = [
-        plan.columns[name]
-        for name in COORDINATES
-        if plan.has(name) and name not in moving and f"d{name}" not in moving
-    ]
-    for at in others if frozen else ():
-        is_named = plan.layout.headings[at].field in ("change", "across")
-        if moving:  # only a height can stand alone, and then something must look like its change
-            is_suspect = not is_named and _is_shift(plan, at) and not {"z", "dz"} & set(moving)
-            is_suspect = is_suspect and plan.has("z") and sample.largest(plan.columns["z"]) > 0
-        else:
-            is_suspect = is_named or sample.decimals(at) > 0 or _is_shift(plan, at)
-        if is_suspect and sample.stands_while(frozen[-1], at):
+    named = plan.holding("number", plan.headed("change", "across"))
+    if not named and not unknown:
+        return
+    fields = [name for name in (*COORDINATES, *DISPLACEMENTS) if plan.has(name)]
+    moving = {name.removeprefix("d") for name in fields if sample.changes(plan.columns[name])}
+    frozen = [plan.columns[name] for name in COORDINATES if plan.has(name) and name not in moving]
+    if not moving:
+        suspects = named + [at for at in unknown if sample.decimals(at) or _is_shift(plan, at)]
+    elif moving == {"z"}:  # levelled points may well carry a fixed position in plan
+        shifts = [at for at in unknown if _counts_from_zero(plan, at)]
+        suspects = plan.holding("number", plan.headed("across")) + (shifts if shifts[1:] else [])
+    elif "z" not in moving and plan.has("z") and sample.largest(plan.columns["z"]):
+        suspects = [at for at in unknown if _is_shift(plan, at)]
+    else:
+        return
+    for at in suspects if frozen else ():
+        if sample.stands_while(frozen[-1], at):
             raise InputError(
                 f"the values of {plan.label(frozen[-1])} never change, but those of "
                 f"{plan.label(at)} do: if they are displacements, say so, as in --columns "
-                f"dz={at + 1}; if the points really stand still, give --coordinates current"
+                f"{'dx' if 'z' in moving else 'dz'}={at + 1}; if the points really stand still, "
+                "give --coordinates current"
             )
 
 

@@ -86,16 +86,19 @@ class QualityColumn:
         if self.codes or None in codes:
             return None not in codes
         words = {word.text for word in heading.words}
+        values = plan.sample.numbers(at)
+        # 4 is the best in NMEA, but rare in RTKLIB, and follows 3 in u-blox's own codes.
+        looks_like_nmea = 4 in codes and np.sum(values == 4) >= np.sum(np.isin(values, (1, 3)))
         if 4 in codes and self._scatters_unless(at, 4):
             self.codes = "nmea"
         elif not self._is_receiver(at):
+            if looks_like_nmea and len(codes) > 1:
+                self._leave_out(at)
             return False
-        elif words & {"gga", "nmea"} or ({"gps", "quality"} <= words):
+        elif looks_like_nmea or words & {"gga", "nmea"} or {"gps", "quality"} <= words:
             self.codes = "nmea"
-        elif words == {"q"} and 4 not in codes:
+        elif words == {"q"}:
             self.codes = "rtklib"
-        elif 4 in codes:
-            self.codes = "nmea"
         elif len(codes) > 1 or codes <= {2, 5}:
             raise InputError(
                 f"the codes in {plan.label(at)} are ambiguous, since 1 is a single solution in "
@@ -103,11 +106,14 @@ class QualityColumn:
                 "--columns quality=-"
             )
         else:
-            plan.doubts.append(
-                f"the codes in {plan.label(at)} were left out: --quality-codes nmea or rtklib "
-                "says what they mean"
-            )
+            self._leave_out(at)
         return self.codes is not None
+
+    def _leave_out(self, at: int) -> None:
+        self._plan.doubts.append(
+            f"the codes in {self._plan.label(at)} were left out: --quality-codes nmea or rtklib "
+            "says what they mean"
+        )
 
     def _scatters_unless(self, at: int, code: int) -> bool:
         """Whether positions jump much further where a row has any other code."""

@@ -24,7 +24,7 @@ _KINDS: dict[str, Callable[[str], object]] = {
     "number": is_numeric,
     "date": is_date,
     "clock": is_clock,
-    "am_pm": re.compile(r"[ap]\.? ?m\.?", re.IGNORECASE).fullmatch,
+    "am_pm": re.compile(r"[ap](\.? ?m\.?)?", re.IGNORECASE).fullmatch,
     "unit": lambda cell: unit_named(cell) in LENGTHS,
     "zone": zone_named,
 }

@@ -1,13 +1,16 @@
 """A total station's angles and distances in a table."""
 
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
+from monitor.config.source import FIELDS
 from monitor.errors import InputError
 from monitor.formats.common.checks import check_name, is_failure_code, quoted
 from monitor.formats.common.context import located
 from monitor.formats.common.numbers import NumberStyle, is_missing, plain_number
 from monitor.formats.common.units import LENGTHS, in_standard_unit, scaled
-from monitor.formats.tables.headings import AXES, DISPLACEMENTS, OBSERVATIONS
+from monitor.formats.tables.headings import AXES, COORDINATES, DISPLACEMENTS, OBSERVATIONS
 from monitor.formats.tables.plan import Plan
 from monitor.formats.tables.positions import TALLEST_POLE
 from monitor.formats.tables.title import Title
@@ -24,6 +27,10 @@ ANGLES = ("direction", "zenith", "orientation")
 _POSITION = ("station_x", "station_y", "station_z")
 _LENGTHS = (*_POSITION, "instrument_height", "target_height")
 _CORRECTIONS = ("prism_constant", "ppm", "pressure", "temperature")
+_SHORT_NAMES = {"direction": r"h", "zenith": r"vert\w*|z", "distance": r"d|s|di|ds"}
+"""Headings that name an observation only beside the other two."""
+_FLATTEST = 50.0
+"""Angles that all lie within so many gon of zero count from the horizon."""
 
 Numbers = Mapping[str, Sequence[float | None]]
 
@@ -35,15 +42,13 @@ def choose_observations(plan: Plan) -> bool:
     if not is_asked and given.keys() & {*AXES, *DISPLACEMENTS, "latitude"}:
         return False
     found = {name: _filled(plan, plan.headed(name)) for name in OBSERVATIONS}
-    # Beside a distance, H and "Vertical" are angles.
-    for name, word in (("direction", "h"), ("zenith", "vert")):
-        found[name] = found[name] or [
-            at
-            for at in _filled(plan, plan.headed("z"))
-            if plan.layout.headings[at].unit not in LENGTHS
-            and any(w.text[:4] == word for w in plan.layout.headings[at].words)
-        ]
-    if not is_asked and not all(found.values()):
+    if any(found.values()):
+        for name, spelling in _SHORT_NAMES.items():
+            found[name] = found[name] or _spelt(plan, spelling, is_length=name == "distance")
+    has_angles = (
+        found["direction"] and found["zenith"] and not plan.headed(*COORDINATES, *DISPLACEMENTS)
+    )
+    if not (is_asked or all(found.values()) or has_angles):
         return False
     if not is_asked and (places := plan.holding("number", plan.headed("x", "latitude"))):
         is_aim = sample.stands_while(places[0], found["distance"][0])
@@ -59,9 +64,41 @@ def choose_observations(plan: Plan) -> bool:
     plan.take("station", plan.only(stations, unless=lambda h: not h.says("station", "from")))
     for name in (*_LENGTHS, "orientation", *_CORRECTIONS):
         plan.take(name, _filled(plan, plan.headed(name)))
-    heights = plan.only(plan.holding("number", plan.headed("z")), unless=lambda h: not h.is_height)
-    plan.take("target_height", [at for at in heights if sample.largest(at) <= TALLEST_POLE])
+    _choose_unlabelled_station(plan)
+    heights = plan.only(
+        plan.holding("number", plan.headed("z", "other")),
+        unless=lambda h: not (h.says("z") and h.is_height) or h.says("sigma", "change", "previous"),
+    )
+    plan.take("target_height", [at for at in heights if sample.largest(at) <= TALLEST_POLE][:1])
     return True
+
+
+def _spelt(plan: Plan, spelling: str, *, is_length: bool) -> list[int]:
+    headings = plan.layout.headings
+    return [
+        at
+        for at in _filled(plan, plan.unused())
+        if re.fullmatch(spelling, " ".join(word.text for word in headings[at].words))
+        and (is_length or headings[at].unit not in LENGTHS)
+    ]
+
+
+def _choose_unlabelled_station(plan: Plan) -> None:
+    """Coordinates that are the same for the shots to several points are those of the station."""
+    sample = plan.sample
+    rows = [row for row in range(1, sample.size) if sample.points[row] != sample.points[row - 1]]
+    shared = {
+        axis: [
+            at
+            for at in plan.holding("number", plan.headed(axis))
+            if 2 * sum(sample.columns[at][row] == sample.columns[at][row - 1] for row in rows)
+            > len(rows)
+        ]
+        for axis in AXES
+    }
+    if all(shared.values()) and not plan.has(*_POSITION):
+        for axis, found in shared.items():
+            plan.take(f"station_{axis}", found[:1])
 
 
 def _filled(plan: Plan, found: list[int]) -> list[int]:
@@ -74,6 +111,21 @@ class ShotColumns:
         self.units = {name: self._angle_unit(name) for name in ANGLES if plan.has(name)}
         self.stated = self._in_title(plan.layout.title)
         """What the title says of the station, by field."""
+        self._refuse_elevation_angles()
+
+    def _refuse_elevation_angles(self) -> None:
+        plan = self._plan
+        is_named = any(word.text.startswith(("z", "cen")) for word in plan.heading("zenith").words)
+        angles = []
+        for cell in plan.sample.distinct(plan.columns["zenith"])[:200]:
+            with suppress(InputError):  # it is reported when its row is read
+                angles += [gon % 200] if (gon := self._value("zenith", cell)) else []
+        is_flat = angles and not any(_FLATTEST < gon < 200 - _FLATTEST for gon in angles)
+        if is_flat and not is_named and plan.is_open("zenith"):
+            raise InputError(
+                f"{plan.label(plan.columns['zenith'])} seems to count from the horizon, not from "
+                "the zenith: export zenith angles, or give --columns zenith=HEADING if they are"
+            )
 
     def _angle_unit(self, name: str) -> str:
         plan, sample = self._plan, self._plan.sample
@@ -106,7 +158,7 @@ class ShotColumns:
         return unit or "gon"
 
     def _in_title(self, title: Title) -> dict[str, float]:
-        stated = {}
+        stated, unknown = {}, []
         for field, text in title.numbers().items():
             name = f"station_{field}" if field in AXES else field
             if name == "orientation":
@@ -115,6 +167,15 @@ class ShotColumns:
                 stated[name] = gon or to_gon(number, self.units["direction"])
             elif name in _LENGTHS:
                 stated[name] = plain_number(text.replace(",", "."))
+            elif name in ("direction", "other") or (
+                name not in FIELDS and re.search(r"[.,]\d{3}", text)
+            ):
+                unknown.append(text)
+        if unknown and title.says("station"):
+            self._plan.doubts.append(
+                f"{quoted(unknown[0])} in the title was left out: label a station's numbers E, N, "
+                "H, HI and Orientation"
+            )
         return stated
 
     def read(

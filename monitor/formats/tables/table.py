@@ -1,15 +1,16 @@
 """Reads a table: finds its layout, chooses its columns from a sample, and converts its rows."""
 
+import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from dataclasses import replace
+from itertools import chain, islice, takewhile
 
 from monitor.errors import InputError
 from monitor.formats.common.checks import quoted
 from monitor.formats.common.context import ColumnsError, ParseContext, located
-from monitor.formats.common.document import Document
+from monitor.formats.common.document import HEAD_BYTES, Document
 from monitor.formats.common.limits import MAX_HEADER_LENGTH, MAX_LINE_LENGTH
 from monitor.formats.common.numbers import is_missing, is_numeric
-from monitor.formats.common.units import plain
 from monitor.formats.tables.account import give_account
 from monitor.formats.tables.conversion import Conversion
 from monitor.formats.tables.failures import is_summary
@@ -18,7 +19,7 @@ from monitor.formats.tables.layout import Layout, find_layout
 from monitor.formats.tables.plan import Plan
 from monitor.formats.tables.rows import Block, Columns, Row, blocks
 from monitor.formats.tables.sample import Sample
-from monitor.formats.tables.title import Title
+from monitor.formats.tables.title import Title, statements, upward_sign
 from monitor.values.measurements import Measurement
 
 TOP_LINES, MESSAGE_TOP_LINES = 200, 8
@@ -26,6 +27,7 @@ TOP_LINES, MESSAGE_TOP_LINES = 200, 8
 _SAMPLE_ROWS = 20_000
 """Enough for several epochs of the largest site."""
 _SAMPLE_ROWS_IF_PLAIN = 500
+_UNSEEN = str.maketrans("", "", ' "\ufeff')
 _PLAIN = frozenset(("time", "point", "source", "x", "y", "z", "sx", "sy", "sz", "sensor", "value"))
 
 
@@ -36,7 +38,18 @@ def layout_of(document: Document, context: ParseContext) -> Layout:
             top.append(line[:MAX_HEADER_LENGTH])
             if (size := size + len(line)) > 10 * MAX_LINE_LENGTH and len(top) > 4:
                 break
-    return find_layout(top, context.settings)
+    layout = find_layout(top, context.settings)
+    notes = [*layout.title.lines, *_footnotes(document, context), *context.notes]
+    return replace(layout, title=Title(notes))
+
+
+def _footnotes(document: Document, context: ParseContext) -> list[str]:
+    """Those of a short file. In a long or growing one they stop the reading when it gets there."""
+    if len(document.start) == HEAD_BYTES or context.is_message or context.beginning:
+        return []
+    lines = document.head.splitlines()[:0:-1][:30]
+    notes = list(takewhile(lambda line: not re.search(r"\d[.,;\t]\d", line), lines))
+    return statements(notes) if len(notes) < len(lines) else []
 
 
 def read_table(document: Document, context: ParseContext) -> Iterator[Measurement]:
@@ -50,11 +63,16 @@ def _next_sound(found: Iterator[Block]) -> Block | None:
         return None
 
 
+def _spelling(row: Row) -> str:
+    return "".join(row).casefold().translate(_UNSEEN)
+
+
 class _Table:
     def __init__(self, document: Document, context: ParseContext) -> None:
         self._document, self._context = document, context
         beginning = context.beginning or document
         self._layout = layout = layout_of(beginning, context)
+        self._above = set(map(_spelling, layout.above))
         if layout.wide:
             self._places = [at for group in layout.wide.groups.values() for at in group.values()]
         else:
@@ -136,12 +154,12 @@ class _Table:
         if filled and is_summary(filled[0]) and self._conversion.lacks_name_or_time(row):
             self._context.skipped["rows of totals"] += 1
             return False
+        if _spelling(row) in self._above:
+            return False  # files were joined
         if any(map(is_numeric, cells)):
             return True
         if not filled or row[0].lstrip().startswith(("#", "%", "//", "```")):
             return False
-        if [plain(cell).strip('"') for cell in row] == [plain(c) for c in self._layout.header]:
-            return False  # files were joined
         if any("\n" in cell for cell in row):
             raise InputError("a quotation mark is not closed, and swallows the lines after it")
         self._refuse_second_title(row)
@@ -154,16 +172,25 @@ class _Table:
         return True
 
     def _refuse_second_title(self, row: Row) -> None:
-        """Another unit or station further down would be applied to no row."""
+        """Another unit, sign or station further down would be applied to no row."""
         own, first = Title(["  ".join(row)[:500]]), self._layout.title
-        statements = [(own.units(), first.units())]
-        if self._conversion.is_raw and own.says("station"):
-            statements.append((own.numbers(), first.numbers()))
-        if any(later.items() - earlier.items() for later, earlier in statements):
-            raise InputError(
-                f"{quoted(own.lines[0])} changes the unit or the station in the middle of the "
-                "table: give each part a file of its own"
-            )
+        settings, sign = self._context.settings, upward_sign(own.lines)
+        if not settings.unit and own.units().items() - first.units().items():
+            what, remedy = "a unit", "give --unit if it holds for all rows"
+        elif sign and not settings.positive and sign != self._conversion.sign:
+            what, remedy = "a sign", "give --positive if it holds for all rows"
+        elif (
+            self._conversion.is_raw
+            and own.says("station")
+            and own.numbers().items() - first.numbers().items()
+        ):
+            what, remedy = "a station", "give the stations columns of their own"
+        else:
+            return
+        raise InputError(
+            f"{quoted(own.lines[0])} states {what} in the middle of the table: {remedy}, or give "
+            "each part a file of its own"
+        )
 
     def _padded(self, row: Row) -> Row:
         width = self._layout.width

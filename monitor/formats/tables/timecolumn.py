@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime
 from itertools import chain, groupby
 
 from monitor.errors import InputError
@@ -12,8 +14,10 @@ from monitor.formats.common.timestamps import (
     UNTIMED,
     TimeReader,
     infer_date_order,
+    is_compact_date,
     spelt_as_number,
     zone_named,
+    zones_in,
 )
 from monitor.formats.tables.headings import CLOCK
 from monitor.formats.tables.plan import Plan
@@ -23,10 +27,17 @@ from monitor.values.times import DAY, WEEK
 Cells = Mapping[str, Sequence[str]]
 
 _TIME_OF_DAY = re.compile(r"\d\d?[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?:\D.*)?|\d{4}|\d{6}")
-_FAMILIAR_NOTES = re.compile(r"local( time)?|s|ms|sec|seconds|unix|iso.*|rfc.*|[ymdhs:/. t-]+")
+_FAMILIAR_NOTES = re.compile(
+    r"local( time)?|s|ms|sec|seconds|unix|iso.*|rfc.*|[ymdhs:/. t-]+|(12|24).*"
+)
+_DATE_PARTS = (("year", "month", "day"), ("year", "day_of_year"), ("week", "second"))
 _MINUTE = ("min", "mm", "mn")
 _OFFSET = re.compile(r"(UTC|GMT).*|[+-]\d\d:\d\d")
 _ABBREVIATION = re.compile(r"(?!EAST|WEST)[A-Z]{2,3}T|ME?S?Z|Z|[A-Z][a-z]+/[\w/]+")
+_U_CENTER = re.compile(r"\d\d:\d\d:\d\d\.\d{3} \d\d/\d\d/\d{4}")
+"""This program always writes the month first."""
+_LOOSELY_USED = ("CET", "MEZ", "EET", "EST", "MST", "PST", "AEST", "NZST")
+"""People write these above summer times too."""
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -36,21 +47,41 @@ def choose_clock(plan: Plan) -> None:
         plan.take(name, [])
     # Where no time is needed, only a clear heading is believed.
     is_needed = plan.context.needs_time and plan.context.given_time is None
-    if _has_all(plan, "year", "month", "day") and not _holding(plan, "date", "time", "date"):
-        for name in ("year", "month", "day", "hour", "minute", "second"):
-            plan.take(name, plan.headed(name))
-        short = [at for at in plan.unused() if plan.layout.headings[at].text.lower() in _MINUTE]
-        plan.take("minute", short if plan.has("hour") else [])
+    has_dates = bool(_holding(plan, "date", "time", "date"))
+    parts = next((parts for parts in _DATE_PARTS if _has_all(plan, *parts) and not has_dates), ())
+    for name in parts:
+        plan.take(name, plan.headed(name))
+    if "year" in parts:
         plan.take("time", _holding(plan, "clock", "time", None))
-    elif _has_all(plan, "week", "second") and not _holding(plan, "date", "time", "date"):
-        for name in ("week", "second"):
-            plan.take(name, plan.headed(name))
-    else:
+    elif not parts:
         _choose_date_and_time(plan, is_needed)
+    if plan.has("year", "date") and not plan.has("time"):
+        _choose_hour(plan)
     if plan.has("time", "hour"):
-        plan.take("am_pm", _holding(plan, "am_pm", "am_pm", "time", "other", None))
+        found = _holding(plan, "am_pm", "am_pm", "time", "other", None)
+        plan.take("am_pm", [at for at in found if _is_half_of_day(plan, at)])
     if plan.has(*CLOCK) and "timezone" not in plan.context.settings.model_fields_set:
         plan.take("zone", [at for at in plan.headed("zone", "time", None) if _is_zone(plan, at)])
+
+
+def _choose_hour(plan: Plan) -> None:
+    sample, headings = plan.sample, plan.layout.headings
+    if plan.has("date") and any(":" in cell for cell in sample.distinct(plan.columns["date"])[:20]):
+        return
+    if plan.take("hour", [at for at in plan.headed("hour") if sample.largest(at) <= 24]):
+        short = [at for at in plan.unused() if headings[at].text.lower() in _MINUTE]
+        plan.take("minute", plan.headed("minute") or short)
+        plan.take("second", plan.headed("second"))
+
+
+def _is_half_of_day(plan: Plan, at: int) -> bool:
+    """A bare A or P may be anything, unless it follows the time."""
+    follows = any(plan.columns.get(name) == at - 1 for name in ("time", "minute", "second"))
+    is_spelt = len(plan.sample.distinct(at)[0]) > 1
+    return is_spelt or (
+        follows
+        and "p" in plan.layout.headings[at].text.lower() + plan.sample.distinct(at)[0].lower()
+    )
 
 
 def _is_zone(plan: Plan, at: int) -> bool:
@@ -77,7 +108,7 @@ def _choose_date_and_time(plan: Plan, is_needed: bool) -> None:
         if not is_needed:
             spelt = [at for at in spelt if not plan.is_vague(at)]
         found = spelt or [at for at in found if not plan.is_vague(at) or _is_unix(plan, at)]
-        zoned = [at for at in found if headings[at].note.startswith(("utc", "gmt"))]
+        zoned = [at for at in found if zone_named(headings[at].note)]
         is_local = any("local" in headings[at].text.lower() for at in found)
         return zoned if zoned and is_local else found
 
@@ -123,8 +154,8 @@ class TimeColumn:
         self._columns = {name: plan.columns[name] for name in CLOCK if plan.has(name)}
         self._descending: bool | None = None
         notes = [plan.heading(name).note for name in ("date", "time") if plan.has(name)]
-        self._gps = plan.has("week") or any(note.startswith("gps") for note in notes)
-        zones = [note.upper() for note in notes if note.startswith(("utc", "gmt"))]
+        self._gps = plan.has("week") or any(note.startswith("GPS") for note in notes)
+        zones = [zone_named(note) or note for note in notes if _is_exact_zone(note)]
         self._zone = "UTC" if self._gps else zones[0] if zones else None
         if "timezone" not in context.settings.model_fields_set and not self._zone:
             self._zone = plan.layout.title.zone()
@@ -151,6 +182,7 @@ class TimeColumn:
                     or _order_in_heading(notes)
                     or context.memory.get("date order")
                     or infer_date_order(text for text, _ in groupby(every_text))
+                    or ("mdy" if _U_CENTER.fullmatch(self._first[0].strip()) else None)
                 )
 
     def described(self) -> str:
@@ -221,6 +253,10 @@ class TimeColumn:
         return float(seen[night])
 
 
+def _is_exact_zone(note: str) -> bool:
+    return note[:3] in ("UTC", "GMT") or bool(zones_in(note) and note not in _LOOSELY_USED)
+
+
 def _states_zone(text: str) -> bool:
     return spelt_as_number(text) or bool(re.search(r":\d[\d.]* ?(Z|[A-Z]{3}|[+-]\d)", text))
 
@@ -242,11 +278,16 @@ def _spelt(parts: dict[str, str]) -> str:
         )
         return f"{GPS_ZERO + week * WEEK + second:.6f}"
     date, time = parts.get("date", ""), parts.get("time", "")
-    if "year" in parts:
+    if "day_of_year" in parts:
+        with suppress(ValueError):
+            day = datetime.strptime(f"{parts.get('year')} {parts['day_of_year']}", "%Y %j")  # noqa: DTZ007
+            date = f"{day:%Y-%m-%d}"
+    elif "year" in parts:
         date = "-".join(parts.get(name, "").zfill(2) for name in ("year", "month", "day"))
     if "hour" in parts:
         time = ":".join(parts.get(name, "").zfill(2) for name in ("hour", "minute", "second"))
-    return f"{_joined(date, time)} {parts.get('am_pm', '')}".strip()
+    half = parts.get("am_pm", "")[:1]
+    return f"{_joined(date, time)} {half and half + 'm'}".strip()
 
 
 def _joined(date: str, time: str) -> str:
@@ -269,7 +310,7 @@ def _numeric_format(texts: list[str]) -> str | None:
     texts = [text.strip() for text in texts]
     if not all(map(spelt_as_number, texts)):
         return None
-    if all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", t) for t in texts):
+    if all(map(is_compact_date, texts)):
         return "%Y%m%d"
     numbers = [float(text.replace(",", ".")) for text in texts]
     for low, high, name, meaning in (

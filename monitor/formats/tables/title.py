@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from monitor.formats.common.timestamps import zone_named
+from monitor.formats.common.timestamps import zone_named, zones_in
 from monitor.formats.common.units import LENGTHS, plain, unit_named
 from monitor.formats.tables.headings import read_heading
 from monitor.formats.tables.vocabulary import tokens, words_of
@@ -25,13 +25,12 @@ _DIRECTIONS = {
 _INTRODUCING = ("in", "en", "em", "are", "as")
 _SUBJECTS = {"sigma": "precision", "other": "other", "distance": "distance"}
 _SUBJECTS |= dict.fromkeys(CHANGES, "displacement")
-_ZONE = re.compile(
-    r"\b(?:(?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?|[A-Z][a-z]+/[A-Z][\w/-]+|[A-Z]{2,4}T)\b"
-    r"|(?<=\s)[+-]\d\d:\d\d"
-)
 _LABELLED_NUMBER = re.compile(
-    r"([^\W\d][^\d:=;|,]*?)[\s:=;|,]+([+-]?\d+(?:[.,]\d+)?(?:°[\d\s'.,]+\"?)?)(?![\w:/-])"
+    r"([^\W\d][^\d:=;|,]*?)[\s:=;|,]+([+-]?\d+(?:[.,]\d+)?(?:°[\d\s'.,]+\"?)?)"
+    r"(?:m|ft|gon|g)?(?![\w:/-]|[.,]\d)"
 )
+_TRIPLE = re.compile(r"\(\s*" + r"[,;\s]+".join([r"([+-]?\d+\.\d+)"] * 3) + r"\s*\)")
+_COUNTING = ("counted", "measured", "reckoned", "points", "pointing", "increases", "increasing")
 
 
 @dataclass(frozen=True)
@@ -49,10 +48,11 @@ class Title:
         """The unit of each subject: all, plan, height, distance, displacement or precision."""
         found: dict[str, str] = {}
         for line in self.lines:
-            for subject, unit in _stated_units(line):
+            grid = crs_units(line)
+            for subject, unit in () if "height" in grid else _stated_units(line):
                 if found.setdefault(subject, unit) == "ft" and unit == "us-ft":
                     found[subject] = unit
-            found = crs_units(line) | found
+            found = grid | found
         return found
 
     def angle_unit(self) -> str | None:
@@ -65,11 +65,10 @@ class Title:
     def zone(self) -> str | None:
         """The zone of the table's times, and not that of some date in the title itself."""
         for clause in (clause for line in self.lines for clause in re.split("[;|]", line)):
-            rest = _ZONE.sub("", clause)
-            if _meanings(rest) & {"time", "date", "zone"} and not re.search(r"\d:\d\d", rest):
-                for name in _ZONE.findall(clause):
-                    if zone := zone_named(name):
-                        return zone
+            for name in zones_in(clause):
+                rest = clause.replace(name, "")
+                if _meanings(rest) & {"time", "date", "zone"} and not re.search(r"\d:\d\d", rest):
+                    return zone_named(name)
         return None
 
     def name_of(self, *meanings: str) -> str | None:
@@ -82,15 +81,26 @@ class Title:
         return None
 
     def numbers(self) -> dict[str, str]:
-        """The numbers that follow a label, as in `E 1000.000  HI 1.520`, by the label's field."""
+        """The numbers that follow a label, as in `E 1000.000  HI 1.520`, by the label's field.
+
+        A label that is not understood stands for itself.
+        """
         found: dict[str, str] = {}
         for line in self.lines:
             for label, number in _LABELLED_NUMBER.findall(line):
                 words = label.split()
                 headings = (read_heading(" ".join(words[-n:])) for n in (4, 3, 2, 1))
                 known = (h.field for h in headings if h.field and not h.is_vague)
-                found.setdefault(next(known, ""), number)
+                found.setdefault(next(known, label.strip()), number)
+            if "station" in _meanings(line) and (place := _TRIPLE.search(line)):
+                found = dict(zip("xyz", place.groups(), strict=True)) | found
         return found
+
+
+def statements(lines: Iterable[str]) -> list[str]:
+    """Those of some notes that state a unit or a sign."""
+    lines = (re.sub(r'["\t]+|[,;]+(?! )', "  ", line[:500]).strip() for line in lines)
+    return [line for line in lines if Title([line]).units() or upward_sign([line])]
 
 
 def upward_sign(texts: Iterable[str]) -> int | None:
@@ -100,6 +110,7 @@ def upward_sign(texts: Iterable[str]) -> int | None:
         parts = re.findall(r"[^\W\d_]+|\+|-(?=\s*[=)])", clause)
         signs = [(at, _SIGNS[part]) for at, part in enumerate(parts) if part in _SIGNS]
         ways = [(at, _DIRECTIONS[part]) for at, part in enumerate(parts) if part in _DIRECTIONS]
+        signs = signs or [(at, 1) for at, _ in ways if parts[at - 1] in _COUNTING]
         ways = ways or [
             (at, 1 if "heave" in meanings else -1)
             for at, part in enumerate(parts)
@@ -124,13 +135,16 @@ def crs_units(name: str) -> dict[str, str]:
             if crs.is_projected and set(units) <= LENGTHS.keys():
                 return {"all": units[0], "height": units[-1]} if units[2:] else {"all": units[0]}
     found: dict[str, str] = {}
-    for subject, part in zip(
-        ("all", "height"), name.split(" + ") if "/" in name else (), strict=False
-    ):
+    parts = name.split(" + ") if "/" in name else []
+    for subject, part in zip(("all", "height"), parts, strict=False):
         for note in re.findall(r"\(([^()]*)\)", part):
             if (unit := unit_named(note)) in ("m", "ft", "us-ft"):
                 found[subject] = unit
-    return found
+    return {"all": "m"} | found if found else {}  # such a name leaves only the metre unsaid
+
+
+def mentions_feet(text: str) -> bool:
+    return bool({unit_named(part) for part in tokens(text[:500])} & {"ft", "us-ft"})
 
 
 def _meanings(text: str) -> set[str | None]:
@@ -140,7 +154,7 @@ def _meanings(text: str) -> set[str | None]:
 def _stated_units(line: str) -> Iterator[tuple[str, str]]:
     """A unit counts where it is announced as one. `Wall 30 ft` and `Foot bridge` say nothing."""
     line = re.sub(r"(?i)(?<!us )(?<!s\. )survey(?=\s*[(\[:-])", "", line)  # "Wall survey (feet)"
-    for clause in re.split(r"[,;|]|(?<!\b[A-Z])\.\s", line):
+    for clause in re.split(r"[,;|]|(?<!\b[A-Z])(?<!\bFt)\.\s", line):
         parts, start, at = tokens(clause), 0, 0
         bracketed = {unit_named(note) for note in re.findall(r"[\[(]([^\])]*)", clause)}
         while at < len(parts):
@@ -154,7 +168,7 @@ def _stated_units(line: str) -> Iterator[tuple[str, str]]:
             if parts[at - 1 : at] == ["in"] and not is_last:
                 continue
             meanings = _meanings(" ".join(before))
-            subject = _subject(meanings)
+            subject = _subject(meanings, before)
             labelled = is_last and (subject != "all" or meanings <= {"neutral"})
             introduced = bool(before) and before[-1] in _INTRODUCING
             if "unit" in meanings or introduced or labelled or unit in {*bracketed, "us-ft"}:
@@ -162,9 +176,10 @@ def _stated_units(line: str) -> Iterator[tuple[str, str]]:
                 start = at
 
 
-def _subject(meanings: set[str | None]) -> str:
+def _subject(meanings: set[str | None], parts: list[str]) -> str:
     for meaning, subject in _SUBJECTS.items():
         if meaning in meanings:
             return subject
     is_plan = bool(meanings & {"east", "north", "x", "y", "horizontal"})
+    is_plan |= "z" in meanings and "coordinates" in parts and "and" in parts
     return "all" if is_plan == ("z" in meanings) else "plan" if is_plan else "height"

@@ -19,6 +19,7 @@ _QUANTITIES = {
     "year": "year|jahr|annee|ano|anno|yyyy",
     "month": "month|monat|mois|mes|mese",
     "day": "day|tag|jour|dia|giorno",
+    "day_of_year": "doy|dayofyear|jday|julianday",
     "hour": "hour|stunde|hh",
     "minute": "minute|minuto",
     "second": "second|sec|sekunde|tow|sow|itow",
@@ -32,10 +33,10 @@ _QUANTITIES = {
     "source": "source",
     "x": "x",
     "y": "y",
-    "east": "easting|east|rechtswert|ostwert rechts|ost|este|est|leste|oost|восток|东 e",
-    "north": "northing|north|hochwert|nordwert hoch|nord|norte|noord|север|北 n",
+    "east": "easting|east|rechtswert|ostwert rechts|ost|øst|este|est|leste|oost|восток|东 e",
+    "north": "northing|north|hochwert|nordwert hoch|nord|norr|norte|noord|север|北 n",
     "z": "z elevation|elev|up|rl|reducedlevel|高程|標高 "
-    "height|ht|hgt|hohe|hohen|hoehe|hoehen|hoogte|hojd|hoyde|cota|cote|kote|quota|vertical|verticale|vertikal|"
+    "height|ht|hgt|hohe|hohen|hoehe|hoehen|hoogte|hojd|høyde|cota|cote|kote|quota|vertical|verticale|vertikal|"
     "vert|altitude|altitud|alt|altura|altezza|hauteur|elevacion|vyska|wysokosc|rzedna|высота|"
     "отметка h|u|el level|niveau|nivel",
     "settlement": "settlement|settle|subsidence|setzung|senkung|tassement|asentamiento|asiento|"
@@ -51,9 +52,10 @@ _QUANTITIES = {
     "unit": "unit|uom|einheit|unite|unidad|unidade|unita|eenheid",
     "quality": "quality|qual|qualitat|qualite|calidad fix|solution|soln|losung q|status|mode",
     "value": "value|reading|wert|valeur|valor|valore|lectura|lecture",
-    "direction": "hz|ha|hcr|direction|richtung|azimuth|azimut|bearing|gisement",
+    "direction": "hz|ha|ah|hcr|har|direction|richtung|azimuth|azimut|az|bearing|gisement",
     "horizontal": "horizontal|horizontale|horiz|hor",
-    "zenith": "zenith|zenit|zenithal|cenital|zenitale|zenitdistanz|zenithdistance|va|vz|za|vcr v",
+    "zenith": "zenith|zenit|zen|zenithal|cenital|zenitale|zenitdistanz|"
+    "zenithdistance|va|av|vz|za|vcr v",
     "distance": "distance|dist|distanz|strecke|distancia|distanza|afstand range",
     "slope": "slope|slant|schrag|inclinee|inclinada|inclinata|geometrica",
     "orientation": "orientation|orientierung|orientacion|ori",
@@ -75,7 +77,7 @@ _QUALIFIERS = {
     "deslocamento|spostamento|verplaatsing|posun|смещение|位移|変位 deviation|dev|offset|ecart",
     "total": "total|cumulative|cum|accumulated|overall|gesamt|cumule|acumulado|累计",
     "previous": "previous|prev|prior|last|incremental|increment|incr|inc|daily|weekly|monthly|"
-    "vorherige|precedent|anterior",
+    "vorherige|precedent|anterior|本次",
     "reference": "reference|ref|initial|init|original|orig|baseline|zero|null|first|design|nominal|"
     "approx|referenz|bezug|soll|anfang|initiale|inicial|iniziale|referencia|0",
     "current": "current|curr|cur|new|now|latest|actual|measured|observed|surveyed|aktuell|aktuelle|"
@@ -88,23 +90,23 @@ _QUALIFIERS = {
     "ellipsoidal": "ellipsoidal|ellipsoid|ellipsoidale|ellipsoidische|ellip|ell|hae",
     "orthometric": "orthometric|ortho|orth|orthometrische|orthometrique|ortometrica|msl|amsl",
     "geocentric": "ecef|geocentric",
-    "angle": "angle|winkel|angulo|angolo|circle",
+    "angle": "angle|ang|winkel|angulo|angolo|circle",
     "gnss": "gps|gnss|gga|nmea|rtk",
-    "satellites": "satellites|sats|sat|svs|ns|pdop|hdop|vdop|gdop|dop",
+    "satellites": "satellites|sats|sat|svs|sv|numsv|nsat|ns|pdop|hdop|vdop|gdop|dop",
     "across": "longitudinal|transverse|transversal|lateral|radial|tangential|along|across|langs|"
     "quer|upstream|downstream",
     "other": "rate|velocity|vel|speed|geschwindigkeit|vitesse|acceleration|residual|tolerance|"
     "limit|threshold|trigger|alarm|alert|warning|error|geoid|undulation|separation|antenna|ant|"
     "antenne|antennen|pole|rod|staff|backsight|foresight|chainage|ring|battery|batt|volt|voltage|"
-    "humidity|rh|wind|signal|count|samples|record|index|row|face|lage|round|cycle|code|comment|"
-    "remark|note|description|operator|serial|min|max|resultant|magnitude|2d|3d|age|duration|"
-    "correlation|corr|tilt|strain|load|depth|width|fill|install|installation|installed|export|"
-    "exported|calibration",
+    "humidity|rh|wind|signal|count|samples|record|index|row|face|lage|round|cycle|code|"
+    "operator|serial|min|max|resultant|magnitude|2d|3d|age|duration|correlation|corr|tilt|strain|"
+    "load|depth|width|fill|install|installation|installed|calibration",
+    "remark": "comment|remark|note|description|export|exported",
     "neutral": "coordinate|coord|koordinate|coordonnee|coordenada|coordinata|position|pos|"
     "measurement|meas|mess|messung|mesure|medicion|observation|obs|survey|monitoring|event|"
     "adjusted|corrected|final|mean|avg|average|averaging|smp|local|grid|utm|wgs|wgs84|type|"
     "indicator|flag|air|luft|ambient|of|in|the|above|since|del|di|la|der|m|positive|negative|ve|"
-    "坐标|座標",
+    "坐标|座標|量|值",
 }
 
 
@@ -128,6 +130,7 @@ def tokens(text: str) -> list[str]:
     """The words and numbers of a text, parted also where a capital follows a small letter."""
     spelt = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text.replace("∆", "Δ"))
     spelt = re.sub(r"\b[Nn][°º]", "no ", spelt)
+    spelt = re.sub(r"\b(\w)\.(\w)\.(?!\w)", r"\1\2 ", spelt)  # h.i.
     return re.findall(r"[23]d\b|[^\W\d_]+|\d+", plain(spelt))
 
 
@@ -148,8 +151,8 @@ def words_of(parts: Sequence[str]) -> list[Word]:
 
 
 def _is_term(parts: Sequence[str]) -> bool:
-    """Single letters stay apart, or H I and N S would turn into words."""
-    return "".join(parts) in _WORDS and max(map(len, parts)) > 1
+    """Single letters stay apart, or H I, N S and d El would turn into words."""
+    return "".join(parts) in _WORDS and max(map(len, parts)) > 1 and parts[0] != "d"
 
 
 def _compound(text: str) -> list[Word]:
@@ -159,6 +162,8 @@ def _compound(text: str) -> list[Word]:
         return [_WORDS[text[:-1]]]
     if len(text) > 3 * _LONGEST:
         return []
+    if text in ("ux", "uy", "uz"):  # as engineers write displacements
+        return [_WORDS["d"], _WORDS[text[1]]]
     if covariance := re.fullmatch(r"(?:c|cov|covariance)?([xyz]{2}|[enu]{2})", text):
         pair = [_WORDS[letter] for letter in covariance[1]]
         return [_WORDS["cov"], *pair] if len(text) > 2 else pair

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from monitor.formats.common.timestamps import is_date
+from monitor.formats.common.timestamps import is_compact_date, is_date
 from monitor.formats.common.units import LENGTHS, unit_named
 from monitor.formats.tables.headings import (
     CLOCK,
@@ -24,9 +24,10 @@ VALUE = "value"
 
 _POSITION = (*COORDINATES, *DISPLACEMENTS, *OBSERVATIONS, "change")
 _MARKS = " _.:-/"
-_CUT = re.compile(r"[ _.:/-]+|(?<=\d)(?=[^\W\d_])|(?<=[^\W\d_])(?=\d)|(?<! )(?=\()")
+_CUT = re.compile(r"[ _.:/|-]+|(?<=\d)(?=[^\W\d_])|(?<=[^\W\d_])(?=\d)|(?<! )(?=\()")
 _UNIT = re.compile(r"(.*?)[ _]*([\[(][^\[\]()]*[\])]|(?<=[ _])(?:mm|cm|m|ft|Avg))")
 _DATE = re.compile(r"(?<![^ _(])(?:\d|[^\W\d_]{3,9}\.? \d).*[\dZM]")
+_FACE = re.compile(r"(.+?)[ _]*(?:F|Face ?|Lage ?)?((?<![A-Z])II?|[12]|(?<=F)[LR])( *[\[(].*|)")
 
 Part = tuple[str, str]
 """A heading's point or date, and the rest of it."""
@@ -35,14 +36,17 @@ Part = tuple[str, str]
 @dataclass(frozen=True)
 class Wide:
     key: str
-    """What the groups of columns stand for: `point` or `time`."""
+    """What the groups of columns stand for: `point`, `time` or `face`."""
     shared: list[int]
     groups: dict[str, dict[str, int]]
     """For each point or date, the column of each heading in `parts`."""
     parts: list[str]
 
     def headings(self, own: Sequence[Heading]) -> list[Heading]:
-        return [*(own[at] for at in self.shared), *map(read_heading, (self.key, *self.parts))]
+        shared = [own[at] for at in self.shared]
+        if self.key == "time":  # "Date" in the corner names the dates beside it, not the rows below
+            shared = [read_heading("point") if h.field in ("time", "date") else h for h in shared]
+        return [*shared, *map(read_heading, (self.key, *self.parts))]
 
     def lengthened(self, columns: Columns) -> Columns:
         """The columns under `headings`, with a row for each group of each row."""
@@ -59,10 +63,14 @@ def find_wide(headings: Sequence[Heading], *, bare_names: bool) -> Wide | None:
     texts = [heading.text for heading in headings]
     clear = [heading for heading in headings if not heading.is_vague]
     has_time = any(heading.field in CLOCK or not heading.text for heading in headings)
-    if not any(heading.field in ("time", "date") for heading in clear):
+    if not any(heading.field in ("time", "date") for heading in clear[1:]):
         dated = _grouped("time", [_date_part(text) for text in texts])
-        if dated and len(dated.groups) > 1:
+        is_cornered = headings[0].field in ("time", "date")
+        if dated and len(dated.groups) > 1 and (not is_cornered or dated.shared == [0]):
             return dated
+    faces = _grouped("face", [_face_part(text) for text in texts])
+    if faces and len(faces.groups) == 2:
+        return faces
     if any(heading.field == "point" and heading.says("point", "target") for heading in clear):
         return None
     if has_time or not any(heading.field == "point" for heading in clear):
@@ -70,8 +78,11 @@ def find_wide(headings: Sequence[Heading], *, bare_names: bool) -> Wide | None:
         if best := max(filter(None, found), key=lambda w: -len(w.shared), default=None):
             # One heading such as "Plan E" beside "Easting" makes no wide table.
             rivals = any(headings[at].field in _POSITION for at in best.shared)
-            is_named = any(headings[at].field == "point" for at in best.shared)
-            if not rivals and (len(best.groups) > 1 or not (is_named or len(best.parts) < 2)):
+            is_named = any(headings[at].field in ("point", None) for at in best.shared)
+            # Nor do "X Lambert" and "Z NGF", since points have their axes in common.
+            repeats = sum(map(len, best.groups.values())) > len(best.parts)
+            is_single = len(best.groups) == 1 and len(best.parts) > 1 and not is_named
+            if not rivals and (repeats or is_single):
                 return best
     if bare_names and has_time and not any(h.field in ("point", *_POSITION) for h in clear):
         named = _grouped("point", [_bare_name(heading) for heading in headings])
@@ -89,13 +100,21 @@ def _grouped(key: str, parts: Sequence[Part | None]) -> Wide | None:
     return Wide(key, shared, groups, rests) if groups else None
 
 
+def _face_part(text: str) -> Part | None:
+    if found := _FACE.fullmatch(text):
+        rest = f"{found[1]} {found[3]}".strip()
+        return (found[2], rest) if read_heading(rest).field in OBSERVATIONS else None
+    return None
+
+
 def _date_part(text: str) -> Part | None:
     words = text.split(" ")
     for length in range(min(len(words), 6), 0, -1):
         for start in range(len(words) - length + 1):
             found = _DATE.search(" ".join(words[start : start + length]))
-            if found and is_date(found[0]):
+            if found and (is_date(found[0]) or is_compact_date(found[0])):
                 rest = text.replace(found[0], "").replace("()", "").strip(_MARKS)
+                rest = re.sub(r"\b\d+\b", "", rest).strip()  # the number of the survey
                 return found[0], rest if read_heading(rest).field else f"{VALUE} {rest}".strip()
     return None
 

@@ -3,24 +3,32 @@
 import io
 import json
 import math
+import re
 import subprocess
 import sys
 import zipfile
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+
+from msgspec import structs
 
 from monitor.errors import InputError
 from monitor.formats.common.checks import quoted
 from monitor.formats.common.context import ParseContext
-from monitor.formats.common.document import Document
+from monitor.formats.common.document import HEAD_BYTES, Document
 from monitor.formats.common.limits import MAX_SHEET_CELLS, MAX_UNPACKED_BYTES
+from monitor.formats.common.timestamps import is_date
 from monitor.formats.tables.layout import NoTableError
 from monitor.formats.tables.table import read_table
+from monitor.formats.tables.title import statements
 from monitor.values.measurements import Measurement, Record
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_DATES_ON_A_COVER = 2
 _REMEDY = "save the sheet as CSV"
 
 
@@ -32,19 +40,24 @@ def read(document: Document, context: ParseContext) -> Iterator[Measurement]:
     if context.is_message:
         raise InputError("a workbook cannot be a message: send it with `deformon publish`")
     sheets = _sheets(document)
-    if wanted := context.settings.sheet:
-        if wanted not in sheets:
-            raise InputError(f"no sheet is called {quoted(wanted)}; it has {quoted([*sheets])}")
-        sheets = {wanted: sheets[wanted]}
+    wanted = context.settings.sheet
+    if wanted and wanted not in sheets:
+        raise InputError(f"no sheet is called {quoted(wanted)}; it has {quoted([*sheets])}")
+    # Beside a history, a sheet without dates is a cover or a summary, whose notes hold for all.
+    covers = {name: text for name, text in sheets.items() if text and not _has_dates(name, text)}
+    covers = covers if len(covers) < len(sheets) else {}
+    notes = [note for name, text in covers.items() if name != wanted for note in _notes(text)]
+    sheets = {wanted: sheets[wanted]} if wanted else sheets
     found: dict[str, list[Measurement]] = {}
     faults = []
     for name, text in sheets.items():
         try:
-            found[name] = _read_sheet(f"{document.name}, sheet {quoted(name)}", name, text, context)
+            label = f"{document.name}, sheet {quoted(name)}"
+            found[name] = _read_sheet(label, name, text, replace(context, notes=notes))
         except InputError as error:
             other = "; --sheet chooses another" if len(sheets) > 1 else ""
             faults.append(InputError(f"sheet {quoted(name)}: {error}{other}"))
-            if not isinstance(error, NoTableError):
+            if not (isinstance(error, NoTableError) or name in covers):
                 raise faults[-1] from None
     if not found:
         raise faults[0] if faults else InputError("the workbook is empty")
@@ -58,15 +71,37 @@ def read(document: Document, context: ParseContext) -> Iterator[Measurement]:
         yield from measurements
 
 
+def _has_dates(name: str, text: str) -> bool:
+    cells = re.findall(r"[^\t\r\n]+", text[:HEAD_BYTES])
+    return is_date(name) or sum(map(is_date, cells[:1000])) > _DATES_ON_A_COVER
+
+
+def _notes(text: str) -> list[str]:
+    """What a sheet says in words, which leaves out the headings of its own tables."""
+    return statements(
+        line for line in text.splitlines()[:200] if sum(map(bool, line.split("\t"))) < 3
+    )
+
+
 def _read_sheet(
     label: str, name: str, text: str | None, context: ParseContext
 ) -> list[Measurement]:
     if text is None:
         raise InputError(f"it spans more than {MAX_SHEET_CELLS:,} cells: {_REMEDY}")
-    own = replace(context, receiver=name, memory={})
+    own = replace(context, receiver=name, memory={}, skipped=defaultdict(int))
     sheet = Document.of_bytes(text.encode(errors="replace"), label, "utf-8")
     measurements = list(read_table(sheet, own))
-    context.skipped = own.skipped
+    for reason, count in own.skipped.items():
+        context.skipped[reason] += count
+    if (
+        is_date(name)
+        and measurements
+        and math.isnan(measurements[0].time)
+        and not context.given_time
+    ):
+        with suppress(InputError):  # a date that is ambiguous is no time
+            time = context.times(context.source).read(name)
+            return [structs.replace(one, time=time) for one in measurements]
     return measurements
 
 
