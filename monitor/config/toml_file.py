@@ -44,5 +44,6 @@ def _read_text(path: Path) -> str:
             f"{path}, line {line}: this is not UTF-8; save the file as UTF-8"
         ) from None
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = re.sub(r"\A\s*?```\w*$|^```\s*\Z", "", text, flags=re.MULTILINE)  # pasted from Markdown
     # A web page indents and pads with spaces that TOML does not count as such.
     return re.sub(r"(?m)^[^\"'\n]*", lambda start: start[0].replace("\u00a0", " "), text)

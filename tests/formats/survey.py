@@ -30,6 +30,7 @@ def rows():
             east, north, up = x - STATION[0], y - STATION[1], z - STATION[2]
             yield {
                 **{"p": name, "t": t, "T": f"{t:%Y-%m-%d %H:%M:%S}", "day": day},
+                "serial": 46_155 + day + 14.5 / 24,  # as a spreadsheet counts
                 **{"i": 3 * day + number + 1, "pole": (0.1, 1.3, 1.8)[number]},
                 **{"x": x, "y": y, "z": z, "x0": x0, "y0": y0, "z0": z0},
                 **{"de": de, "dn": dn, "dh": dh, "sink": 0.0 - dh},

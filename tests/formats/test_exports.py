@@ -2,6 +2,8 @@
 
 import gzip
 import io
+import random
+import re
 import zipfile
 from datetime import UTC, datetime
 
@@ -20,6 +22,7 @@ from monitor.values.measurements import Reading, Record
 from tests.formats import samples
 from tests.formats.samples import EQUATOR, MARCH
 from tests.formats.survey import STATION, assert_survey, by_date, by_point, german, rows, table
+from tests.formats.test_fuzz import attempt, mutate
 
 PLAIN = table("Point,Time,E,N,H", "{p},{T},{xyz}")
 DATES = [f"2026-05-{day}" for day in (13, 14, 15)]
@@ -41,6 +44,7 @@ def each(pattern, names=("A1", "B2", "C3")):
         *("-7999,-7999,-7999", "-9999.0,-9999.0,-9999.0", "99999.999,99999.999,99999.999"),
         *("NaN,NaN,NaN", '"NAN","NAN","NAN"', "{X},nan,{Z}", "#VALUE!,{Y},{Z}", "INF,INF,INF"),
         *("no prism,,", ",{Y},{Z}", "1e38,1e38,1e38", "-999,-999,-999"),
+        *("-1,-1,-1", "-99.99,-99.99,-99.99", "ERROR 1284,,", "-2147483648,{Y},{Z}"),
     ],
 )
 @pytest.mark.parametrize("failed", [0, 4])
@@ -84,6 +88,9 @@ def test_earlier_messages_show_that_a_shot_has_failed():
         ("Solution status", "FIX FLOAT SINGLE DGPS NONE", "fix float single dgps"),
         ("Fix type", "RTK_FIXED RTKFloat Autonomous 3D No_fix", "fix float single single"),
         ("Status", "OK OK FAILED OK OK", "None None None None"),
+        ("Q,ns", "1,9 1,9 4,7 2,8 1,9", "fix fix dgps float fix"),
+        ("Quality indicator,numSV", "4,9 4,9 5,7 1,8 4,9", "fix fix float single fix"),
+        ("Mode", "auto auto single auto auto", "None None None None None"),
         ("Quality", "1 2 3 4 5", "None None None None None"),
     ],
 )
@@ -137,6 +144,8 @@ def test_wide_tables(read, content):
     [
         (by_date("Point," + each("{0}", DATES), "{p}", "{Z}"), "z"),
         (by_date("BM,Initial level," + each("{0}.05.2026", (13, 14, 15)), "{p},{z0}", "{Z}"), "z"),
+        (by_date("Date," + each("Survey 1 ({0})", DATES), "{p}", "{Z}"), "z"),
+        (by_date("Point," + each("H_202605{0}", (13, 14, 15)), "{p}", "{Z}"), "z"),
         (by_date("Point," + each("{0}-May-26", (13, 14, 15)), "{p}", "{Z}"), "z"),
         (by_date("Point," + each('"May {0}, 2026"', (13, 14, 15)), "{p}", "{Z}"), "z"),
         (by_date("Point," + each("5/{0}/2026 (ft)", (13, 14, 15)), "{p}", "{zf:.4f}"), "z"),
@@ -155,6 +164,10 @@ def test_wide_tables(read, content):
 )
 def test_wide_tables_of_heights(read, content, z):
     assert_survey(read(content), None, None, z, slack=SINCE_MIDNIGHT)
+
+
+def test_further_surveys_without_dates_are_not_dropped(refusal):
+    assert "its date" in refusal(by_date("Point,Level,Spring,Summer", "{p}", "{Z}"))
 
 
 def test_a_gap_in_a_wide_table_costs_one_record(read):
@@ -186,6 +199,10 @@ LOGGER = toa5(
 
 def test_a_loggers_other_columns_are_left_out(read):
     assert_survey(read(LOGGER))
+
+
+def test_a_loggers_files_may_be_joined(read):
+    assert read(LOGGER + LOGGER) == 2 * read(LOGGER)
 
 
 def test_a_loggers_columns_can_be_sensors(read, write):
@@ -241,6 +258,12 @@ def test_a_receivers_table_is_named_after_its_file(write):
     assert read_field(path, date_order="mdy").names == ("receiver",)
 
 
+def test_u_center_writes_the_month_first_and_may_add_geocentric_axes(read):
+    lines = [f"{n},10:00:0{n}.000 03/01/2026,45,0,0,4517590.879,0,4487348.409\n" for n in (0, 1)]
+    first, _ = read("Index,UTC,Lat,Lon,Alt (HAE),X,Y,Z\n" + "".join(lines))
+    assert (first.time, first.z, first.frame) == (MARCH, 4487348.409, "ecef")
+
+
 def test_several_points_without_names_are_not_taken_for_one(refusal):
     assert "--point" in refusal(table("Time,E,N,H", "{t:%F} 10:0{i},{xyz}"))
 
@@ -290,6 +313,28 @@ SETUP = "{},{},{}".format(*STATION)
             + "Target,Time,Direction (grad),Zenith angle (grad),Distance",
             gon,
         ),
+        two_faces(f"{TITLE}\nPoint,Time,H Angle,V Angle,S Dist", gon),
+        two_faces(f"{TITLE}\nPoint,Time,H,V,D", gon),
+        two_faces(f"{TITLE}\nPoint,Time,Hz,Z,SD [mm]", gon, "{p},{T},{a},{b},{sd}e3"),
+        two_faces(
+            "S1, E 612300.000m, N 4871200.000m, H 249.500m, h.i. 1.500m\nPt,Time,Hz,V,SD", gon
+        ),
+        two_faces("Station S1 ({:.3f}, {:.3f}, {:.3f})\nPoint,Time,Hz,V,SD".format(*STATION), gon),
+        two_faces(
+            "Station,Easting,Northing,Height,HI,Point,Time,Hz,V,SD,Rod Height",
+            gon,
+            "S1," + SETUP + ",1.3,{p},{T},{a},{b},{sd:.5f},1.3",
+        ),
+        two_faces(
+            f"{TITLE}\nPoint,Time,Hz,V,Slope Distance,Corrected Slope Distance,Temp,Pressure",
+            gon,
+            "{p},{T},{a},{b},{sd:.2f},{sd:.5f},35.0,850",
+        ),
+        re.sub(  # both faces in one row
+            r"\n(\w\d,[^,]*)(,.*)\n\1",
+            r"\n\1\2",
+            two_faces(f"{TITLE}\nPoint,Time,Hz I,V I,SD I,Hz II,V II,SD II", gon),
+        ),
         german(two_faces(f"{TITLE}\nZielpunkt,Zeit,Richtung,Zenitwinkel,Schrägdistanz", gon)),
         two_faces(
             "From,To,Time,Hz,V,SD,Stn E,Stn N,Stn Z,HI,HT,Temp",
@@ -311,6 +356,12 @@ def test_one_face_does_not_show_the_unit_of_angles(read, refusal):
     content = "point,time,hz,v,sd\nA,1772359200,90.0,90.0,10.0\n"
     assert "--angle-unit" in refusal(content)
     assert read(content, angle_unit="deg")[0].zenith == 100
+
+
+def test_angles_from_the_horizon_are_not_taken_for_zenith_angles(read, refusal):
+    content = "point,time,Hz [deg],{} angle [deg],SD\nA,1772359200,90.0,9.0,10.0\n"
+    assert "horizon" in refusal(content.format("Vertical"))
+    assert read(content.format("Zenith"))[0].zenith == 10
 
 
 def test_a_height_that_closes_a_circle_is_an_angle(refusal):
@@ -343,6 +394,22 @@ def test_a_workbooks_sheets(read, refusal, caplog):
     assert_survey(read(rivals, sheet="Now"))
 
 
+def test_a_cover_states_the_unit_and_a_summary_is_left_out(read):
+    cover = [["Project", "Pier"], ["Units", "US survey feet"]]
+    summary = [["Point", "Total settlement (mm)"], ["A1", -6.4]]
+    assert_survey(read(book(Cover=cover, Data=sheet(["xu", "yu", "zu"]), Summary=summary)))
+
+
+def test_sheets_may_be_named_after_dates_or_points(read):
+    days = {day: [["Point", "Level"]] for day in DATES}
+    points = {name: [["Date", "Level"]] for name in ("A1", "B2", "C3")}
+    for row in rows():
+        days[DATES[row["day"]]].append([row["p"], row["z"]])
+        points[row["p"]].append([row["T"], row["z"]])
+    assert_survey(read(book(**days)), None, None, slack=SINCE_MIDNIGHT)
+    assert_survey(read(book(**points)), None, None)
+
+
 def test_a_workbooks_numbers_as_names_and_dates_as_headings(read):
     days = [datetime.fromisoformat(f"2026-03-0{day}") for day in (1, 2)]
     records = read(book(Levels=[["Point", *days], [101, 12.3456, 12.3451]]))
@@ -367,6 +434,30 @@ def test_what_unpacks_to_too_much_is_refused(refusal, monkeypatch):
         archive.writestr("xl/worksheets/sheet1.xml", " " * 2**21)
     assert "1 MiB when unpacked" in refusal(stream.getvalue())
     assert "1 MiB when unpacked" in refusal(gzip.compress((PLAIN * 5000).encode()))
+
+
+def test_damaged_workbooks_and_archives_give_records_or_a_refusal(read):
+    chance, packed = random.Random(1), gzip.compress(PLAIN.encode())
+    with zipfile.ZipFile(io.BytesIO(book(A=sheet()))) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    damaged = [packed[:at] + b"?" + packed[at + 1 :] for at in range(0, len(packed), 9)]
+    for name in 4 * ["xl/worksheets/sheet1.xml", "xl/sharedStrings.xml", "xl/workbook.xml"]:
+        with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+            for member, data in members.items():
+                archive.writestr(member, mutate(data.decode(), chance) if member == name else data)
+        damaged.append(stream.getvalue())
+    accepted = sum(bool(attempt(lambda data=data: read(data))) for data in damaged)
+    assert 0 < accepted < len(damaged)
+
+
+def test_a_sources_settings_read_alike_in_a_file_and_in_a_message(write):
+    content = german(table("Pt,Pvm,Painuma", "{p},{t:%d/%m/%y} 17:30,{sink}"))
+    source = {"columns": {"dz": "Painuma", "time": "Pvm"}, "displacement_unit": "mm"}
+    source |= {"positive": "down", "timezone": "Europe/Helsinki", "date_order": "dmy"}
+    site = SiteSettings(name="a", epoch="1h", sources={"s": source})
+    records = decode_message(content.encode(), site=site, source="s")
+    assert_survey(records, None, None, "dhm")
+    assert list(read_file(write(content), site=site, source="s")) == records
 
 
 def test_a_workbook_is_no_message():

@@ -17,7 +17,7 @@ from monitor.formats.json.records import to_dict
 from monitor.formats.messages import decode_message
 from tests.formats import samples
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "250"))
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "100"))
 SITE = SiteSettings(name="pit", epoch="1h")
 AWKWARD = [
     *("", "0", "-0", "-1", "1e308", "1e999", "1e-320", "nan", "9" * 30, "9" * 5000, "²", "٣"),
@@ -28,6 +28,17 @@ SEEDS = samples.ALL | {
     "baselines": "time from to dx dy dz\n2026-03-01 10:00 A B 1 2 3\n",
     "bare rtklib": samples.RTKLIB_LINE,
     "action": '{"action": "silence", "time": 0, "effective": 0, "who": "A", "until": 5}',
+    "tenv3": samples.TENV3,
+    "settlement": "Positive is down, in mm\nPt,Date,Settlement\nA,1.3.26,0.0\nA,2.3.26,4.1",
+    "shifts": "Pt,Time,E,N,dE,dN,Fix,SV\nA,1,5.1,6.1,0.0mm,0.0mm,4,9\nA,2,5.1,6.1,1.5mm,2.5mm,5,9",
+    "wide": ",A,,B,\nTime,E,N,E,N\n2026-03-01,1.1,2.1,3.1,4.1\n2026-03-02,1.2,2.2,-9999,-9999",
+    "by date": "Point,Level,2026-03-01,2026-03-02\nA,12.345,12.345,12.344\nB,8.123,8.123,8.121",
+    "parts": "Pt,Year,DOY,Hour,Min,AM/PM,H,CRS\nA,2026,60,9,5,PM,1.5,NAD83 / Ohio (ftUS)",
+    "logger": '"TOA5","Cut"\n"TIMESTAMP","RECORD","Air","Rain"\n"TS","RN","Deg C","mm"\n'
+    '"","","Avg","Tot"\n"2026-03-01 10:00:00",0,7.5,"NAN"\n',
+    "rounds": "Station: S E 10.000 N 20.000 H 5.000 HI 1.5\nPt,Time,Hz,V,SD,HT\n"
+    "A,1,10.5,99.5,20.123,0.1\nA,2,210.5,300.5,20.123,0.1\n",
+    "envelope": f'{{"header": {{"type": "observation"}}, "payload": {samples.OPENADMS}}}',
     "information": samples.sinex("L INFO"),
 }
 

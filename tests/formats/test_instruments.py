@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from monitor.config.site import SiteSettings
 from monitor.formats.common.checks import matrix_of
+from monitor.formats.messages import decode_message
 from monitor.values.measurements import Record
+from monitor.watch.epochs.solutions import current_records
 from tests.formats import samples
 from tests.formats.samples import EQUATOR, MARCH, gama, gga, rmc, sentence, sinex
 
@@ -179,3 +182,22 @@ def test_openadms(read, caplog):
     assert read(samples.OPENADMS) == [Record(MARCH, "P1", x=1.5, y=2.5, z=3.5)]
     assert "north-east" in caplog.text
     assert position(read(samples.OPENADMS, axes="north-east")[0]) == (2.5, 1.5, 3.5)
+
+
+@pytest.mark.parametrize("envelope", ['{{"header": {}, "payload": {}}}', "[{}, {}]"])
+def test_openadms_envelopes(read, envelope):
+    def decode(header, payload):
+        site = SiteSettings(name="pit", epoch="1h", sources={"s": {"axes": "east-north"}})
+        return decode_message(envelope.format(header, payload).encode(), site=site, source="s")
+
+    header = '{"from": "polarTransformer", "type": "observation"}'
+    expected = Record(MARCH, "P1", "s", x=1.5, y=2.5, z=3.5)
+    assert decode(header, samples.OPENADMS) == [expected]
+    assert read(envelope.format(header, samples.OPENADMS), source="s") == [expected]
+    assert decode('{"type": "heartbeat"}', '{"dt": "2026-03-01T10:00:00"}') == []
+
+
+def test_rtklibs_ppp_in_nmea_is_analysed(read):
+    records = read(rmc("100000.00", "010326") + gga("100000.00", quality=3))
+    assert [record.quality for record in records] == ["ppp"]
+    assert current_records(records, SiteSettings(name="pit", epoch="1h"))[0] == records

@@ -79,7 +79,7 @@ def test_options_settle_what_a_file_leaves_open(read, content, options):
         ("007;1000.5;-20.25;3.125;2026-03-01 10:00\n", ["axes are ambiguous", "--columns"]),
         (HEADER + "01/02/2026,A,1,2,3\n", ["line 2", "ambiguous", "--date-order"]),
         (HEADER + "13/02/2026,A,1,2,3\n02/14/2026,A,1,2,3\n", ["line 3", "order dmy"]),
-        (HEADER + "46082.41,A,1,2,3\n", ["spreadsheet", "--time-format"]),
+        (HEADER + "46082,A,1,2,3\n", ["spreadsheet", "--time-format"]),
         (HEADER + "1772359200000,A,1,2,3\n", ["unix-ms"]),
         (HEADER + "10:00:00,A,1,2,3\n", ["line 2", "not a date"]),
         (HEADER + ROW + "2026-03-01,A,1,5,2,5,3,5\n", ["line 3", "8 cells for 5 columns"]),

@@ -1,22 +1,13 @@
 """The reduction against other people's results."""
 
-import json
-from datetime import datetime
-
 import numpy as np
 import pytest
 from defusedxml import ElementTree
 from pytest import approx
 
 from benchmarks.raw_rounds import against_la_valette
-from monitor.formats.files import read_file
-from monitor.formats.reduced import as_records
 from monitor.geodesy.polar import GON
 from monitor.geodesy.resection import Control, resect
-
-
-def seconds(text):
-    return datetime.fromisoformat(text).timestamp()
 
 
 def test_la_valette_follows_its_published_records(shared_data):
@@ -57,17 +48,3 @@ def test_a_resection_equals_that_of_gnu_gama(shared_data, station):
     shift = next(o for o in root.find(".//{*}orientation-shifts") if o[0].text == station)
     assert pose.position == approx(points[station], abs=5e-6, rel=0)
     assert pose.orientation / GON % 400 == approx(200 + float(shift[2].text), abs=1e-5)
-
-
-@pytest.mark.parametrize(
-    "name", ["09a_raw_vertical.csv", "13a_two_face.gsi", "13b_two_face.gka", "13c_two_face.csv"]
-)
-def test_field_files(shared_data, name):
-    folder = shared_data.parent / "field-files"
-    (case,) = (c for c in json.loads((folder / "expected.json").read_text()) if c["file"] == name)
-    records = as_records(read_file(folder / name))
-    for record, expected in zip(records, case["records"], strict=True):
-        assert (record.point, record.time) == (expected["point"], seconds(expected["time"]))
-        assert [record.x, record.y, record.z] == approx(
-            [expected[a] for a in "xyz"], abs=2e-4, rel=0
-        )

@@ -159,6 +159,15 @@ def test_openadms_shots():
     assert (shot.zenith, shot.distance, shot.ppm) == (100, 1000.01, 10)
 
 
+def test_openadms_weather():
+    air = {"temperature": ("68.0", "F"), "pressure": ("1011.3", "mbar")}
+    (shot,) = decode(openadms(hz=(0, "rad"), v=(100, "gon"), slopeDist=(20, "m"), **air))
+    assert (shot.temperature, shot.pressure) == (20, 1011.3)
+    declaring = site(sensors={"temperature": {"kind": "temperature"}})
+    (reading,) = decode_message(json.dumps(openadms(**air)).encode(), site=declaring, source="rts")
+    assert (reading.sensor, reading.value) == ("temperature", 20)
+
+
 def test_angles():
     assert to_gon(-0.2960, "dms") == to_gon(-0.5, "deg")
     assert to_gon(89.59, "dms") == spelt_in_gon("89° 59′ 00″") == approx(99.981481)

@@ -13,6 +13,8 @@ from monitor.values.times import DAY, time_zone
 
 UNTIMED = math.nan
 """The time of a measurement whose file gives none. Only `convert` and `analyse` take these."""
+SERIAL_DATES = 30_000, 60_000
+"""The numbers by which spreadsheets count the days from 1982 to 2064."""
 
 _EARLIEST = datetime(1900, 1, 1, tzinfo=UTC).timestamp()
 _LATEST = datetime(9999, 1, 1, tzinfo=UTC).timestamp()

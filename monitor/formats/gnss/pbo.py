@@ -40,13 +40,14 @@ def header_lines(document: Document, context: ParseContext) -> int:
 
 def read(document: Document, context: ParseContext) -> Iterator[Record]:
     first_line = header_lines(document, context)
-    name, reference = _NAME.search(document.head), _REFERENCE.search(document.head)
+    head = " ".join(document.head.split())  # a web page's spaces are not plain ones
+    name, reference = _NAME.search(head), _REFERENCE.search(head)
     if not name or not reference:
         raise InputError("the PBO header lacks its 4-character ID or its reference position")
     point = check_name(context.overrides.get("point") or name[1])
     latitude, longitude, height = map(float, reference.groups())
     # The rows were shifted by this to start at zero; without it they count from the reference.
-    offset = _OFFSET.search(document.head)
+    offset = _OFFSET.search(head)
     shift = [float(value) for value in offset.groups()] if offset else [0.0] * 3
     times = TimeReader(date_order=context.settings.date_order)
     with document.text(tolerant=True) as text:

@@ -4,52 +4,21 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from monitor.config.source import METRES, SourceSettings
+from monitor.config.source import SourceSettings
 from monitor.errors import InputError
 from monitor.formats.common.checks import quoted
 from monitor.formats.common.context import Item, ParseContext
-from monitor.formats.common.units import unit_named
+from monitor.formats.json import openadms, shots
 from monitor.formats.json import records as jsonl
-from monitor.formats.json import shots
-from monitor.formats.total_stations import openadms
 
 _ESSENTIAL = ("time", "point", "x", "y", "z", "latitude", "longitude")
 
 
 def from_json(value: Any, context: ParseContext) -> Iterator[Item]:
     """Our own JSON or OpenADMS's, whichever it is."""
-    first = value[0] if isinstance(value, list) and value else value
-    if isinstance(first, dict) and "responseSets" in first:
-        observations = value if isinstance(value, list) else [value]
-        value = [fields for each in observations for fields in _from_openadms(each, context)]
+    if (observations := openadms.observations_in(value, context)) is not None:
+        value = [fields for each in observations for fields in openadms.fields_of(each, context)]
     return jsonl.from_value(value, context)
-
-
-def _from_openadms(observation: Any, context: ParseContext) -> list[dict[str, Any]]:
-    responses = observation.get("responseSets") if isinstance(observation, dict) else None
-    if not isinstance(responses, dict):
-        raise InputError(f"{quoted(observation)} is not an OpenADMS observation")
-    record = {}
-    for axis in "xyz":
-        response = responses.get(axis)
-        if isinstance(response, dict) and (value := jsonl.number(response, "value")) is not None:
-            unit = unit_named(str(response.get("unit", "m"))) or ""
-            if unit not in METRES:
-                raise InputError(f"{axis} has the unit {quoted(response['unit'])}: send metres")
-            context.already_stated(context.source, "unit")
-            record[axis] = value * METRES[unit]
-    if not record and (shots := openadms.shots_in(observation, context)):
-        return shots
-    if not record or observation.get("corrupted"):
-        context.skipped["OpenADMS observations without coordinates, or angles and a distance"] += 1
-        return []
-    if "x" in record and not context.settings.axes:
-        context.warn(
-            context.source,
-            "the axes are ambiguous: OpenADMS counts bearings from x, which then points north; x "
-            'was read as east, and axes = "north-east" or "east-north" settles it',
-        )
-    return [record | {"point": observation.get("target"), "time": observation.get("timestamp")}]
 
 
 def from_gateway(

@@ -103,7 +103,8 @@ class FailedShots:
         gap = max(span[0] - value, value - span[1])
         if value == 0 and gap * self._metres[axis] < 100 and self._counts_from_zero(axis):
             return False
-        return gap > 3 * (span[1] - span[0]) and gap * self._metres[axis] > _LEAP
+        leap = _FAR["z"] if value in _ORDINARY else _LEAP
+        return gap > 3 * (span[1] - span[0]) and gap * self._metres[axis] > leap
 
     def _is_unlikely(self, suspect: dict[str, float], values: dict[str, float]) -> bool:
         """For a point that has no other position."""

@@ -13,13 +13,21 @@ from monitor.formats.common.numbers import is_numeric
 from monitor.formats.common.timestamps import is_date
 from monitor.formats.common.units import plain, unit_named
 from monitor.formats.tables.headings import CLOCK, MEASURED, SENSORS, Heading, read_heading
-from monitor.formats.tables.rows import SEPARATORS, SPACES_BUT_IN_TIMES, Row, is_spaces, split
+from monitor.formats.tables.rows import (
+    SEPARATORS,
+    SPACES_BUT_IN_TIMES,
+    Row,
+    is_spaces,
+    split,
+    without_suffixes,
+)
 from monitor.formats.tables.title import Title
 from monitor.formats.tables.wide import VALUE, Wide, find_wide
 from monitor.formats.total_stations.shots import angle_unit_named
 
 _MOST_COLUMNS = 10_000
 _ROWS_TRIED = 20
+_NUMBER_AND_UNIT = re.compile(r"[+-]?\d+[.,][\d.,]+\s?([^\d\s.,][^\d]*)")
 _LABELLED_LENGTH = re.compile(r"^\W*[^\W\d]+[ :=]+-?\d{3,}[.,]\d{3,}\W*$")
 
 Wanted = dict[str, int | str]
@@ -43,6 +51,8 @@ class Layout:
     """The cells of the header's own line."""
     above: Sequence[Row] = ()
     """The cells of all lines before the rows, which files that were joined repeat."""
+    suffixes: dict[int, str] = field(default_factory=dict)
+    """The unit after each number of a column."""
     title: Title = field(default_factory=Title)
     wide: Wide | None = None
     is_logger: bool = False
@@ -100,15 +110,13 @@ def _headers_at(
     """Each way to read a line as the header, with its merit."""
     is_logger = top[0].lstrip('"').startswith("TOA5")
     for separator in SEPARATORS if number == 1 or not is_logger else ():
-        cells = _row_at(top, number, separator)
-        if is_spaces(separator) and cells[:1] in (["#"], ["%"]):
-            cells = cells[1:]
+        cells = _uncommented(_row_at(top, number, separator), separator)
         if not 1 < len(cells) <= _MOST_COLUMNS or any(map(is_date, cells[:1])):
             continue
         texts, first_line = _with_units(top, number, separator, cells)
-        above = _row_at(top, number - 1, separator)
+        above = _uncommented(_row_at(top, number - 1, separator), separator)
         texts, title_end = (
-            (joined, number - 1) if (joined := _under(above, texts)) else (texts, number)
+            (joined, number - 1) if (joined := _under(above, texts, separator)) else (texts, number)
         )
         if (
             sum(is_numeric(text) and not is_date(text) for text in texts) > len(cells) / 2
@@ -117,17 +125,36 @@ def _headers_at(
             continue
         if sum(bool(_LABELLED_LENGTH.search(cell)) for cell in cells) > 1:
             continue  # a title, such as "Easting 1000.000, Northing 2000.000"
+        texts, suffixes = _with_suffixes(texts, _row_at(top, first_line, separator))
         layout = Layout(
             separator,
             4 if is_logger else first_line,
             len(cells),
             [read_heading(text) for text in texts],
             header=cells,
+            suffixes=suffixes,
             title=Title() if is_logger else _title(top[:title_end], separator),
             is_logger=is_logger,
         )
         if merit := _merit(layout := _arranged(layout, wanted, settings), top, settings):
             yield merit, layout
+
+
+def _uncommented(cells: Row, separator: str) -> Row:
+    return cells[1:] if is_spaces(separator) and cells[:1] in (["#"], ["%"]) else cells
+
+
+def _with_suffixes(texts: Row, row: Row) -> tuple[Row, dict[int, str]]:
+    """The headings with the units that a row's numbers end in, as in `1.5 mm`, and those ends."""
+    texts = [*texts]
+    suffixes: dict[int, str] = {}
+    for at, (text, cell) in enumerate(zip(texts, row, strict=False)):
+        found = _NUMBER_AND_UNIT.fullmatch(cell.strip()[:50])
+        if found and (unit := unit_named(found[1])) and read_heading(text).field != "point":
+            own = read_heading(text).unit
+            texts[at] = text if own else f"{text} [{found[1]}]"
+            suffixes |= {at: found[1]} if own in (None, unit) else {}
+    return texts, suffixes
 
 
 def _title(lines: Sequence[str], separator: str) -> Title:
@@ -149,7 +176,7 @@ def _with_units(top: Sequence[str], number: int, separator: str, cells: Row) -> 
     return [f"{c} [{u}]" if u else c for c, u in zip(cells, units, strict=False)], after + 1
 
 
-def _under(above: Row, cells: Row) -> Row | None:
+def _under(above: Row, cells: Row, separator: str) -> Row | None:
     """Headings that repeat or have gaps, completed by the row above them."""
     filled = [cell.strip() for cell in cells if cell.strip()]
     labels = [cell.strip() for cell in above if cell.strip()]
@@ -169,6 +196,8 @@ def _under(above: Row, cells: Row) -> Row | None:
         for count, at in enumerate(repeated):
             spread[at] = labels[count // period]
         return [f"{up} {cell}".strip() for up, cell in zip(spread, cells, strict=True)]
+    if is_spaces(separator):  # nothing shows which columns a label stands over
+        return None
     return [
         f"{spread[at]} {cell}".strip() if at in repeated else cell.strip() or above[at]
         for at, cell in enumerate(cells)
@@ -220,7 +249,7 @@ def _merit(layout: Layout, top: Sequence[str], settings: ReadingSettings) -> tup
     if not places or understood < 2 - layout.is_logger:
         return None
     for number in range(layout.first_line, min(layout.first_line + _ROWS_TRIED, len(top))):
-        row = _row_at(top, number, layout.separator)
+        row = without_suffixes(_row_at(top, number, layout.separator), layout.suffixes)
         cells = [row[at] for at in places if at < len(row) and row[at].strip()]
         if sum(map(is_numeric, cells)) > (0 if len(row) == layout.width else len(cells) / 2):
             return True, len(row) == layout.width, understood

@@ -73,7 +73,7 @@ def _is_one_point(plan: Plan) -> bool:
     sample, is_geodetic = plan.sample, plan.has("latitude")
     if len(set(_times(plan))) < max(sample.size, 1 if is_geodetic else 2) or not plan.has(*CLOCK):
         return False
-    if not is_geodetic and plan.headed(None):
+    if not is_geodetic and any(sample.kind(at) != "empty" for at in plan.headed(None)):
         return False
     axes = [name for name in COORDINATES if plan.has(name)][:2]
     axes = ["longitude", "latitude"] if is_geodetic else axes

@@ -1,6 +1,7 @@
 """Which columns give a point's position. Headings propose, and the values may overrule them."""
 
 import math
+import re
 
 import numpy as np
 
@@ -213,7 +214,7 @@ def _displacement_columns(plan: Plan, name: str) -> list[int]:
     if not plan.is_open(name):
         return []
     sample, title, axis = plan.sample, plan.layout.title, name[1]
-    if found := plan.holding("number", plan.headed(name)):
+    if found := [at for at in plan.numeric(name) if re.search(r"\d", "".join(sample.columns[at]))]:
         return found
     is_level = name == "dz" and (plan.has("z") or title.says("settlement", "heave", "z"))
     if (is_level and not plan.has("x")) or (name == "dz" and title.says("settlement", "heave")):
@@ -239,6 +240,8 @@ def _are_reference(plan: Plan, pairs: list[tuple[int, int]]) -> bool:
     heading = plan.layout.headings[coordinate]
     if heading.says("reference", "current"):
         return heading.says("reference")
+    if sample.kind(displacement) != "number":  # its rows will show what is wrong with it
+        return not sample.changes(coordinate)
     if telling := [pair for pair in pairs if sample.changes(pair[1])]:
         return all(sample.stands_while(*pair) for pair in telling) and not _is_rounding(
             plan, telling
@@ -280,7 +283,8 @@ def _refuse_what_is_not_understood(plan: Plan) -> None:
     chosen = [plan.columns[n] for n in (*AXES, *DISPLACEMENTS, "longitude") if plan.has(n)]
     unknown = plan.holding("number", plan.headed(None, "value"))
     if not plan.has("x", "longitude") and plan.is_open("z"):
-        _refuse_angles(plan, chosen + plan.holding("number", plan.headed(None, "zenith")))
+        heights = plan.only(chosen, unless=lambda heading: not heading.is_height)
+        _refuse_angles(plan, heights + plan.holding("number", plan.headed(None, "zenith")))
     if not plan.has("z", "dz"):
         plan.take("z", [at for at in plan.headed("value") if _are_levels(plan, at)])
     if not chosen:
@@ -308,6 +312,13 @@ def _refuse_what_is_not_understood(plan: Plan) -> None:
             raise InputError(
                 f"{plan.label(suspects[0])} could be the height: take it with --columns z="
                 f"{suspects[0] + 1}, or read in 2D with --columns z=-"
+            )
+    if plan.has("z") and plan.is_open("z") and not sample.changes(plan.columns["z"]):
+        twins = [at for at in unknown if sample.gap(plan.columns["z"], at) < _SAME_COORDINATE]
+        if len(twins) > 1 and sample.largest(twins[0]) > TALLEST_POLE:
+            raise InputError(
+                f"{plan.label(twins[0])} and {plan.label(twins[1])} look like the heights of "
+                "further surveys: head each with its date, or read one with --columns z=HEADING"
             )
     if plan.context.settings.coordinates != "current":
         _refuse_frozen_coordinates(plan, unknown)

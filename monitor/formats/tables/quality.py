@@ -24,6 +24,7 @@ _WORDS: dict[Verdict, str] = {
     r"[23]d( fix)?|gps fix",
     "fix": r"(.* )?(fix|fixed|fixe|fijo|fixo|fest|narrow int|l1 int)( .*)?",
 }
+_ANY_MODE = re.compile(r"single|auto|nav|[23]d|standalone")
 _CODES: dict[str, dict[float, Quality]] = {
     "nmea": {float(code): quality for code, quality in nmea.QUALITIES.items()},
     "rtklib": rtklib.QUALITIES,
@@ -37,7 +38,11 @@ class QualityColumn:
         self._plan = plan
         self.codes: str | None = plan.context.settings.quality_codes
         found = [at for at in plan.headed("quality") if self._has_words(at)]
-        found += [at for at in plan.holding("text", plan.headed(None)) if self._has_fixes(at)]
+        found += [
+            at
+            for at in plan.holding("text", plan.headed(None))
+            if self._has_fixes(at) and self._has_words(at)
+        ]
         if not found and plan.is_open("quality"):
             numeric = plan.holding("number", plan.headed("quality"))
             found = next(([at] for at in numeric if self._settle_codes(at)), [])
@@ -59,7 +64,12 @@ class QualityColumn:
         return "failed" if self._is_gnss and plain(cell) == "none" else verdict
 
     def _has_words(self, at: int) -> bool:
-        return any(map(_verdict, self._plan.sample.distinct(at)[:50]))
+        cells = self._plan.sample.distinct(at)[:50]
+        # A total station's mode may be "single" or "auto" too, and its shots are sound.
+        if self._is_receiver(at) or self._plan.layout.headings[at].text.lower() == "quality":
+            return any(map(_verdict, cells))
+        sure = [cell for cell in cells if not _ANY_MODE.fullmatch(plain(cell))]
+        return any(map(_verdict, sure)) and (sure == cells or "failed" not in map(_verdict, sure))
 
     def _has_fixes(self, at: int) -> bool:
         cells = self._plan.sample.distinct(at)[:50]

@@ -49,6 +49,13 @@ def split(lines: Iterable[str], separator: str) -> Iterator[Row]:
     return ([cell.strip('"') for cell in _CELLS[separator].findall(line)] for line in lines)
 
 
+def without_suffixes(row: Row, suffixes: dict[int, str]) -> Row:
+    return [
+        cell.strip().removesuffix(suffixes[at]) if at in suffixes else cell
+        for at, cell in enumerate(row)
+    ]
+
+
 def blocks(text: IO[str], separator: str, width: int, skipped_lines: int) -> Iterator[Block]:
     """The rows after the header. Text without quotation marks is split a block at a time."""
     line = sum(1 for _ in islice(text, skipped_lines)) + 1

@@ -9,8 +9,8 @@ from monitor.errors import InputError
 from monitor.formats.common.checks import check_name, is_failure_code, quoted
 from monitor.formats.common.context import located
 from monitor.formats.common.numbers import NumberStyle, is_missing, plain_number
-from monitor.formats.common.units import LENGTHS, in_standard_unit, scaled
-from monitor.formats.tables.headings import AXES, COORDINATES, DISPLACEMENTS, OBSERVATIONS
+from monitor.formats.common.units import LENGTHS, in_standard_unit, plain, scaled
+from monitor.formats.tables.headings import AXES, COORDINATES, DISPLACEMENTS, OBSERVATIONS, Heading
 from monitor.formats.tables.plan import Plan
 from monitor.formats.tables.positions import TALLEST_POLE
 from monitor.formats.tables.title import Title
@@ -54,6 +54,7 @@ def choose_observations(plan: Plan) -> bool:
         is_aim = sample.stands_while(places[0], found["distance"][0])
         if not is_aim or plan.headed("dx") or plan.context.settings.coordinates == "current":
             return False
+    found["distance"].sort(key=lambda at: not _is_corrected(plan.layout.headings[at]))
     found["distance"].sort(key=lambda at: not plan.layout.headings[at].says("slope", "sigma"))
     for name in OBSERVATIONS:
         if not plan.take(name, found[name], any_of=name == "distance"):
@@ -63,7 +64,8 @@ def choose_observations(plan: Plan) -> bool:
     stations = plan.headed("from", "point")
     plan.take("station", plan.only(stations, unless=lambda h: not h.says("station", "from")))
     for name in (*_LENGTHS, "orientation", *_CORRECTIONS):
-        plan.take(name, _filled(plan, plan.headed(name)))
+        is_applied = name in ("temperature", "pressure") and _is_corrected(plan.heading("distance"))
+        plan.take(name, [] if is_applied else _filled(plan, plan.headed(name)))
     _choose_unlabelled_station(plan)
     heights = plan.only(
         plan.holding("number", plan.headed("z", "other")),
@@ -71,6 +73,10 @@ def choose_observations(plan: Plan) -> bool:
     )
     plan.take("target_height", [at for at in heights if sample.largest(at) <= TALLEST_POLE][:1])
     return True
+
+
+def _is_corrected(heading: Heading) -> bool:
+    return re.search(r"\b(corrected|korrigiert|corrig|corregid)", plain(heading.text)) is not None
 
 
 def _spelt(plan: Plan, spelling: str, *, is_length: bool) -> list[int]:

@@ -17,7 +17,7 @@ from monitor.formats.tables.failures import is_summary
 from monitor.formats.tables.headings import MEASURED, SENSORS
 from monitor.formats.tables.layout import Layout, find_layout
 from monitor.formats.tables.plan import Plan
-from monitor.formats.tables.rows import Block, Columns, Row, blocks
+from monitor.formats.tables.rows import Block, Columns, Row, blocks, without_suffixes
 from monitor.formats.tables.sample import Sample
 from monitor.formats.tables.title import Title, statements, upward_sign
 from monitor.values.measurements import Measurement
@@ -106,7 +106,11 @@ class _Table:
     def _blocks(self, document: Document) -> Iterator[Block]:
         layout = self._layout
         with document.text() as text:
-            yield from blocks(text, layout.separator, layout.width, layout.first_line)
+            for block in blocks(text, layout.separator, layout.width, layout.first_line):
+                if layout.suffixes:
+                    rows = [without_suffixes(row, layout.suffixes) for row in block.rows]
+                    block = Block(block.first_line, None, rows)
+                yield block
 
     def _long(self, columns: Columns) -> Columns:
         return self._layout.wide.lengthened(columns) if self._layout.wide else columns

@@ -11,6 +11,7 @@ from monitor.formats.common.checks import quoted
 from monitor.formats.common.gpstime import GPS_ZERO, gps_to_utc
 from monitor.formats.common.numbers import plain_number
 from monitor.formats.common.timestamps import (
+    SERIAL_DATES,
     UNTIMED,
     TimeReader,
     infer_date_order,
@@ -112,8 +113,10 @@ def _choose_date_and_time(plan: Plan, is_needed: bool) -> None:
         is_local = any("local" in headings[at].text.lower() for at in found)
         return zoned if zoned and is_local else found
 
-    plan.take("date", candidates("date") or candidates("day"))
-    times = candidates("time", "hour")
+    dates, times = candidates("date") or candidates("day"), candidates("time", "hour")
+    if plan.holding("date", times):  # a "Datum" beside them names a frame
+        dates = [at for at in dates if sample.kind(at) != "text"]
+    plan.take("date", dates)
     if plan.has("date") and sample.kind(plan.columns["date"]) == "date":  # "Epoch" may be a count
         times = [at for at in times if sample.kind(at) != "number" or _is_time(plan, at)]
     plan.take("time", times)
@@ -174,7 +177,7 @@ class TimeColumn:
         self._order = self._format = None
         self._first = list(texts([column[:2000] for column in plan.sample.columns]))
         if self._first and not context.settings.time_format:
-            self._format = "unix-ms" if "ms" in notes else _numeric_format(self._first)
+            self._format = "unix-ms" if "ms" in notes else _numeric_format(self._first, plan)
             if not spelt_as_number(self._first[0]):
                 every_text = chain(self._first, chain.from_iterable(map(texts, every_row)))
                 self._order = context.memory["date order"] = (
@@ -286,8 +289,8 @@ def _spelt(parts: dict[str, str]) -> str:
         date = "-".join(parts.get(name, "").zfill(2) for name in ("year", "month", "day"))
     if "hour" in parts:
         time = ":".join(parts.get(name, "").zfill(2) for name in ("hour", "minute", "second"))
-    half = parts.get("am_pm", "")[:1]
-    return f"{_joined(date, time)} {half and half + 'm'}".strip()
+    half = parts.get("am_pm", "")
+    return f"{_joined(date, time)} {half}{'m' * (len(half) == 1)}".strip()
 
 
 def _joined(date: str, time: str) -> str:
@@ -305,7 +308,7 @@ def _order_in_heading(notes: list[str]) -> str | None:
     return None
 
 
-def _numeric_format(texts: list[str]) -> str | None:
+def _numeric_format(texts: list[str], plan: Plan) -> str | None:
     """Numbers are Unix seconds, but some would then all fall in 1970 and mean something else."""
     texts = [text.strip() for text in texts]
     if not all(map(spelt_as_number, texts)):
@@ -314,10 +317,15 @@ def _numeric_format(texts: list[str]) -> str | None:
         return "%Y%m%d"
     numbers = [float(text.replace(",", ".")) for text in texts]
     for low, high, name, meaning in (
-        (30_000, 60_000, "excel", "a spreadsheet's count of days"),
+        (*SERIAL_DATES, "excel", "a spreadsheet's count of days"),
         (1980, 2100, "year", "a decimal year"),
     ):
         if low <= min(numbers) and max(numbers) <= high:
+            if plan.has("date") or not all(map(float.is_integer, numbers)):
+                plan.doubts.append(
+                    f"the times were taken for {meaning}: --time-format {name} or unix settles it"
+                )
+                return name
             raise InputError(
                 f"the time {quoted(texts[0])} is ambiguous, since it may be {meaning} or Unix "
                 f"seconds in 1970: give --time-format {name} or --time-format unix"
