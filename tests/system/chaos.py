@@ -12,6 +12,7 @@ from contextlib import ExitStack, closing
 from functools import partial
 
 from monitor.formats.json.records import to_dict
+from monitor.outputs import notify
 from monitor.simulation.pit import Pit
 from monitor.store import journal
 from monitor.store.database import FILE_NAME, open_read_only
@@ -41,6 +42,23 @@ def _settings(false_alarms):
         f'[[sites]]\nname = "pit"\nepoch = "5m"\ngrace = "1s"\nbaseline = {BASELINE}\n'
         f'false_alarms_per_year = {false_alarms}\n[sites.alarms]\nsilent_after = "1w"\n'
     )
+
+
+class _Daemon(Daemon):
+    """It knows that its webhook is one recipient. Asking Apprise would double a start's cost."""
+
+    def __init__(self, folder, settings, *, webhook, **services):
+        super().__init__(folder, settings, webhook=webhook, **services)
+        self._webhook_url = webhook.url
+
+    def start(self, wait=True, prepare=None):
+        return super().start(wait, partial(_prepare, self._webhook_url, prepare))
+
+
+def _prepare(webhook_url, trap):
+    notify._addresses[webhook_url] = [""]
+    if trap:
+        trap()
 
 
 class Outcome:
@@ -76,7 +94,7 @@ class Trial:
                 None if self.embedded else stack.enter_context(Mosquitto(self.folder / "m"))
             )
             services = {"broker": self.broker, "influxdb": self.influxdb, "webhook": self.webhook}
-            self.daemon = Daemon(self.folder / "daemon", _settings(1), **services)
+            self.daemon = _Daemon(self.folder / "daemon", _settings(1), **services)
             stack.enter_context(self.daemon)
             if self.broker:
                 self.broker.process.send_signal(signal.SIGUSR1)  # saves the daemon's session
@@ -223,7 +241,7 @@ def upgrade(folder, kills, seed):
     """Kills the daemon so often inside the migration of a state that release 0.1.0 stored."""
     chance, outcome = random.Random(seed), Outcome()
     with zipfile.ZipFile(FOLDER / "1.zip") as archive, Webhook() as webhook:
-        daemon = Daemon(folder, archive.read("site.toml").decode(), webhook=webhook)
+        daemon = _Daemon(folder, archive.read("site.toml").decode(), webhook=webhook)
         archive.extract(FILE_NAME, folder / "state")
         expected = json.loads(archive.read("expected.json"))
         for _ in range(kills):

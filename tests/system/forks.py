@@ -19,7 +19,7 @@ _FORKS.set_forkserver_preload(
         "monitor.cli.replay_jobs",
         "monitor.daemon.process",
         "monitor.outputs.influxdb",
-        "tests.system.traps",
+        "tests.system.chaos",
     ]
 )
 

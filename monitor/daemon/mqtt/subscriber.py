@@ -114,7 +114,9 @@ class Subscriber(Service):
                 self._unacknowledged.clear()
             if not alive:
                 raise RefusedError("has closed the connection")
-            if not self.subscribed and self.last_turn > self._since + KEEPALIVE_SECONDS:
+            # A long backlog can come before the answer to the subscription.
+            heard = max(self._since, self._arrivals[-1])
+            if not self.subscribed and self.last_turn > heard + KEEPALIVE_SECONDS:
                 raise RefusedError("does not answer as an MQTT broker does")
             self._judge_backlog()
             self.pause(_POLL_SECONDS if self._intake.unstored_bytes else 0)
