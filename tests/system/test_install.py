@@ -18,24 +18,33 @@ def run(*command, cwd):
     return done.stdout
 
 
+def contents(folder):
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder): path.read_bytes() for path in files}
+
+
 def test_from_a_wheel_and_from_a_git_url(tmp_path):
     # A repository of the work tree's files, so that what is not committed yet is tested too.
     source, venv = tmp_path / "source", tmp_path / "venv"
-    shutil.copytree(ROOT / "monitor", source / "monitor")
+    shutil.copytree(ROOT / "monitor", source / "monitor", ignore=shutil.ignore_patterns("*.pyc"))
     for path in ROOT.iterdir():
         if path.is_file() and path.name != ".git":
             shutil.copy(path, source)
     author = "-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false"
     for step in (["init"], ["add", "."], [*author, "commit", "-m", "Snapshot"]):
         run("git", *step, cwd=source)
-    run(sys.executable, "-m", "venv", venv, cwd=tmp_path)
-    pip = venv / "bin" / "pip"
-    run(pip, "wheel", "--no-deps", source, cwd=tmp_path)
+    run(sys.executable, "-m", "venv", "--without-pip", venv, cwd=tmp_path)
+    pip = sys.executable, "-m", "pip", "--python", venv / "bin" / "python"
+    run(*pip, "wheel", "--no-deps", source, cwd=tmp_path)
     (wheel,) = tmp_path.glob("deformon-*.whl")
 
-    for origin in (wheel, f"git+{source.as_uri()}"):
-        run(pip, "install", "--no-compile", origin, cwd=tmp_path)
-        shown = run(venv / "bin" / "deformon", "demo", "--seed", "1", cwd=tmp_path)
-        assert "ALERT (deformation" in shown
-        assert "The alert names exactly that block." in shown
-        run(pip, "uninstall", "--yes", "deformon", cwd=tmp_path)
+    run(*pip, "install", "--no-compile", wheel, cwd=tmp_path)
+    from_git = tmp_path / "from-git"
+    options = "--no-compile", "--no-deps", "--target", from_git
+    run(*pip, "install", *options, f"git+{source.as_uri()}", cwd=tmp_path)
+    (installed,) = venv.glob("lib/*/site-packages/monitor")
+    assert contents(from_git / "monitor") == contents(installed)
+
+    shown = run(venv / "bin" / "deformon", "demo", "--seed", "1", cwd=tmp_path)
+    assert "ALERT (deformation" in shown
+    assert "The alert names exactly that block." in shown

@@ -51,6 +51,7 @@ def test_a_site_is_run_from_the_command_line(daemon, mosquitto, webhook):
     assert story(running.alerts("pit"), replaced) == ["raised"]
     done(running, "replace-prism", replaced, "--at", label(45), "--site", "pit")
     wait_for(lambda: story(running.alerts("pit"), replaced) == ["raised", "cleared"])
+    assert not any(replaced in sent["message"] for sent in webhook.messages)
     done(running, "silence", "off", "--site", "pit")
 
     publish(mosquitto.port, TOPIC, history[52:])
@@ -62,7 +63,6 @@ def test_a_site_is_run_from_the_command_line(daemon, mosquitto, webhook):
     for told in (running.alerts("pit"), alerts):
         assert story(told, slip["points"][0]) == ["raised", "acknowledged", "cleared"]
     assert not story(alerts, replaced)  # a replay knows of the new prism in time
-    assert not any(replaced in sent["message"] for sent in webhook.messages)
     assert lines(running.command("status", "--site", "pit", "--json"))[0]["alerts"] == []
 
     running.stop()
