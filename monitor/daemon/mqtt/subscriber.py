@@ -37,6 +37,8 @@ _BACKLOG_RATE = 200
 """More messages a second than this, just after connecting, are the broker's backlog."""
 _LONGEST_BACKLOG_SECONDS = 300.0
 _FLOOD_MESSAGES, _FLOOD_SECONDS = 200, 0.2
+_GROUP, _GATHER_SECONDS = 20, 0.005
+"""By default Mosquitto sends no more than so many until they are acknowledged."""
 
 
 class Subscriber(Service):
@@ -107,6 +109,7 @@ class Subscriber(Service):
         while True:
             if self._intake.unstored_bytes < _MOST_UNSTORED_BYTES:
                 alive = client.exchange(0 if self._intake.unstored_bytes else _POLL_SECONDS)
+                alive = alive and self._gather(client)
             else:
                 alive = not client.loop_misc()
             if self._store():
@@ -120,6 +123,15 @@ class Subscriber(Service):
                 raise RefusedError("does not answer as an MQTT broker does")
             self._judge_backlog()
             self.pause(_POLL_SECONDS if self._intake.unstored_bytes else 0)
+
+    def _gather(self, client: Client) -> bool:
+        """In a flood, waits a moment for more messages, since a commit costs as much as fifteen."""
+        until = time.monotonic() + _GATHER_SECONDS
+        while self.flooded and len(self._unacknowledged) < _GROUP and time.monotonic() < until:
+            time.sleep(_GATHER_SECONDS / 10)
+            if not client.exchange(0):
+                return False
+        return True
 
     def _store(self) -> bool:
         """Whether all that has come is now on the disk."""
