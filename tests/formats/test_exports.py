@@ -460,6 +460,18 @@ def test_a_sources_settings_read_alike_in_a_file_and_in_a_message(write):
     assert list(read_file(write(content), site=site, source="s")) == records
 
 
+def test_messages_whose_coordinates_never_change_are_refused():
+    def heights(*cells, **source):
+        site, memory = SiteSettings(name="a", epoch="1h", sources={"s": source}), {}
+        payloads = (f"time,point,z,dz (mm)\n{MARCH},A,{one}\n".encode() for one in cells)
+        return [decode_message(p, site=site, source="s", memory=memory)[0].z for p in payloads]
+
+    assert heights("9.5000,0.0", "9.4960,-4.0") == [9.5, 9.496]
+    assert heights("9.5000,0.0", "9.5000,-4.0", coordinates="reference") == [9.5, 9.496]
+    with pytest.raises(InputError, match="reference"):
+        heights("9.5000,0.0", "9.5000,-4.0")
+
+
 def test_a_workbook_is_no_message():
     with pytest.raises(InputError, match="deformon publish"):
         decode_message(book(A=sheet()), site=SiteSettings(name="a", epoch="1h"), source="s")

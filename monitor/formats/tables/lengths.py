@@ -53,9 +53,8 @@ class Lengths:
             is_turned = name in ("cxz", "cyz") or name == self._vertical
             factors[name] = factor ** (1 + (name in COVARIANCES)) * (self.sign if is_turned else 1)
         if "distance" in units:  # the station that a title gives, which is never in millimetres
-            factors["title"] = (
-                1 / LENGTHS[target] if units["distance"] in _FINE else factors["distance"]
-            )
+            is_fine = units["distance"] in _FINE
+            factors["title"] = 1 / LENGTHS[target] if is_fine else factors["distance"]
         return factors
 
     def _units(self, cells: Sequence[str], declared: str | None) -> dict[str, str | None]:
@@ -220,7 +219,9 @@ class Lengths:
         saying = [
             plan.label(at) for at in places if any(map(mentions_feet, plan.sample.distinct(at)))
         ]
-        if saying := saying or ["the title"] * any(unit in _FEET for unit in self._title.values()):
+        if any(unit in _FEET for unit in self._title.values()):
+            saying.append("the title")
+        if saying:
             raise InputError(
                 f"{saying[0]} says feet, but the coordinates state no unit: give --unit m, ft or "
                 "us-ft"

@@ -7,14 +7,17 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.formats.common.units import LENGTHS
-from monitor.formats.tables.headings import AXES, COORDINATES, DISPLACEMENTS, OBSERVATIONS
+from monitor.formats.tables.headings import AXES, DISPLACEMENTS
 from monitor.formats.tables.plan import Plan
+from monitor.formats.tables.suspects import (
+    DECIMALS_OF_METRES,
+    SAME_COORDINATE,
+    TALLEST_POLE,
+    is_coordinate,
+    refuse_what_is_left_out,
+)
 
-_SAME_COORDINATE = 0.5
-"""Two columns that differ by less hold the same coordinate at two times."""
-TALLEST_POLE = 5.0
 _HIGHEST_GROUND = 10_000.0
-_DECIMALS_OF_METRES = 3
 
 
 def choose_position(plan: Plan) -> None:
@@ -29,11 +32,13 @@ def choose_position(plan: Plan) -> None:
             plan.holding("number", plan.headed(f"base_{axis}")) if plan.headed(f"d{axis}") else [],
         )
     _choose_displacements(plan)
+    if not plan.has("z", "dz"):
+        plan.take("z", [at for at in plan.headed("value") if _are_levels(plan, at)])
     pairs = [("x", "y"), ("longitude", "latitude")]
     for pair in pairs if plan.has("x", "longitude") else [*pairs, ("dx", "dy")]:
         if plan.has(*pair) and (absent := [name for name in pair if not plan.has(name)]):
             raise plan.absent(absent[0])
-    _refuse_what_is_not_understood(plan)
+    refuse_what_is_left_out(plan)
 
 
 def is_geocentric(plan: Plan) -> bool:
@@ -73,7 +78,7 @@ def _is_likely(plan: Plan, at: int) -> bool:
     has_unit = plan.layout.headings[at].unit or "precision" in plan.layout.title.units()
     return (
         bool(has_unit)
-        or plan.sample.decimals(at) >= _DECIMALS_OF_METRES
+        or plan.sample.decimals(at) >= DECIMALS_OF_METRES
         or (0 < plan.sample.largest(at) < 0.1)
     )
 
@@ -116,7 +121,7 @@ def _choose_height(plan: Plan) -> None:
     found = [
         at
         for at in _positions(plan, "z")
-        if not (is_3d and plan.is_vague(at)) or _is_coordinate(plan, at)
+        if not (is_3d and plan.is_vague(at)) or is_coordinate(plan, at)
     ]
     if plan.has("longitude"):
         found.sort(key=lambda at: not plan.layout.headings[at].says("ellipsoidal"))
@@ -154,32 +159,13 @@ def _is_pole(plan: Plan, at: int) -> bool:
     return is_small and sample.stands_while(at, moving[0])
 
 
-def _is_zenith_angle(plan: Plan, at: int) -> bool:
-    first, second = plan.sample.numbers(at)[plan.sample.pairs].T
-    is_pair = np.abs(first - second) > 20
-    closes = (np.abs(first + second - 400) < 0.5) | (np.abs(first + second - 360) < 0.5)
-    return bool(is_pair.any()) and float(np.mean(closes[is_pair])) > 0.5
-
-
-def _is_coordinate(plan: Plan, at: int) -> bool:
-    """Whether the values look like one: measured as finely as the others, and as steady."""
-    sample = plan.sample
-    chosen = [plan.columns[name] for name in AXES if plan.has(name)]
-    decimals = min([_DECIMALS_OF_METRES, *(sample.decimals(other) for other in chosen)])
-    if sample.kind(at) != "number" or sample.decimals(at) < max(decimals, 2):
-        return False
-    if not len(sample.pairs):
-        return any(abs(at - other) == 1 for other in chosen) and sample.largest(at) > TALLEST_POLE
-    return sample.changes(at) and 100 * sample.typical_step(at) < sample.largest(at) > 0.1
-
-
 def _prefer_current(plan: Plan, axis: str) -> None:
     """Of two columns for one coordinate, the one that changes is the measurement."""
     if not plan.has(axis) or not plan.is_open(axis):
         return
     sample, at = plan.sample, plan.columns[axis]
     rivals = plan.holding("number", plan.headed(axis, "value", None))
-    twins = [other for other in rivals if sample.gap(at, other) < _SAME_COORDINATE]
+    twins = [other for other in rivals if sample.gap(at, other) < SAME_COORDINATE]
     current = [other for other in twins if plan.layout.headings[other].says("current")]
     moving = [other for other in twins if sample.stands_while(at, other)]
     better = (
@@ -246,12 +232,33 @@ def _are_reference(plan: Plan, pairs: list[tuple[int, int]]) -> bool:
         return all(sample.stands_while(*pair) for pair in telling) and not _is_rounding(
             plan, telling
         )
+    if plan.context.is_message and not plan.has("longitude"):
+        _refuse_frozen_stream(plan, coordinate, displacement)
     if not any(sample.changes(at) for at, _ in pairs) and any(sample.largest(d) for _, d in pairs):
         plan.doubts.append(
             f"{plan.label(coordinate)} was taken to include {plan.label(displacement)} already, "
             "which one epoch cannot show: --coordinates current or reference settles it"
         )
     return False
+
+
+def _refuse_frozen_stream(plan: Plan, coordinate: int, displacement: int) -> None:
+    """Earlier messages show what one epoch cannot."""
+    sample, heading = plan.sample, plan.layout.headings[displacement]
+    metres = LENGTHS.get(heading.unit or "", 1.0 if sample.decimals(displacement) > 2 else 0.001)
+    digit = 10.0 ** -sample.decimals(coordinate)
+    seen = plan.context.memory.setdefault(f"before {heading.field}", {})
+    rows = zip(sample.points, sample.numbers(coordinate), sample.numbers(displacement), strict=True)
+    for point, place, shift in rows:
+        before = seen.get(point)
+        if not before or before[0] != place:
+            if math.isfinite(place + shift) and (before or len(seen) < 20_000):
+                seen[point] = [float(place), float(shift)]
+        elif abs(shift - before[1]) * metres > 3 * digit:
+            raise InputError(
+                f"{plan.label(coordinate)} stays as it was while {plan.label(displacement)} "
+                'changes: set coordinates = "reference" to add them, or else "current"'
+            )
 
 
 def _is_rounding(plan: Plan, pairs: list[tuple[int, int]]) -> bool:
@@ -278,101 +285,9 @@ def _refuse_increments(plan: Plan, name: str) -> None:
         )
 
 
-def _refuse_what_is_not_understood(plan: Plan) -> None:
-    sample = plan.sample
-    chosen = [plan.columns[n] for n in (*AXES, *DISPLACEMENTS, "longitude") if plan.has(n)]
-    unknown = plan.holding("number", plan.headed(None, "value"))
-    if not plan.has("x", "longitude") and plan.is_open("z"):
-        heights = plan.only(chosen, unless=lambda heading: not heading.is_height)
-        _refuse_angles(plan, heights + plan.holding("number", plan.headed(None, "zenith")))
-    if not plan.has("z", "dz"):
-        plan.take("z", [at for at in plan.headed("value") if _are_levels(plan, at)])
-    if not chosen:
-        if plan.has("z"):
-            return
-        if other := plan.headed("change", "across", "value", "zenith", "direction"):
-            raise InputError(
-                f"{plan.label(other[0])} does not say what was measured: give --columns z=HEADING "
-                "for a height, dz=HEADING for a vertical displacement, or name direction, zenith "
-                "and distance for a total station's"
-            )
-        raise plan.absent("x")
-    if not plan.has("x", "dx", "longitude") and plan.is_open("x") and plan.is_open("dx"):
-        across = [at for at in plan.numeric("across", *OBSERVATIONS[:1]) if sample.changes(at)]
-        alike = [at for at in unknown if _is_coordinate(plan, at) or _counts_from_zero(plan, at)]
-        if suspects := across or (alike if len(alike) > 1 else []):
-            raise InputError(
-                f"{plan.label(suspects[0])} could be a horizontal coordinate or displacement: name "
-                "both axes with --columns x=HEADING,y=HEADING, or read heights alone with "
-                "--columns x=-"
-            )
-    if not plan.has("z", "dz") and plan.is_open("z") and plan.is_open("dz"):
-        suspects = [at for at in unknown if _is_coordinate(plan, at)]
-        if suspects := suspects or [at for at in unknown if _is_shift(plan, at) and plan.has("dx")]:
-            raise InputError(
-                f"{plan.label(suspects[0])} could be the height: take it with --columns z="
-                f"{suspects[0] + 1}, or read in 2D with --columns z=-"
-            )
-    if plan.has("z") and plan.is_open("z") and not sample.changes(plan.columns["z"]):
-        twins = [at for at in unknown if sample.gap(plan.columns["z"], at) < _SAME_COORDINATE]
-        if len(twins) > 1 and sample.largest(twins[0]) > TALLEST_POLE:
-            raise InputError(
-                f"{plan.label(twins[0])} and {plan.label(twins[1])} look like the heights of "
-                "further surveys: head each with its date, or read one with --columns z=HEADING"
-            )
-    if plan.context.settings.coordinates != "current":
-        _refuse_frozen_coordinates(plan, unknown)
-
-
-def _refuse_angles(plan: Plan, places: list[int]) -> None:
-    for at in places:
-        if _is_zenith_angle(plan, at):
-            raise InputError(
-                f"{plan.label(at)} adds up to a full circle over two shots, as a zenith angle "
-                "does: name the columns with --columns direction=HEADING,zenith=HEADING,"
-                "distance=HEADING"
-            )
-
-
-def _is_shift(plan: Plan, at: int) -> bool:
-    return plan.layout.headings[at].unit in LENGTHS or _counts_from_zero(plan, at)
-
-
-def _counts_from_zero(plan: Plan, at: int) -> bool:
-    sample = plan.sample
-    return sample.starts_at_zero(at) and sample.decimals(at) > 0 and sample.changes(at)
-
-
-def _refuse_frozen_coordinates(plan: Plan, unknown: list[int]) -> None:
-    sample = plan.sample
-    named = plan.holding("number", plan.headed("change", "across"))
-    if not named and not unknown:
-        return
-    fields = [name for name in (*COORDINATES, *DISPLACEMENTS) if plan.has(name)]
-    moving = {name.removeprefix("d") for name in fields if sample.changes(plan.columns[name])}
-    frozen = [plan.columns[name] for name in COORDINATES if plan.has(name) and name not in moving]
-    if not moving:
-        suspects = named + [at for at in unknown if sample.decimals(at) or _is_shift(plan, at)]
-    elif moving == {"z"}:  # levelled points may well carry a fixed position in plan
-        shifts = [at for at in unknown if _counts_from_zero(plan, at)]
-        suspects = plan.holding("number", plan.headed("across")) + (shifts if shifts[1:] else [])
-    elif "z" not in moving and plan.has("z") and sample.largest(plan.columns["z"]):
-        suspects = [at for at in unknown if _is_shift(plan, at)]
-    else:
-        return
-    for at in suspects if frozen else ():
-        if sample.stands_while(frozen[-1], at):
-            raise InputError(
-                f"the values of {plan.label(frozen[-1])} never change, but those of "
-                f"{plan.label(at)} do: if they are displacements, say so, as in --columns "
-                f"{'dx' if 'z' in moving else 'dz'}={at + 1}; if the points really stand still, "
-                "give --coordinates current"
-            )
-
-
 def _are_levels(plan: Plan, at: int) -> bool:
     """Whether values under no telling heading are heights, as in a levelling sheet."""
     sample = plan.sample
-    is_fine = sample.decimals(at) >= _DECIMALS_OF_METRES and not sample.starts_at_zero(at)
+    is_fine = sample.decimals(at) >= DECIMALS_OF_METRES and not sample.starts_at_zero(at)
     is_by_date = plan.layout.wide is not None and plan.layout.wide.key == "time"
     return plan.layout.title.says("z") or (is_by_date and is_fine)

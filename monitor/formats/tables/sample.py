@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -113,6 +114,12 @@ class Sample:
             if np.sum(ends == 0) >= max(1, _MOST * np.sum(~np.isnan(ends))):
                 return True
         return False
+
+    def is_shared(self, at: int) -> bool:
+        """Whether a column mostly keeps its value from one point to the next."""
+        rows = pairwise(zip(self.points, self.columns[at], strict=True))
+        kept = [a == b for (one, a), (other, b) in rows if one != other]
+        return 2 * sum(kept) > len(kept)
 
     def gap(self, at: int, other: int) -> float:
         """The typical difference between two columns."""

@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from monitor.config.source import FIELDS
 from monitor.errors import InputError
 from monitor.formats.common.checks import check_name, is_failure_code, quoted
 from monitor.formats.common.context import located
@@ -12,7 +11,7 @@ from monitor.formats.common.numbers import NumberStyle, is_missing, plain_number
 from monitor.formats.common.units import LENGTHS, in_standard_unit, plain, scaled
 from monitor.formats.tables.headings import AXES, COORDINATES, DISPLACEMENTS, OBSERVATIONS, Heading
 from monitor.formats.tables.plan import Plan
-from monitor.formats.tables.positions import TALLEST_POLE
+from monitor.formats.tables.suspects import TALLEST_POLE
 from monitor.formats.tables.title import Title
 from monitor.formats.total_stations.shots import (
     angle_unit_named,
@@ -91,17 +90,7 @@ def _spelt(plan: Plan, spelling: str, *, is_length: bool) -> list[int]:
 
 def _choose_unlabelled_station(plan: Plan) -> None:
     """Coordinates that are the same for the shots to several points are those of the station."""
-    sample = plan.sample
-    rows = [row for row in range(1, sample.size) if sample.points[row] != sample.points[row - 1]]
-    shared = {
-        axis: [
-            at
-            for at in plan.holding("number", plan.headed(axis))
-            if 2 * sum(sample.columns[at][row] == sample.columns[at][row - 1] for row in rows)
-            > len(rows)
-        ]
-        for axis in AXES
-    }
+    shared = {axis: [*filter(plan.sample.is_shared, plan.numeric(axis))] for axis in AXES}
     if all(shared.values()) and not plan.has(*_POSITION):
         for axis, found in shared.items():
             plan.take(f"station_{axis}", found[:1])
@@ -173,9 +162,7 @@ class ShotColumns:
                 stated[name] = gon or to_gon(number, self.units["direction"])
             elif name in _LENGTHS:
                 stated[name] = plain_number(text.replace(",", "."))
-            elif name in ("direction", "other") or (
-                name not in FIELDS and re.search(r"[.,]\d{3}", text)
-            ):
+            elif name not in _CORRECTIONS and re.search(r"[.,]\d{3}", text):
                 unknown.append(text)
         if unknown and title.says("station"):
             self._plan.doubts.append(

@@ -29,6 +29,7 @@ from monitor.values.measurements import Measurement, Record
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _DATES_ON_A_COVER = 2
+_NUMBERS = re.compile(r"\t-?\d+\.\d")
 _REMEDY = "save the sheet as CSV"
 
 
@@ -45,7 +46,8 @@ def read(document: Document, context: ParseContext) -> Iterator[Measurement]:
         raise InputError(f"no sheet is called {quoted(wanted)}; it has {quoted([*sheets])}")
     # Beside a history, a sheet without dates is a cover or a summary, whose notes hold for all.
     covers = {name: text for name, text in sheets.items() if text and not _has_dates(name, text)}
-    covers = covers if len(covers) < len(sheets) else {}
+    if len(covers) == len(sheets):  # of a single survey, only the numbers tell them apart
+        covers = {name: text for name, text in covers.items() if not _NUMBERS.search(text)}
     notes = [note for name, text in covers.items() if name != wanted for note in _notes(text)]
     sheets = {wanted: sheets[wanted]} if wanted else sheets
     found: dict[str, list[Measurement]] = {}
@@ -57,7 +59,7 @@ def read(document: Document, context: ParseContext) -> Iterator[Measurement]:
         except InputError as error:
             other = "; --sheet chooses another" if len(sheets) > 1 else ""
             faults.append(InputError(f"sheet {quoted(name)}: {error}{other}"))
-            if not (isinstance(error, NoTableError) or name in covers):
+            if not (isinstance(error, NoTableError) or (name in covers and not wanted)):
                 raise faults[-1] from None
     if not found:
         raise faults[0] if faults else InputError("the workbook is empty")
@@ -93,12 +95,8 @@ def _read_sheet(
     measurements = list(read_table(sheet, own))
     for reason, count in own.skipped.items():
         context.skipped[reason] += count
-    if (
-        is_date(name)
-        and measurements
-        and math.isnan(measurements[0].time)
-        and not context.given_time
-    ):
+    is_undated = measurements and math.isnan(measurements[0].time) and not context.given_time
+    if is_undated and is_date(name):
         with suppress(InputError):  # a date that is ambiguous is no time
             time = context.times(context.source).read(name)
             return [structs.replace(one, time=time) for one in measurements]
