@@ -53,7 +53,7 @@ def replay(
     jobs = [Job(config, one, files or [], source, reading, as_json, report) for one in chosen]
     empty = []
     for job, summary in zip(jobs, run_jobs(jobs), strict=True):
-        if not summary.epochs:
+        if summary.is_empty:
             empty.append(job.settings.name)
         elif not as_json:
             summary.print(console())

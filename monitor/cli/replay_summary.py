@@ -36,6 +36,11 @@ class Summary:
     def epochs(self) -> int:
         return self._states.total()
 
+    @property
+    def is_empty(self) -> bool:
+        """Sensors' readings make no epoch, but can reach trigger levels."""
+        return not (self.epochs or self._alerts)
+
     def add(self, event: EpochResult | AlertEvent) -> None:
         if isinstance(event, AlertEvent):
             self._alerts.setdefault(event.id, []).append(event)
@@ -97,6 +102,8 @@ class Summary:
         return verdict
 
     def _coverage(self) -> str:
+        if not self.epochs:
+            return "The history holds readings of sensors, and no points."
         first, last = map(self._time, self._period)
         text = (
             f"{count(self.epochs, 'epoch')} from {first} to {last}: {self._states['baseline']:,} "

@@ -94,8 +94,11 @@ class Acceleration(Struct):
         for one in news[~known["speeding"][news]].tolist():
             row, level, direction, before, lately, since, swing = (each[one] for each in found)
             points[row] = True, level, direction, swing, before, lately, lately, day
-            if not any(row in surge.rows for surge in self.surges):
+            if not (surge := next((each for each in self.surges if row in each.rows), None)):
                 self._surge_of(int(row), float(since), table, blocks).rows.append(int(row))
+            elif lately > surge.speed:  # it had eased, while others kept its alert open
+                surge.rank, surge.marked_speed, surge.since = surge.rank + 1, 0.0, float(since)
+                surge.withdrawn_at = surge.withdrawn_at and tuning.SLOWEST
         finer = news[found.levels[news] <= known["level"][news]]
         rows = found.rows[finer]
         points["level"][rows], points["swing"][rows] = found.levels[finer], found.swing[finer]

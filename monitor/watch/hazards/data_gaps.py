@@ -28,7 +28,9 @@ class DataGaps(Struct):
     unchanged_rounds: int = 0
     """Since a point was last lost or found."""
     pressing: bool = False
-    """A point has just been lost, with no weather to explain it."""
+    """A further point has just been lost, with no weather to explain it."""
+    named: set[str] = set()
+    """All that the open alert has named. Losing one of them again can wait."""
     condition: Condition | None = None
 
     @property
@@ -83,14 +85,15 @@ class DataGaps(Struct):
         usual = np.minimum(tuning.BEYOND_USUAL_GAP * self.rounds[5:], 2 * in_fog) * (not patience)
         obstructed = alone >= np.where(going, tuning.LOST_WHILE_MOVING, rounds).clip(usual[1])
         gone = obstructed | (missed >= np.where(going, rounds, in_fog).clip(usual[0]))
-        if (gone & (missed >= in_fog)).any():  # the rest of what the weather hides, in one alert
+        if not self.lost and (gone & (missed >= in_fog)).any():  # one alert has all that fog hides
             gone |= missed >= min(rounds, tuning.SILENT_EPOCHS)
         gone &= missed > tuning.SILENT_EPOCHS * np.minimum(gap, earlier_gap)
         for row in gone.nonzero()[0].tolist():
             if names[row] not in self.lost and sources.is_due(names[row]):
                 self.lost[names[row]] = sources.last_seen(names[row]), bool(going[row])
                 self.unchanged_rounds = 0
-                self.pressing |= bool(obstructed[row] and (going[row] or self._is_clear))
+                if obstructed[row] and names[row] not in self.named:
+                    self.pressing |= bool(going[row]) or self._is_clear
 
     def excuse(self, points: Sequence[str], rows: Mask, settings: SiteSettings) -> None:
         """These are retired, or were put back: their absence so far does not count."""
@@ -107,6 +110,7 @@ class DataGaps(Struct):
         settled = self.unchanged_rounds >= tuning.LOST and self._is_clear
         if not (told and now) or self.pressing or settled or _has_doubled(told, now):
             self.condition, self.pressing = now, False
+            self.named = self.named.union(now.points) if now else set()
 
     def _described(self, settings: SiteSettings) -> Condition | None:
         too_few = self.untested >= tuning.SILENT_EPOCHS

@@ -72,6 +72,10 @@ def find_speedups(history: History, fresh: list[Mask]) -> Speedups | None:
     finer = np.maximum(levels - [[1], [2]], 0)
     spans, travel = (one[-1, finer, each] - one[LATELY, finer, each] for one in (times, places))
     found &= (travel + tuning.SIGNIFICANT * sigma > spans * (before + lately) / 2).all(axis=0)
+    for level in np.unique(levels[found]).tolist():
+        change, speed = _largest_change(history.samples[level])
+        leaked = (lately - before < tuning.LEAKS * change) & (before < tuning.LEAKS * speed)
+        found &= ~(leaked & in_plan & (levels == level))
     if not found.any():
         return None
     candidates = Speedups(rows, levels, direction, before, lately, time[LATELY], swing)
@@ -117,6 +121,15 @@ def _runs_away(time: Floats, place: Floats, sigma: Floats, least: Floats) -> Mas
     gradual = (first > tuning.NO_STEP * second) & (second > tuning.NO_STEP * third)
     gradual &= first + second > 2 * tuning.SIGNIFICANT * sigma  # else noise, and then a bad shot
     return np.asarray(rising & gradual & (first + second + third > needed))
+
+
+def _largest_change(samples: Floats) -> tuple[float, float]:
+    """The largest change of speed of any point lately, and that point's earlier speed."""
+    time, place = samples[..., :1], samples[..., 1:]
+    earlier = _speed(time, place, 0, LATELY)
+    changes = np.linalg.norm(_speed(time, place, LATELY, -1) - earlier, axis=1)
+    row = (changes * (time[-1, :, 0] > time[LATELY].max())).argmax()
+    return float(changes[row]), float(np.linalg.norm(earlier[row]))
 
 
 def _speed(time: Floats, place: Floats, first: int, last: int) -> Floats:

@@ -34,6 +34,8 @@ LASTS = 0.4
 """Days. The stretch before it is then long enough for its scatter to include the daily cycle."""
 SLOWEST = 0.0005
 """Below these metres a day, structures speed up with every change of weather."""
+LEAKS = 0.1
+"""Up to this share of the fastest ground's motion shows at firm points, through the datum."""
 BEYOND_SWING = 1.5
 """A warm day or a full reservoir can outdo the swings on record by half."""
 
