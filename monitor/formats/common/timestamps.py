@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from itertools import repeat
 from operator import sub
 
@@ -239,10 +240,16 @@ def _from_text(text: str, order: str | None) -> datetime:
 
 def _possible_days(parts: re.Match[str], order: str | None) -> dict[str, datetime]:
     """The date in each order of day, month and year that it can be read in."""
-    if compact := parts["compact"]:
+    return _days_spelt(parts.group("compact", "a", "mark", "b", "c"), order)
+
+
+@lru_cache(maxsize=1024)
+def _days_spelt(parts: tuple[str, ...], order: str | None) -> dict[str, datetime]:
+    compact, first, mark, second, third = parts
+    if compact:
         cells, orders = [compact[:4], compact[4:6], compact[6:]], ["ymd"]
     else:
-        cells = [parts["a"], parts["b"], parts["c"]]
+        cells = [first, second, third]
         if len(cells[0]) == 4 and cells[0].isdecimal():
             orders = ["ymd"]
         elif not cells[0].isdecimal():
@@ -251,7 +258,7 @@ def _possible_days(parts: re.Match[str], order: str | None) -> dict[str, datetim
             orders = ["ymd" if order == "ymd" and len(cells[2]) < 4 else "dmy"]
         elif order:
             orders = [order]
-        elif parts["mark"] == ".":
+        elif mark == ".":
             orders = ["dmy"]  # no country writes the month first with dots
         else:
             orders = ["dmy", "mdy", "ymd"]
