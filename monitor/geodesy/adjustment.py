@@ -43,6 +43,17 @@ class Evidence:
         """∇̂ and V of each point test."""
         return estimate_shifts(self.reciprocal_residuals, self.point_normals, self.weights)
 
+    def scaled(self, factor: float) -> "Evidence":
+        """As it would be if all variances were so many times larger."""
+        return Evidence(
+            self.reciprocal_residuals / factor,
+            self.weights / factor,
+            self.absorbed / np.sqrt(factor),
+            self.statistic / factor,
+            self.redundancy,
+            None if self.full_weights is None else self.full_weights / factor,
+        )
+
 
 @dataclass(frozen=True)
 class Adjustment:

@@ -52,3 +52,13 @@ def unit(vectors: Floats) -> Floats:
     known = np.where(np.isfinite(vectors), vectors, 0.0)
     units: Floats = known / np.maximum(np.linalg.norm(known, axis=-1, keepdims=True), 1e-12)
     return units
+
+
+def largest_eigenvalues(matrices: Floats) -> Floats:
+    """Of positive definite matrices, to a per cent: the 64th root of the trace of M⁶⁴."""
+    scale = traces(matrices)
+    power = matrices / scale[:, None, None]
+    for _ in range(5):
+        power = power @ power
+    largest: Floats = scale * np.einsum("nij,nij->n", power, power) ** (1 / 64)
+    return largest

@@ -7,6 +7,16 @@ from monitor.geodesy.arrays import Floats
 EARTH_RADIUS = 6_371_000.0
 
 
+def sight_axes(sights: Floats) -> Floats:
+    """Unit vectors along each sight, across it and square to both, as (n, 3 vectors, 3)."""
+    azimuth = np.arctan2(sights[:, 0], sights[:, 1])
+    elevation = np.arctan2(sights[:, 2], np.hypot(sights[:, 0], sights[:, 1]))
+    level = np.cos(elevation)
+    along = np.column_stack([level * np.sin(azimuth), level * np.cos(azimuth), np.sin(elevation)])
+    across = np.column_stack([np.cos(azimuth), -np.sin(azimuth), np.zeros(len(sights))])
+    return np.stack([along, across, np.cross(across, along)], axis=1)
+
+
 def sight_covariances(
     sights: Floats, distance: float, distance_ppm: float, angle: float, target: float
 ) -> Floats:
@@ -14,18 +24,11 @@ def sight_covariances(
 
     `distance` and `target` (the idealisation of the point) are metres, `angle` radians.
     """
-    length = np.linalg.norm(sights, axis=1).clip(1e-9)
-    along = sights / length[:, None]
-    azimuth = np.arctan2(sights[:, 0], sights[:, 1])
-    across = np.column_stack([np.cos(azimuth), -np.sin(azimuth), np.zeros(len(sights))])
-    errors = np.stack(
-        [
-            along * (distance + distance_ppm * 1e-6 * length)[:, None],
-            across * (angle * np.hypot(sights[:, 0], sights[:, 1]))[:, None],
-            np.cross(across, along) * (angle * length)[:, None],
-        ],
-        axis=2,
+    length, reach = np.linalg.norm(sights, axis=1), np.hypot(sights[:, 0], sights[:, 1])
+    sigmas = np.column_stack(
+        [distance + distance_ppm * 1e-6 * length, angle * reach, angle * length]
     )
+    errors = sight_axes(sights).swapaxes(1, 2) * sigmas[:, None]
     covariances: Floats = errors @ errors.swapaxes(1, 2) + target**2 * np.eye(3)
     return covariances
 

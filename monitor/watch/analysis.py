@@ -1,8 +1,10 @@
-"""One site, epoch after epoch. What it says depends on the epochs and the actions alone."""
+"""One site's epochs through the model and the tests. It depends on them and the actions alone."""
 
 import copy
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from msgspec import Struct, field
@@ -11,58 +13,76 @@ from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats, Mask
 from monitor.values.actions import Action
 from monitor.values.measurements import Baseline, Record
-from monitor.values.results import EpochResult, Movement, PointTable, RankedHypothesis, Strains
+from monitor.values.results import EpochResult, Movement, OverallTest, PointTable, Strains
 from monitor.values.times import HOUR
-from monitor.watch import findings, reference, state
-from monitor.watch.budget import Budget
-from monitor.watch.detection import Detector
+from monitor.watch import state, tables, tuning
+from monitor.watch.detection import detector
+from monitor.watch.detection.changes import Change, rebase
+from monitor.watch.detection.departures import Departures
+from monitor.watch.detection.tests import Tests
 from monitor.watch.epochs.baselines import BaselineMemory
 from monitor.watch.epochs.buffer import Epoch
 from monitor.watch.epochs.solutions import Solutions, current_records, reduce_records
+from monitor.watch.hazards import deformation_text
 from monitor.watch.hazards.conditions import Condition
-from monitor.watch.learning import baseline_drift, keep_learning
-from monitor.watch.network import Network, Shifts, lay_out
-from monitor.watch.roster import Roster
-from monitor.watch.search import SiteSearch
-from monitor.watch.sitting import Sitting
-from monitor.watch.tracking import Tracker
+from monitor.watch.hazards.deformation import Deformations
+from monitor.watch.model.datum import hold_datum
+from monitor.watch.model.points import Moment
+from monitor.watch.model.regressors import Terms, create_sensors
+from monitor.watch.model.site import SiteModel
+
+_PART, _VERSION = "analysis", 2
+_UNTESTED_EPOCHS = 12
+"""Of a longer baseline: the noise is too little known before."""
+_DATUM_INTERVAL = 4
 
 
 class Memory(Struct):
-    """All that the analysis carries from one epoch to the next."""
+    """What the analysis carries from one epoch to the next, beside the model and the tests."""
 
-    epochs: int = 0
-    """Those that had something to measure."""
     first_time: float = 0.0
     last_time: float = 0.0
     geocentric_origin: Floats | None = None
     baselines: BaselineMemory = field(default_factory=BaselineMemory)
-    roster: Roster = field(default_factory=Roster)
-    network: Network = field(default_factory=lambda: lay_out([], []))
     retired: set[str] = set()
-    tracker: Tracker = field(default_factory=Tracker)
+    mistaken: set[str] = set()
+    """The points for which another target was last measured."""
     moving_baseline: Condition | None = None
 
 
 class Analysis:
     def __init__(self, settings: SiteSettings, stored: bytes | None = None) -> None:
         self._settings = settings
-        self._memory = Memory() if stored is None else state.load(stored, Memory)
-        self._search: SiteSearch | None = None
-        self._is_reference = self._memory.network.mask(settings.reference_points)
+        if stored is None:
+            self._memory, self._model = Memory(), SiteModel(create_sensors(settings))
+            tested, self._deformations = detector.Memory(), Deformations()
+        else:
+            fields = state.read(stored, _PART, _VERSION)
+            self._memory = state.restore(fields["memory"], Memory)
+            self._model = state.restore(fields["model"], SiteModel)
+            tested = state.restore(fields["tests"], detector.Memory)
+            self._deformations = state.restore(fields["deformations"], Deformations)
+        self._terms = Terms(settings, self._model.sensors)
+        self._detector = detector.Detector(settings, self._model, tested)
+        self._is_reference = self.mask(settings.reference_points)
         self.rezeroed: Floats | None = None
         """What the last step added to every displacement, by sharpening the zero readings."""
 
     def dump(self) -> bytes:
-        return state.dump(self._memory)
+        parts = {
+            "model": self._model,
+            "tests": self._detector.memory,
+            "deformations": self._deformations,
+        }
+        return state.write(_PART, _VERSION, memory=self._memory, **parts)
 
     @property
     def epochs(self) -> int:
-        return self._memory.epochs
+        return self._model.epochs
 
     @property
     def points(self) -> tuple[str, ...]:
-        return self._memory.network.names
+        return self._model.network.names
 
     @property
     def retired(self) -> frozenset[str]:
@@ -71,126 +91,134 @@ class Analysis:
     @property
     def cadence(self) -> float:
         """Seconds from one epoch to the next; for rounds, the mean so far."""
-        memory = self._memory
-        mean = (memory.last_time - memory.first_time) / max(1, memory.epochs - 1)
+        mean = (self._memory.last_time - self._memory.first_time) / max(1, self.epochs - 1)
         return self._settings.epoch or mean or HOUR
 
+    @property
+    def may_be_the_instrument(self) -> bool:
+        """Displacements include a shift of all points, which no reference point vouches for."""
+        return any(shift is not None for shift in self._detector.shared_shifts())
+
     def mask(self, names: Iterable[str]) -> Mask:
-        return self._memory.network.mask(names)
+        return self._model.network.mask(names)
 
     def blocks(self) -> list[tuple[str, ...]]:
-        """The blocks that are known to move."""
-        memory = self._memory
-        return [memory.network.named(block.members) for block in memory.tracker.episodes.blocks()]
+        """The blocks that are known to have moved."""
+        if self.epochs <= self._settings.baseline:
+            return []
+        return [self._model.network.named(rows) for rows in self._deformations.blocks()]
 
     def conditions(self) -> list[Condition]:
-        memory = self._memory
-        conditions = memory.tracker.episodes.conditions()
-        conditions += findings.moved_instruments(self._settings, memory.roster, memory.network)
-        return conditions + ([memory.moving_baseline] if memory.moving_baseline else [])
+        model, settings = self._model, self._settings
+        found = [
+            deformation_text.faulty_sensor(name, sensor, settings)
+            for name, sensor in model.sensors.items()
+            if sensor.fault
+        ]
+        if self.epochs < settings.baseline:
+            return found
+        watches = zip(
+            model.instruments,
+            self._detector.memory.transformations,
+            model.network.placements,
+            strict=True,
+        )
+        moved = [
+            deformation_text.moved_instrument(
+                instrument, watch, place.turn, model.network, settings
+            )
+            for instrument, watch, place in watches
+            if watch
+        ]
+        return [
+            *self._deformations.conditions(),
+            *filter(None, [*moved, self._memory.moving_baseline]),
+            *found,
+        ]
 
     def warnings(self) -> tuple[str, ...]:
-        return tuple(self._detector().hypotheses.warnings())
+        return tuple(self._detector.search.warnings())
 
     def step(self, epoch: Epoch) -> EpochResult:
-        memory, settings, self.rezeroed = self._memory, self._settings, None
+        model, settings, self.rezeroed = self._model, self._settings, None
         solutions, strains = self._solutions(epoch, closing=True)
+        model.receive(epoch.readings)
         if not solutions:
-            table = findings.point_table(memory.network)
-            return EpochResult(settings.name, epoch.time, "insufficient", 0, table)
-        if memory.roster.enrol(solutions, settings):
-            self._lay_out()
-        memory.first_time = memory.first_time if memory.epochs else epoch.time
-        memory.last_time = epoch.time
-        memory.epochs += 1
-        in_baseline = memory.epochs <= settings.baseline
+            return EpochResult(
+                settings.name, epoch.time, "insufficient", 0, tables.empty_table(model.network)
+            )
+        moment = self._advance(epoch.time, solutions)
+        in_baseline = model.epochs <= settings.baseline
 
-        moving = memory.tracker.episodes.moving(len(self.points))
-        sittings = self._sit(epoch.time, solutions, moving)
-        for sitting in sittings:
-            sitting.connect()
-        verdict = None if in_baseline else self._detector().test(sittings, moving)
-        suspect = verdict.suspect if verdict else np.zeros_like(moving)
-        for number, sitting in enumerate(sittings):
-            sitting.conclude(verdict.fits[number] if verdict else None)
-        displacements = self._displacements(sittings, suspect)
-        if sum(sitting.remember(suspect, settings) for sitting in sittings):
-            self._lay_out()
+        departures = self._departures(moment, solutions)
+        tests, verdict = self._detector.tests(departures), None
+        if model.epochs > min(settings.baseline, _UNTESTED_EPOCHS):
+            verdict = self._detector.test(epoch.time, tests, departures)
+        changes = self._update(epoch.time, moment, tests, departures, verdict)
+        self._detector.watch_transformations(epoch.time, departures, self._is_reference)
+        warnings = self._other_targets(departures)
+        if model.epochs == settings.baseline:
+            warnings += self._close_baseline(moment, departures)
 
-        moved: list[Movement] = []
-        hypotheses: tuple[RankedHypothesis, ...] = ()
-        tests = None
-        if verdict:
-            detector, network = self._detector(), memory.network
-            now = network.shifts([one.observation for one in sittings], [s.fit for s in sittings])
-            tests = detector.point_tests(verdict.evidence, now)
-            finds, moved = memory.tracker.track(detector, sittings, verdict, now)
-            hypotheses = findings.ranked(network, moved, finds, tests[0], verdict.declared)
-        transformations = findings.transformations(sittings, memory.network)
-
-        for sitting in sittings:
-            vouched = bool(self._is_reference[sitting.rows].any())
-            keep_learning(sitting, settings, memory.epochs, vouched)
-        warnings = self._close_baseline(sittings) if memory.epochs == settings.baseline else ()
-        table = findings.point_table(memory.network, displacements, tests)
-        if self.rezeroed is not None:
-            table = replace(table, displacement=table.displacement + self.rezeroed)
-        return EpochResult(
+        table = tables.point_table(model, departures, self._detector.shared_shifts())
+        result = EpochResult(
             site=settings.name,
             time=epoch.time,
             state="baseline" if in_baseline else "analysed" if verdict else "insufficient",
             points=len({point for one in solutions for point in one.points}),
             table=table,
-            overall=verdict.overall if verdict else None,
-            moved=tuple(moved),
-            hypotheses=hypotheses,
-            transformations=transformations,
+            transformations=tables.transformations(departures, model.network),
             strains=None if in_baseline else strains,
             warnings=warnings,
         )
+        if in_baseline or verdict is None:
+            return result
+        return self._reported(result, moment, verdict, changes)
 
     def preview(self, epoch: Epoch, *, connect: bool = True) -> PointTable:
         """The displacements that an epoch, or a part of one, would show. Changes nothing.
 
         Without `connect`, each instrument keeps its last transformation.
         """
-        memory = self._memory
-        if not memory.epochs:
-            return findings.point_table(memory.network)
-        moving = memory.tracker.episodes.moving(len(self.points))
-        sittings = self._sit(epoch.time, self._solutions(epoch, closing=False)[0], moving)
-        for sitting in sittings:
-            if connect:
-                sitting.connect()
-                sitting.conclude()
-        return findings.point_table(memory.network, self._displacements(sittings, moving))
+        model = self._model
+        if not model.epochs or not (solutions := self._solutions(epoch, closing=False)[0]):
+            return tables.empty_table(model.network)
+        departures = self._departures(model.moment(solutions, self._terms), solutions, connect)
+        return tables.point_table(model, departures, self._detector.shared_shifts())
 
     def apply(self, action: Action) -> None:
-        memory, network = self._memory, self._memory.network
+        memory, model = self._memory, self._model
         everything = action.kind == "new-reference"
-        chosen = network.mask(action.points) | everything
+        accepted, chosen = (
+            everything or action.kind == "accept",
+            self.mask(action.points) | everything,
+        )
         if action.kind == "add":
             memory.retired -= set(action.points)
         elif action.kind == "retire":
             memory.retired |= set(action.points)
-        for instrument, place in zip(memory.roster.instruments, network.placements, strict=True):
-            own = chosen[place.rows]
+        tested = self._detector.memory
+        for number, (instrument, place) in enumerate(
+            zip(model.instruments, model.network.placements, strict=True)
+        ):
             if action.kind == "replace":
-                channels, history = instrument.channels, instrument.history
-                reference.hold_positions(channels, history, own, action.effective)
-                instrument.recent.forget(own)
-            elif action.kind == "accept" or everything:
-                instrument.accept(own)
+                instrument.points.untied[chosen[place.rows] & instrument.points.established] = (
+                    tuning.SOUND_SHOTS
+                )
+                tested.onsets[number].forget(chosen[place.rows])
+            elif accepted:
+                rebase(instrument.points, tested.onsets[number], chosen[place.rows])
             named = any(source == action.source for source, _ in instrument.keys)
             if everything or (named and action.kind in ("accept", "move-instrument")):
-                instrument.parameters.restart()
-        if action.kind == "accept" or everything:
+                tested.transformations[number] = None
+        if accepted:
             memory.baselines.accept(None if everything else action.points)
-        if action.kind in ("accept", "retire") or everything:
-            memory.tracker.episodes.dismiss(chosen, network)
-            memory.tracker.confirmation.forget(chosen)
+        if accepted or action.kind in ("retire", "replace"):
+            tested.streaks.forget(chosen)
+        if accepted or action.kind == "retire":
+            self._deformations.dismiss(chosen, model.network)
             told = memory.moving_baseline
-            if told and chosen[network.mask(told.points)].all():
+            if told and chosen[self.mask(told.points)].all():
                 memory.moving_baseline = None
 
     def _solutions(self, epoch: Epoch, closing: bool) -> tuple[list[Solutions], Strains | None]:
@@ -198,59 +226,179 @@ class Analysis:
         measurements, strains = epoch.measurements, None
         if vectors := [one for one in measurements if isinstance(one, Baseline)]:
             baselines = memory.baselines if closing else copy.deepcopy(memory.baselines)
-            strains, placed = baselines.step(vectors, memory.epochs < settings.baseline, settings)
+            strains, placed = baselines.step(vectors, self.epochs < settings.baseline, settings)
             measurements = [*measurements, *placed]
         records, sets = current_records(measurements, settings)
         if memory.retired:
             records = [record for record in records if record.point not in memory.retired]
         if memory.geocentric_origin is None and closing:
             memory.geocentric_origin = _geocentric_middle(records)
-        origin, last_seen = memory.geocentric_origin, memory.roster.last_seen
-        return reduce_records(records, sets, origin, last_seen), strains
+        last_seen = self._model.roster.last_seen
+        return reduce_records(records, sets, memory.geocentric_origin, last_seen), strains
+
+    def _advance(self, time: float, solutions: Sequence[Solutions]) -> Moment:
+        memory, model = self._memory, self._model
+        memory.first_time, memory.last_time = memory.first_time if model.epochs else time, time
+        if model.roster.enrol(solutions, self._settings, len(self._terms.priors)):
+            self._lay_out()
+        return model.advance(solutions, self._terms, self._settings)
 
     def _lay_out(self) -> None:
-        memory = self._memory
-        memory.network = network = lay_out(memory.roster.instruments, self.points)
-        memory.tracker.confirmation.resize(len(network.names), len(network.axes))
-        self._is_reference = network.mask(self._settings.reference_points)
-        self._search = None
+        self._model.lay_out()
+        self._detector.lay_out()
+        self._deformations.resize(len(self.points))
+        self._is_reference = self.mask(self._settings.reference_points)
 
-    def _sit(self, time: float, solutions: list[Solutions], moving: Mask) -> list[Sitting]:
-        roster, placements = self._memory.roster, self._memory.network.placements
-        return [
-            Sitting(one, place.rows, time, roster.sight(one, solutions), moving, self._is_reference)
-            for one, place in zip(roster.instruments, placements, strict=True)
+    def _departures(
+        self, moment: Moment, solutions: Sequence[Solutions], connect: bool = True
+    ) -> list[Departures]:
+        """Predict each instrument's epoch, and adjust the measured one to it."""
+        model, departures = self._model, []
+        changing = self._deformations.changing.max(initial=0.0) > moment.day
+        wander = tuning.CHANGING_WANDER if changing else tuning.SPEED_WANDER[self._settings.expect]
+        for instrument, place in zip(model.instruments, model.network.placements, strict=True):
+            prediction = instrument.points.predict(moment, wander)
+            departures.append(
+                Departures(
+                    instrument, place.rows, prediction, model.roster.sight(instrument, solutions)
+                )
+            )
+            if connect:
+                departures[-1].connect(self._is_reference)
+        return departures
+
+    def _update(
+        self,
+        time: float,
+        moment: Moment,
+        tests: Tests,
+        departures: Sequence[Departures],
+        verdict: detector.Verdict | None,
+    ) -> list[Change]:
+        """Take the epoch into the model, and the changes that are news into the events."""
+        model, settings, deformations = self._model, self._settings, self._deformations
+        # By the papers' rule the reference is the baseline's mean, and stays so.
+        fixed = (
+            settings.policy == "b-method"
+            and settings.expect == "still"
+            and self.epochs > settings.baseline
+        )
+        held = (deformations.part == 0) & fixed
+        changes, positions_changed = self._detector.take_in(time, tests, departures, verdict, held)
+        if positions_changed:
+            self._lay_out()
+        if changes or self.epochs % _DATUM_INTERVAL == 0:
+            for one in departures:
+                hold_datum(
+                    one.instrument,
+                    moment,
+                    self._is_reference[one.rows],
+                    self.epochs > settings.baseline,
+                )
+        if changes:
+            now = model.courses(moment)
+            news = [deformations.is_news(change, now) for change in changes]
+            for change, is_news in zip(changes, news, strict=True):
+                if not is_news or self.epochs <= settings.baseline:
+                    self._detector.discount(change)
+            changes = list(compress(changes, news))
+            for change in changes:
+                deformations.add(change, now, time, model, settings)
+        return changes
+
+    def _reported(
+        self,
+        result: EpochResult,
+        moment: Moment,
+        verdict: detector.Verdict,
+        changes: Sequence[Change],
+    ) -> EpochResult:
+        """The result with the tests, and with the blocks that have moved."""
+        network, deformations, table = self._model.network, self._deformations, result.table
+        overall, ratios, moved = verdict.overall, verdict.points.ratios, []
+        if deformations.events:
+            now = self._model.courses(moment)
+            literal = self._settings.policy == "b-method"
+            developing = (deformations.part > 0) & ((deformations.changing > moment.day) | literal)
+            developing[[row for change in changes for row in change.block.members]] = False
+            if developing.any():
+                overall, ratios = _from_old_course(
+                    verdict, table, deformations.shifts(now)[0], developing
+                )
+            moved = deformations.follow(now, table.seen, self.epochs, network, self._settings)
+        moved += [
+            tables.movement(block, network, confirmed=False)
+            for block in verdict.blocks
+            if not deformations.part[block.members].any()
         ]
-
-    def _detector(self) -> Detector:
-        memory, budget = self._memory, Budget(self._settings, self.cadence)
-        self._search = self._search or SiteSearch(memory.network, self._settings)
-        return Detector(memory.network, memory.roster.instruments, self._search, budget)
-
-    def _displacements(self, sittings: list[Sitting], suspect: Mask) -> Shifts:
-        return self._memory.network.shifts(
-            [sitting.observation for sitting in sittings],
-            [sitting.fit for sitting in sittings],
-            [sitting.displacements(suspect) for sitting in sittings],
+        moved.sort(key=lambda movement: -math.hypot(*movement.shift))
+        return replace(
+            result,
+            table=replace(table, ratio=ratios, mdd=verdict.points.detectable),
+            overall=overall,
+            moved=tuple(moved),
+            hypotheses=tables.ranked(network, moved, ratios, verdict.declared),
         )
 
-    def _close_baseline(self, sittings: list[Sitting]) -> tuple[str, ...]:
-        """Report the points that moved meanwhile, and give the others a better zero reading."""
-        memory, still = self._memory, np.ones(len(self.points), dtype=bool)
-        finds = []
-        if self._settings.expect == "still":
-            drifts = [baseline_drift(sitting.instrument, sitting.rows) for sitting in sittings]
-            finds = self._detector().search_once(drifts)
-        for find in finds:
-            still[find.block.members] = False
-        rough = lay_out(memory.roster.instruments, self.points).positions
-        for sitting in sittings:
-            channels = sitting.instrument.channels
-            reference.sharpen_zero_readings(channels, memory.first_time, still[sitting.rows])
+    def _other_targets(self, departures: Sequence[Departures]) -> tuple[str, ...]:
+        memory, warnings = self._memory, []
+        for one in departures:
+            if memory.mistaken:
+                memory.mistaken -= {self.points[row] for row in one.rows[one.present]}
+            for name in {self.points[row] for row in one.rows[one.mistaken]} - memory.mistaken:
+                memory.mistaken.add(name)
+                warnings.append(
+                    f"A shot of {name} lies on another prism, or metres from its place, and is not "
+                    "used. If the prism was moved on purpose, record it with `deformon replace`."
+                )
+        return tuple(sorted(warnings))
+
+    def _close_baseline(self, moment: Moment, departures: Sequence[Departures]) -> tuple[str, ...]:
+        """Report the points that moved meanwhile, and on a still site hold the others at rest."""
+        model, settings, deformations = self._model, self._settings, self._deformations
+        movements: list[Movement] = []
+        stepped, creeping = deformations.part > 0, np.zeros(len(self.points), dtype=bool)
+        if settings.expect == "still":
+            if deformations.events:
+                movements = deformations.follow(
+                    model.courses(moment), creeping, 0, model.network, settings
+                )
+                movements = [one for one in movements if one.ratio > 1]
+            for block in self._detector.creeping(self._detector.tests(departures), departures):
+                creeping[block.members] = True
+                movements.append(tables.movement(block, model.network, confirmed=True))
+        deformations.dismiss(stepped, model.network)
+        rough = model.network.positions
+        for one in departures:
+            still = ~(creeping | stepped)[one.rows] & (settings.expect == "still")
+            one.instrument.points.close_baseline(still, stepped[one.rows], moment)
+            one.instrument.climate = one.instrument.atmosphere.copy()
         self._lay_out()
-        self.rezeroed = np.nan_to_num(rough - memory.network.positions)
-        memory.moving_baseline = findings.moving_baseline(self._settings, memory.network, finds)
-        return (memory.moving_baseline.text,) if memory.moving_baseline else ()
+        self._detector.restart()
+        self.rezeroed = np.nan_to_num(rough - model.network.positions)
+        if not movements:
+            return ()
+        self._memory.moving_baseline = deformation_text.moving_baseline(
+            movements, model.network, settings
+        )
+        return (self._memory.moving_baseline.text,)
+
+
+def _from_old_course(
+    verdict: detector.Verdict, table: PointTable, shifts: Floats, developing: Mask
+) -> tuple[OverallTest, Floats]:
+    """While an event develops, the tests that are shown count from the course before it."""
+    assert table.expected is not None
+    points, overall = verdict.points, verdict.overall
+    statistics = np.nansum(
+        ((table.displacement - table.expected + shifts) / table.sigma) ** 2, axis=1
+    )
+    gained = np.where(
+        developing & (points.statistics > 0), np.maximum(statistics - points.statistics, 0), 0.0
+    )
+    f = overall.f + float(gained.sum()) / verdict.redundancy
+    ratios = points.ratios + gained / points.critical
+    return OverallTest(f, overall.critical, f / overall.critical, f > overall.critical), ratios
 
 
 def _geocentric_middle(records: list[Record]) -> Floats | None:

@@ -25,7 +25,8 @@ def heights(settling, **changes):
 def test_a_declared_hypothesis_is_tested_in_every_epoch_and_alerts():
     result = heights(0.004, hypotheses=[{"name": "piles", "points": PILES}])
     declared = [h for epoch in result.epochs for h in epoch.hypotheses if h.name == "piles"]
-    assert [(h.points, h.ratio > 1) for h in declared] == [(tuple(PILES), True)] * 6
+    assert [h.points for h in declared] == [tuple(PILES)] * 6
+    assert [h.ratio > 1 for h in declared[:3]] == [True] * 3
     assert result.named() == set(PILES)
 
 

@@ -5,8 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from msgspec import structs
 
 from monitor.simulation.pit import REALISTIC, Pit
+from monitor.watch.analysis import Analysis
+from monitor.watch.epochs.buffer import Epoch
 from tests.watch.runs import BASELINE, at, pit_settings, rounds, run, site
 
 CLEAN = replace(REALISTIC, blunder_rate=0.0, miss_rate=0.0, fog_rate=0.0)
@@ -40,7 +43,8 @@ def test_a_large_shared_movement_alerts_in_its_first_epoch_and_only_once():
         assert words in alert.text
     (movement,) = result.epochs[-1].moved
     assert movement.shift == pytest.approx(SHIFT, abs=0.004)
-    assert result.epochs[-1].overall.rejected
+    # The test rejects while the event develops, and then watches the block where it now is.
+    assert [result.epochs[STEP + n].overall.rejected for n in (0, 12, 29)] == [True, True, False]
 
 
 @pytest.mark.parametrize(("epochs", "alerts"), [(1, 0), (2, 0), (3, 1)])
@@ -181,15 +185,19 @@ def test_the_b_method_uses_the_papers_critical_value():
 
 def test_a_shift_of_the_reported_detectable_size_is_found_at_about_the_stated_power():
     pit = small_pit()
-    quiet = run(pit_settings(pit, baseline=200), rounds(pit, 201)).epochs[-1].table
-    pit, row = small_pit(), 20
+    settings, row, found = pit_settings(pit, baseline=200), 20, []
     sight = pit.positions[row] - pit.station
     weakest = np.array([sight[1], -sight[0], 0.0]) / np.hypot(*sight[:2])
-    pit.move(
-        [pit.names[row]], lambda index: quiet.mdd[row] * weakest * (index >= 200) * (index % 2)
-    )
-    epochs = run(pit_settings(pit, baseline=200, confirm=50), rounds(pit, 248)).epochs[201::2]
-    assert np.mean([epoch.table.ratio[row] > 1 for epoch in epochs]) >= 0.65
+    analysis = Analysis(settings)
+    for index in range(240):
+        records, before = pit.records(index), analysis.dump() if index >= 200 else None
+        quiet = analysis.step(Epoch(at(index), at(index + 1), records)).table
+        if before:
+            (east, north, _), one = quiet.mdd[row] * weakest, records[row]
+            records[row] = structs.replace(one, x=one.x + east, y=one.y + north)
+            shifted = Analysis(settings, before).step(Epoch(at(index), at(index + 1), records))
+            found.append(shifted.table.ratio[row] > 1)
+    assert np.mean(found) >= 0.65
 
 
 def test_a_block_that_has_sprung_most_of_the_way_back_is_shown_where_it_is_now():

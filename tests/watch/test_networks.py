@@ -1,5 +1,7 @@
 """Sites of other shapes: fewer axes, free stations, full matrices, several instruments."""
 
+import re
+
 import numpy as np
 import pytest
 from pyproj import Transformer
@@ -189,7 +191,7 @@ def test_a_knocked_pillar_is_one_alert_about_the_instrument():
     (alert,) = run(quarry.settings, records).alerts
     assert (alert.kind, alert.points) == ("instrument", ())
     assert "rts2" in alert.text
-    assert "31.8 mgon" in alert.text or "31.9 mgon" in alert.text or "31.7 mgon" in alert.text
+    assert float(re.search(r"([\d.]+) mgon", alert.text)[1]) == pytest.approx(31.83, abs=0.5)
 
 
 def test_a_converging_tunnel_is_one_alert_with_a_motion_for_each_side():

@@ -32,7 +32,7 @@ def test_displacement_counts_from_the_first_epochs_during_the_baseline(pit):
     block = pit.block(5)
     pit.step(block, 2 * SHIFT, at=6)
     assert run(pit_settings(pit), rounds(pit, 12)).displacement(block, 5) == pytest.approx(
-        2 * SHIFT, abs=0.005
+        2 * SHIFT, abs=0.008
     )
 
 

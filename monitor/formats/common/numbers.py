@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -19,7 +19,6 @@ _NEGATIVE = re.compile(r"\(([\d., ]+)\)|([\d., ]*\d)-")
 
 _SPACERS = str.maketrans("\u2212－＋．，\u00a0\u202f\u2009'’", "--+.,     ")
 _NUMERIC = re.compile(r"[+-]?[\d., ]*\d[\d., ]*(e[+-]?\d+)?", re.IGNORECASE)
-_NOT_PLAIN = re.compile(r"[,，．]|\.\d*+\.")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(([., ])\d{2,3}(?=\2))*[., ]\d{3}")
 _decode_numbers = msgspec.json.Decoder(list[float | None]).decode
@@ -37,13 +36,13 @@ def plain_number(text: str) -> float:
 
 def _normal(cell: str) -> str:
     """With plain marks, and with the minus sign in front, wherever an accountant put it."""
-    text = (cell if cell.isascii() and "'" not in cell else cell.translate(_SPACERS)).strip()
+    text = cell.translate(_SPACERS).strip()
     negative = _NEGATIVE.fullmatch(text) if text.endswith((")", "-")) else None
     return f"-{negative[1] or negative[2]}" if negative else text
 
 
 def is_numeric(cell: str) -> bool:
-    return len(cell) < 100 and bool(_NUMERIC.fullmatch(cell) or _NUMERIC.fullmatch(_normal(cell)))
+    return len(cell) < 100 and _NUMERIC.fullmatch(_normal(cell)) is not None
 
 
 def is_missing(cell: str) -> bool:
@@ -94,14 +93,12 @@ class NumberStyle:
         return [self.read(cell) for cell in cells]
 
 
-def infer_style(cells: Sequence[str], stated: str | None, *, whole_is_likely: bool) -> NumberStyle:
+def infer_style(cells: Iterable[str], stated: str | None, *, whole_is_likely: bool) -> NumberStyle:
     """The style that a sample of cells shows.
 
     A cell such as 1,234 shows none. It is taken for a fraction, since nobody monitors in whole
     metres, unless `whole_is_likely`, as it is in millimetres.
     """
-    if not stated and not _NOT_PLAIN.search("\n".join(cells)):
-        return NumberStyle()
     shown, doubtful, grouped = [], [], False
     for cell in cells:
         text = _normal(cell)

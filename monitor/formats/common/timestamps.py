@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import lru_cache
 from itertools import repeat
 from operator import sub
 
@@ -240,16 +239,10 @@ def _from_text(text: str, order: str | None) -> datetime:
 
 def _possible_days(parts: re.Match[str], order: str | None) -> dict[str, datetime]:
     """The date in each order of day, month and year that it can be read in."""
-    return _days_spelt(parts.group("compact", "a", "mark", "b", "c"), order)
-
-
-@lru_cache(maxsize=1024)
-def _days_spelt(parts: tuple[str, ...], order: str | None) -> dict[str, datetime]:
-    compact, first, mark, second, third = parts
-    if compact:
+    if compact := parts["compact"]:
         cells, orders = [compact[:4], compact[4:6], compact[6:]], ["ymd"]
     else:
-        cells = [first, second, third]
+        cells = [parts["a"], parts["b"], parts["c"]]
         if len(cells[0]) == 4 and cells[0].isdecimal():
             orders = ["ymd"]
         elif not cells[0].isdecimal():
@@ -258,7 +251,7 @@ def _days_spelt(parts: tuple[str, ...], order: str | None) -> dict[str, datetime
             orders = ["ymd" if order == "ymd" and len(cells[2]) < 4 else "dmy"]
         elif order:
             orders = [order]
-        elif mark == ".":
+        elif parts["mark"] == ".":
             orders = ["dmy"]  # no country writes the month first with dots
         else:
             orders = ["dmy", "mdy", "ymd"]

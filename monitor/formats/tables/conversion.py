@@ -1,7 +1,7 @@
 """A table's cells to measurements, a column at a time."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress, repeat
 from typing import Any
 
@@ -74,7 +74,7 @@ class Conversion:
         units = self._lengths.units if self._lengths else {}
         numeric = {*self.places, *(plan.columns[name] for name in units)}
         self._style = infer_style(
-            [cell for at in numeric for cell in plan.sample.columns[at][:500]],
+            (cell for at in numeric for cell in plan.sample.columns[at][:500]),
             self._context.settings.decimal,
             whole_is_likely=plan.layout.separator == ","
             or "mm" in (self._context.settings.unit, *units.values()),
@@ -179,8 +179,7 @@ class Conversion:
             factor = self._lengths.factors(sources[0], *own)["title"]
             rows_of_shots = list(zip(times, points, sources, strict=True))
             return self._shots.read(cells, numbers, factor, rows_of_shots)
-        is_checked = is_plain or self._is_plain(numbers, {None})
-        return self._records(cells, numbers, (times, points, sources), verdicts, is_checked)
+        return self._records(cells, numbers, (times, points, sources), verdicts, is_plain)
 
     def _numbers(self, cells: Cells) -> Numbers:
         numbers = {}
@@ -190,10 +189,10 @@ class Conversion:
                     numbers[name] = self._style.read_all(cells[name])
         return numbers
 
-    def _is_plain(self, numbers: Numbers, suspect: Set[float | None] = SUSPECT) -> bool:
+    def _is_plain(self, numbers: Numbers) -> bool:
         """Whether no row needs a look of its own. One NaN or huge value shows in the norm."""
         return not numbers.keys() & set(COVARIANCES) and all(
-            suspect.isdisjoint(values)
+            SUSPECT.isdisjoint(values)
             and math.hypot(*values) < (MAX_SIGMA if name in DEVIATIONS else MAX_COORDINATE)
             and (name not in DEVIATIONS or min(values) > 0)
             for name, values in numbers.items()
@@ -207,19 +206,12 @@ class Conversion:
         fields = [name for name in self._measured if name in numbers]
         keep, skipped = [], self._context.skipped
         rows = zip(*(numbers[name] for name in fields), strict=True)
-        faults: dict[object, str | None] = {}  # a point at the origin is there in every epoch
         for point, verdict, values in zip(points, verdicts, rows, strict=True):
             reason = "failed shots" if verdict == "failed" else None
             if point in self._summaries:
                 reason = "rows of totals"
             elif not (SUSPECT.isdisjoint(values) and math.hypot(*values) < MAX_COORDINATE):
-                key = (
-                    point,
-                    *[v if v in SUSPECT or not abs(v) < MAX_COORDINATE else "" for v in values],
-                )
-                if key not in faults:
-                    faults[key] = self._fault(point, dict(zip(fields, values, strict=True)))
-                reason = reason or faults[key]
+                reason = reason or self._fault(point, dict(zip(fields, values, strict=True)))
             if reason:
                 skipped[reason] += 1
             keep.append(not reason)

@@ -108,9 +108,8 @@ class Lengths:
         if name in DISPLACEMENTS:
             unit = self._settings.displacement_unit or stated.get("displacement")
             return unit or self._displacement_unit(name, general, earlier, declared)
-        of_displacements = self._settings.displacement_unit or stated.get("displacement")
-        if of_displacements and not declared and self._may_be_displacement(name):
-            general = of_displacements
+        if self._may_be_displacement(name) and not declared:
+            general = self._settings.displacement_unit or stated.get("displacement") or general
         # Nobody gives thousandths of a millimetre, so that unit must be meant for other columns.
         if general in _FINE and plan.sample.decimals(plan.columns[name]) > 2:
             general = general if self._may_be_displacement(name) else None
@@ -171,8 +170,6 @@ class Lengths:
             return sign
         if heading.says("down"):
             return -1
-        if not title.lines and name == "z":
-            return 1
         is_displacement = name == "dz" or self._may_be_displacement(name)
         if not is_displacement or heading.says("heave") > heading.says("settlement"):
             return 1

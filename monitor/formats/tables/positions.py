@@ -166,8 +166,6 @@ def _prefer_current(plan: Plan, axis: str) -> None:
     sample, at = plan.sample, plan.columns[axis]
     rivals = plan.holding("number", plan.headed(axis, "value", None))
     twins = [other for other in rivals if sample.gap(at, other) < SAME_COORDINATE]
-    if not twins:
-        return
     current = [other for other in twins if plan.layout.headings[other].says("current")]
     moving = [other for other in twins if sample.stands_while(at, other)]
     better = (

@@ -12,19 +12,18 @@ from numpy.typing import NDArray
 from monitor.errors import InputError
 from monitor.formats.common.checks import FAILURE_CODES
 from monitor.formats.common.numbers import infer_style, is_missing, is_numeric
-from monitor.formats.common.timestamps import is_clock, is_date, spelt_as_number, zone_named
+from monitor.formats.common.timestamps import is_clock, is_date, zone_named
 from monitor.formats.common.units import LENGTHS, unit_named
 from monitor.formats.tables.rows import Columns
 
 Numbers = NDArray[np.float64]
 
 _CELLS_JUDGED = 60
-_CODES = np.array([*FAILURE_CODES])
 _MOST = 0.9
 """The share that counts as all, so that a failed shot or a replaced prism decides nothing."""
 _KINDS: dict[str, Callable[[str], object]] = {
-    "date": is_date,  # first, since 1.3.2026 would pass for a number
     "number": is_numeric,
+    "date": is_date,
     "clock": is_clock,
     "am_pm": re.compile(r"[ap](\.? ?m\.?)?", re.IGNORECASE).fullmatch,
     "unit": lambda cell: unit_named(cell) in LENGTHS,
@@ -44,34 +43,30 @@ class Sample:
         cells = dict.fromkeys(map(str.strip, dict.fromkeys(self.columns[at])))
         return [cell for cell in cells if cell]
 
-    def _filled(self, at: int, most: int = _CELLS_JUDGED) -> list[str]:
+    def _filled(self, at: int) -> list[str]:
         cells = self.columns[at]
-        spread = [c for c in cells[:: len(cells) // most + 1] if not is_missing(c)]
-        cells = spread or [c for c in self.distinct(at) if not is_missing(c)][:most]
+        spread = [c for c in cells[:: len(cells) // _CELLS_JUDGED + 1] if not is_missing(c)]
+        cells = spread or [c for c in self.distinct(at) if not is_missing(c)][:_CELLS_JUDGED]
         return [cell.strip()[:100] for cell in cells]
 
     def _kind(self, at: int) -> str:
         """What most cells hold: number, date, clock, am_pm, unit, zone or text. Or `empty`."""
-        cells = self._filled(at, _CELLS_JUDGED // 4)
-        if cells and all(map(spelt_as_number, cells)):
-            return "number"
-        for kind, fits in _KINDS.items():
-            if sum(bool(fits(cell)) for cell in cells) > len(cells) / 2:
+        cells = self._filled(at)
+        for kind in ("date", *_KINDS):  # 1.3.2026 would pass for a number
+            if sum(bool(_KINDS[kind](cell)) for cell in cells) > len(cells) / 2:
                 return kind
         return "text" if cells else "empty"
 
     def _numbers(self, at: int) -> Numbers:
         """NaN where a cell holds no number, or a code for a failure."""
         style = infer_style(self._filled(at), None, whole_is_likely=False)
-        try:
-            values = np.array(style.read_all(self.columns[at]), float)
-        except InputError:
-            by_cell: dict[str, float | None] = dict.fromkeys(self.columns[at])
-            for cell in by_cell:
-                with suppress(InputError):
-                    by_cell[cell] = style.read(cell)
-            values = np.array([by_cell[cell] for cell in self.columns[at]], float)
-        return np.where((np.abs(values) < 1e15) & ~np.isin(values, _CODES), values, np.nan)
+        values = dict.fromkeys(self.columns[at], np.nan)
+        for cell in values:
+            with suppress(InputError):
+                value = style.read(cell)
+                if value is not None and abs(value) < 1e15 and value not in FAILURE_CODES:
+                    values[cell] = value
+        return np.array([values[cell] for cell in self.columns[at]], float)
 
     def known(self, at: int) -> Numbers:
         values = self.numbers(at)

@@ -21,7 +21,7 @@ def refuse_what_is_left_out(plan: Plan) -> None:
         raise _nothing_measured(plan)
     if not plan.has("x", "dx", "longitude") and plan.is_open("x") and plan.is_open("dx"):
         _refuse_horizontal(plan, unknown)
-    if unknown and plan.is_open("z"):
+    if plan.is_open("z"):
         _refuse_heights(plan, unknown)
     if plan.context.settings.coordinates != "current":
         _refuse_frozen_coordinates(plan, unknown)

@@ -124,7 +124,7 @@ class _Table:
                 row[:width] + [""] * (width - len(row))
                 for row in block.rows
                 if any(is_numeric(row[at]) for at in self._places if at < len(row))
-                and (all(map(str.strip, row)) or not is_summary(row[0]))
+                and not (is_summary(row[0]) and not all(map(str.strip, row)))
             ]
             if rows:
                 yield self._long(list(zip(*rows, strict=True)))

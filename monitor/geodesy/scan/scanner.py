@@ -27,7 +27,7 @@ class Scanner:
     def __init__(self, positions: Floats, groups: Mapping[str, Indices] | None = None) -> None:
         self._family = shapes.Shapes(positions - positions.mean(axis=0))
         self._groups = {name: np.unique(rows) for name, rows in (groups or {}).items() if len(rows)}
-        self._neighbours, self._sample = sample_of(self._family)
+        self.neighbours, self._sample = sample_of(self._family)
         self._screens: dict[bytes, tuple[Screen, list[Seed]]] = {}
 
     def search(
@@ -42,7 +42,7 @@ class Scanner:
         if reference is None:
             reference = np.zeros(self._family.count, dtype=bool)
         screen, declared = self._with_declared(reference)
-        site = Site(self._family, self._neighbours, declared, alpha)
+        site = Site(self._family, self.neighbours, declared, alpha)
         normals = screen.normals(evidence)
 
         def new_search(site: Site) -> Search:
@@ -65,6 +65,9 @@ class Scanner:
             ):
                 best = anchored
         return [with_group(block, self._groups, evidence) for block in best.blocks]
+
+    def screen(self, reference: Mask) -> Screen:
+        return self._with_declared(reference)[0]
 
     def _with_declared(self, reference: Mask) -> tuple[Screen, list[Seed]]:
         """Beside the groups: all points, the reference points, and all but them."""

@@ -35,7 +35,9 @@ class Screen:
         self._places, count = np.argsort(self._order), len(self._order)
         numbers, sizes = np.array([batch.members.shape for batch in batches]).T
         self._batch_of = np.repeat(np.arange(len(numbers)), numbers)
-        self._starts = np.concatenate([[0], np.repeat(sizes, numbers).cumsum()])
+        self.sizes: Indices = np.repeat(sizes, numbers)
+        self.shares: Floats = np.repeat([batch.share for batch in batches], numbers)
+        self._starts = np.concatenate([[0], self.sizes.cumsum()])
         self._columns = self._places[np.concatenate([batch.members.ravel() for batch in batches])]
         self._matrices = []
         for first in range(0, len(self._batch_of), _AT_ONCE):
@@ -52,7 +54,7 @@ class Screen:
     def normals(self, evidence: Evidence) -> Floats:
         """CᵀQ_r̂C of each candidate's same shift, as (axes, axes, candidates)."""
         if evidence.full_weights is not None:
-            return normals_of(self._full_sums(evidence), _joined(self._sums(evidence.absorbed)))
+            return normals_of(self._full_sums(evidence), self.sums(evidence.absorbed))
         dimension = evidence.weights.shape[1]
         both = self._sums(np.concatenate([evidence.weights, evidence.absorbed], axis=2))
         return _joined(normals_of(sums[:, :dimension], sums[:, dimension:]) for sums in both)
@@ -63,7 +65,7 @@ class Screen:
 
     def promising(self, reciprocal: Floats, normals: Floats, alpha: float) -> Indices:
         """The rows that come near their critical value, the best first."""
-        values = statistics(_joined(self._sums(reciprocal)), normals)
+        values = statistics(self.sums(reciprocal), normals)
         criticals = self._criticals_at(alpha, reciprocal.shape[1])
         rows = np.flatnonzero(values > WORTH_A_LOOK * criticals)
         return rows[np.argsort(criticals[rows] - values[rows], kind="stable")]
@@ -75,6 +77,10 @@ class Screen:
             levels = alpha * np.array([batch.share for batch in self._batches])
             self._criticals[alpha, dimension] = special.chdtri(dimension, levels)[self._batch_of]
         return self._criticals[alpha, dimension]
+
+    def sums(self, values: Floats) -> Floats:
+        """Of (points, ...) over each candidate, as (..., candidates)."""
+        return _joined(self._sums(values))
 
     def _sums(self, values: Floats) -> Iterator[Floats]:
         """Of (points, ...) over each candidate, as (..., candidates), in pieces."""

@@ -2,17 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import groupby
-from operator import attrgetter
+from functools import partial
+from operator import attrgetter, ne
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from monitor.config.site import SiteSettings
 from monitor.geodesy.adjustment import diagonal_blocks
-from monitor.geodesy.arrays import Floats
+from monitor.geodesy.arrays import Floats, Indices
 from monitor.values.measurements import Measurement, PointSet, Record
-from monitor.watch.robust import combine_shots
 
 Axes = tuple[int, ...]
 """Which of east (0), north (1) and up (2) something has."""
@@ -20,7 +19,8 @@ Axes = tuple[int, ...]
 _ECCENTRICITY_SQUARED = 0.00669437999014  # WGS 84
 _UNSOUND = {"float", "dgps", "single"}
 _IDENTITY = attrgetter("source", "point", "time")
-_COORDINATES = attrgetter("x", "y", "z")
+_COORDINATES = attrgetter("x", "y", "z", "time")
+_SHOTS_DISAGREE = 0.015
 _PRECISION = attrgetter("sx", "cxy", "cxz", "cxy", "sy", "cyz", "cxz", "cyz", "sz")
 
 
@@ -29,6 +29,8 @@ class Solutions:
     source: str
     axes: Axes
     points: list[str]
+    times: Floats
+    """The mean time of each point's shots."""
     coordinates: Floats
     stated: Floats | None
     """The covariance block that came with each point; NaN where none did."""
@@ -71,23 +73,21 @@ def reduce_records(
     for (source, no_plan, no_height), shots in sorted(groups.items()):
         axes: Axes = (2,) if no_plan else (0, 1) if no_height else (0, 1, 2)
         points = [record.point for record in shots]
-        coordinates = np.array([_COORDINATES(record) for record in shots], dtype=float)[:, axes]
-        stated = _stated(shots, axes)
+        values = np.array(list(map(_COORDINATES, shots)), dtype=float)
+        coordinates, times, stated = values[:, axes], values[:, 3], _stated(shots, axes)
         turns = _turn_to_local(shots, coordinates, geocentric_origin)
         if turns is not None and stated is not None:
             stated = turns @ stated @ turns.swapaxes(1, 2)
         if len(set(points)) < len(points):
-            runs = [list(rows) for _, rows in groupby(range(len(points)), points.__getitem__)]
-            points = [points[rows[0]] for rows in runs]
-            coordinates = np.array(
-                [
-                    combine_shots(coordinates[rows], last_seen(source, axes, point))
-                    for point, rows in zip(points, runs, strict=True)
-                ]
-            )
+            starts = np.flatnonzero([True, *map(ne, points, points[1:])])
+            points = [points[start] for start in starts.tolist()]
+            shares = _shares(coordinates, starts, partial(last_seen, source, axes), points)
+            coordinates = np.add.reduceat(coordinates * shares[:, None], starts)
+            times = times[0] + np.add.reduceat((times - times[0]) * shares, starts)
             # Shots minutes apart share their errors, so many are stated no better than one.
-            stated = None if stated is None else np.array([stated[r].mean(axis=0) for r in runs])
-            turns = None if turns is None else turns[[rows[0] for rows in runs]]
+            if stated is not None:
+                stated = np.add.reduceat(stated * shares[:, None, None], starts)
+            turns = None if turns is None else turns[starts]
         matrix = _matrix([s for s in sets if s.source == source], points, len(axes))
         if matrix is not None:
             if turns is not None:
@@ -95,8 +95,28 @@ def reduce_records(
             stated = diagonal_blocks(matrix, len(axes))
             if np.count_nonzero(matrix) == np.count_nonzero(stated):
                 matrix = None
-        solutions.append(Solutions(source, axes, points, coordinates, stated, matrix))
+        solutions.append(Solutions(source, axes, points, times, coordinates, stated, matrix))
     return solutions
+
+
+def _shares(
+    shots: Floats, starts: Indices, last_seen: Callable[[str], Floats | None], points: list[str]
+) -> Floats:
+    """Each shot's share in its point's mean: none for those that disagree with the majority."""
+    ends = np.append(starts[1:], len(shots))
+    counts, agrees = ends - starts, np.ones(len(shots), dtype=bool)
+    apart = np.linalg.norm(shots[starts] - shots[ends - 1], axis=1) > _SHOTS_DISAGREE
+    for row in np.flatnonzero((counts > 2) | apart):
+        own = slice(starts[row], ends[row])
+        if counts[row] > 2:
+            distance = np.linalg.norm(shots[own] - np.median(shots[own], axis=0), axis=1)
+            agrees[own] = distance <= 3 * np.median(distance)
+        elif (before := last_seen(points[row])) is not None:
+            # With no majority, the shot that says "as before" stands; the next epoch will tell.
+            distance = np.linalg.norm(shots[own] - before, axis=1)
+            agrees[own] = ~(distance > distance.min())
+    shares: Floats = agrees / np.repeat(np.add.reduceat(agrees, starts, dtype=int), counts)
+    return shares
 
 
 def _stated(shots: list[Record], axes: Axes) -> Floats | None:

@@ -15,7 +15,7 @@ from monitor.geodesy.arrays import Floats, Mask
 from monitor.values.results import Transformation
 from monitor.watch.hazards import tuning
 from monitor.watch.hazards.limits import Shot
-from monitor.watch.roster import RECEIVERS
+from monitor.watch.model.roster import RECEIVERS
 
 
 class Frames(Struct):

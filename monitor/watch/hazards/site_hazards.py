@@ -31,7 +31,7 @@ from monitor.watch.hazards.partial_round import Frames
 from monitor.watch.hazards.sources import Sources
 from monitor.watch.hazards.wrong_fixes import WrongFixes
 from monitor.watch.hazards.zero import head_start
-from monitor.watch.reference import SOUND_SHOTS
+from monitor.watch.tuning import SOUND_SHOTS
 
 _FORMAT = "hazards", 2
 """Raise the version when a field of `_State`, or of a struct in it, changes."""

@@ -1,55 +1,21 @@
-"""Connect one epoch of one instrument to its reference, on the points that stand still."""
-
-from dataclasses import dataclass, replace
-from functools import cached_property
+"""Connect one epoch of one instrument to the predicted coordinates, on the points that agree."""
 
 import numpy as np
 from scipy import special
 
-from monitor.geodesy.adjustment import Adjustment, adjust
+from monitor.geodesy.adjustment import Adjustment
 from monitor.geodesy.arrays import Floats, Mask, quadratic_forms, transposed
 from monitor.geodesy.transformation import (
     Model,
     Transformation,
     approximate_transformation,
-    parameter_names,
 )
+from monitor.watch.model.instrument import Design
+from monitor.watch.tuning import OUTLYING
 
-_OUTLYING = 25.0
-"""A point test above this keeps a point out of the datum. It raises no alarm."""
 _LINEAR_ENOUGH = 1e-6
 _LOST_ORIENTATION = 0.3
-_LOOSE_TRANSLATION = 100.0
-_LOOSE_ROTATION = 2e-3
-
-
-@dataclass(frozen=True)
-class Design:
-    """The parameters of an epoch: first the model's, which are as good as free, then the others."""
-
-    model: Model
-    columns: Floats
-    prior_weights: Floats
-
-    @cached_property
-    def free(self) -> int:
-        return len(parameter_names(self.model, self.columns.shape[1]))
-
-    def testable(self, points: Mask) -> bool:
-        """Whether these points fix the model, with something left over to test."""
-        return bool(np.count_nonzero(points) * self.columns.shape[1] > self.free)
-
-    def adjust(self, differences: Floats, weights: Floats) -> Adjustment:
-        fit = adjust(differences, weights, self.columns, self.prior_weights)
-        # The model's loose priors are no observations.
-        redundancy = max(0, fit.evidence.redundancy - self.free)
-        return replace(fit, evidence=replace(fit.evidence, redundancy=redundancy))
-
-
-def loose_priors(model: Model, dimension: int) -> list[float]:
-    """Weights too small to matter, except that points on a line cannot spin about it."""
-    names = parameter_names(model, dimension)
-    return [_LOOSE_TRANSLATION**-2 if name[0] == "t" else _LOOSE_ROTATION**-2 for name in names]
+_FEW = 0.1
 
 
 def connect(
@@ -97,13 +63,19 @@ class _Datum:
     def choose(self, candidates: Mask, reference: Mask) -> tuple[Mask, Adjustment]:
         """The majority that agrees, unless the reference points agree with each other instead."""
         fit = self._fit(candidates)
-        if fit.evidence.point_shifts[1].max() < _OUTLYING:
+        outlying = fit.evidence.point_shifts[1] >= OUTLYING
+        if not outlying.any():
             return candidates, fit
+        if outlying.sum() < _FEW * candidates.sum() and (outlying & reference).sum() < 2:
+            # Most often a bad shot or two are all that is wrong.
+            trimmed = self._fit(candidates & ~outlying)
+            if trimmed.evidence.point_shifts[1].max() < OUTLYING:
+                return candidates & ~outlying, trimmed
         stable, fit = self._grow(self._best_half(candidates, fit), candidates)
         reference = reference & candidates
         outvoted = reference & ~stable
         if outvoted.sum() >= max(2, reference.sum() / 2):
-            agreeing, _ = self._snoop(reference, np.zeros_like(reference), _OUTLYING)
+            agreeing, _ = self._snoop(reference, np.zeros_like(reference), OUTLYING)
             if (agreeing & outvoted).sum() >= 2 and agreeing.sum() > (reference & stable).sum():
                 return self._grow(agreeing, candidates)
         return stable, fit
@@ -129,7 +101,7 @@ class _Datum:
         covariance = np.linalg.inv(self._weights) + columns @ fit.covariance @ transposed(columns)
         misfit = quadratic_forms(np.linalg.inv(covariance), fit.residuals)
         usual = special.chdtri(columns.shape[1], 0.7)
-        limit = _OUTLYING * max(1.0, float(np.median(misfit[seed])) / usual)
+        limit = OUTLYING * max(1.0, float(np.median(misfit[seed])) / usual)
         return self._snoop(seed | (candidates & (misfit < limit)), seed, limit)
 
     def _snoop(self, points: Mask, kept: Mask, limit: float) -> tuple[Mask, Adjustment]:

@@ -10,7 +10,7 @@ from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats
 from monitor.geodesy.transformation import Model, parameter_names
 from monitor.watch.epochs.solutions import Axes, Solutions
-from monitor.watch.instrument import Instrument
+from monitor.watch.model.instrument import Instrument
 
 RECEIVERS = "gnss"
 """The name of the instrument that the receivers, and sources of a point or two, form together."""
@@ -24,6 +24,7 @@ _LONGEST_SIGHTS = 5000.0
 class Sighted:
     """An epoch's solutions, laid out by channel."""
 
+    times: Floats
     coordinates: Floats
     stated: Floats | None
     matrix: Floats | None
@@ -34,7 +35,7 @@ class Roster(Struct):
     own_frame: set[str] = set()
     """The sources that have a transformation to themselves."""
 
-    def enrol(self, solutions: Sequence[Solutions], settings: SiteSettings) -> bool:
+    def enrol(self, solutions: Sequence[Solutions], settings: SiteSettings, terms: int) -> bool:
         """Make room for new sources and points. Says whether there were any."""
         declared = {name: rank for rank, name in enumerate(settings.sources)}
         changed = False
@@ -46,16 +47,16 @@ class Roster(Struct):
             instrument = self._instrument_of(one.source, one.axes)
             if instrument is None:
                 station = None if source.station is None else np.array(source.station)
-                instrument = Instrument.create(self._name(one.source), one, station)
+                instrument = Instrument.create(self._name(one.source), one, station, terms)
                 self.instruments.append(instrument)
-            known = set(instrument.keys)
-            if new := [(one.source, p) for p in one.points if (one.source, p) not in known]:
-                instrument.add_channels(new)
+            known = instrument.channels_of(one.source)
+            if not known.keys() >= set(one.points):
+                instrument.add_channels([(one.source, p) for p in one.points if p not in known])
                 changed = True
         if changed:
             for instrument in self.instruments:
                 # A model is part of the reference: it is chosen while that forms, and then stays.
-                if not instrument.channels.count.any():
+                if instrument.points.shots.max() < settings.baseline:
                     instrument.model = self._model(instrument, settings)
                     instrument.through_air = _sees_through_air(instrument, solutions, settings)
         return changed
@@ -67,9 +68,9 @@ class Roster(Struct):
 
     def last_seen(self, source: str, axes: Axes, point: str) -> Floats | None:
         instrument = self._instrument_of(source, axes)
-        if instrument is None or (source, point) not in instrument.keys:
+        if instrument is None or point not in (channels := instrument.channels_of(source)):
             return None
-        position: Floats = instrument.channels.last_seen[instrument.keys.index((source, point))]
+        position: Floats = instrument.last_seen[channels[point]]
         return position
 
     def _name(self, source: str) -> str:
@@ -117,13 +118,13 @@ def _sees_through_air(
 
 def _laid_out(instrument: Instrument, solutions: Sequence[Solutions]) -> Sighted:
     count, dimension = len(instrument.keys), len(instrument.axes)
-    row_of = {key: row for row, key in enumerate(instrument.keys)}
-    coordinates = np.full((count, dimension), np.nan)
+    times, coordinates = np.full(count, np.nan), np.full((count, dimension), np.nan)
     stated = matrix = None
     for one in solutions:
-        rows = np.array([row_of.get((one.source, point), -1) for point in one.points])
+        row_of = instrument.channels_of(one.source)
+        rows = np.array([row_of.get(point, -1) for point in one.points])
         known = rows >= 0
-        coordinates[rows[known]] = one.coordinates[known]
+        times[rows[known]], coordinates[rows[known]] = one.times[known], one.coordinates[known]
         if one.stated is not None:
             if stated is None:
                 stated = np.full((count, dimension, dimension), np.nan)
@@ -132,4 +133,4 @@ def _laid_out(instrument: Instrument, solutions: Sequence[Solutions]) -> Sighted
             flat = (rows[:, None] * dimension + np.arange(dimension)).ravel()
             matrix = np.zeros((count * dimension, count * dimension))
             matrix[np.ix_(flat, flat)] = one.matrix
-    return Sighted(coordinates, stated, matrix)
+    return Sighted(times, coordinates, stated, matrix)

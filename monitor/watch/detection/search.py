@@ -7,14 +7,16 @@ import numpy as np
 from monitor.config.site import SiteSettings
 from monitor.errors import InputError
 from monitor.geodesy.adjustment import Evidence
-from monitor.geodesy.arrays import Mask
+from monitor.geodesy.arrays import Indices, Mask
 from monitor.geodesy.declared import HypothesisTest, evaluate
 from monitor.geodesy.hypotheses import Hypothesis, groups_of
 from monitor.geodesy.levels import critical_statistic
 from monitor.geodesy.scan import Block, Scanner
+from monitor.geodesy.scan.screen import Screen
 from monitor.geodesy.subset_verdict import SubsetVerdict
 from monitor.geodesy.subsets import Subsets
-from monitor.watch.network import Network
+from monitor.watch import tuning
+from monitor.watch.model.network import Network
 from monitor.watch.wording import listed
 
 _MOST_FOR_ALL_SUBSETS = 10
@@ -37,11 +39,20 @@ class SiteSearch:
             if len(rows := np.flatnonzero(network.mask(points)))
         }
         count = len(self._names)
-        self._method = (
-            Subsets(count, max(1, count // 2))
-            if count <= _MOST_FOR_ALL_SUBSETS
-            else Scanner(self._positions, self._groups)
+        self._scanner = Scanner(self._positions, self._groups)
+        self._subsets = (
+            Subsets(count, max(1, count // 2)) if count <= _MOST_FOR_ALL_SUBSETS else None
         )
+        self.has_hypotheses = bool(self._hypotheses)
+        # The screen knows few of the subsets of a small network.
+        self.worth_a_search = tuning.WORTH_A_SEARCH * (0.7 if self._subsets else 1.0)
+
+    def screen(self) -> Screen:
+        return self._scanner.screen(self._reference)
+
+    def around(self, members: Indices) -> Indices:
+        """These points and their nearest neighbours."""
+        return np.union1d(members, self._scanner.neighbours[members])
 
     def blocks(self, evidence: Evidence, alpha: float) -> list[Block]:
         """A declared hypothesis, being specific, can see what is too faint for the search."""
@@ -69,11 +80,10 @@ class SiteSearch:
                 yield f"{subject} names points that are not measured: {listed(unknown)}."
 
     def _searched(self, evidence: Evidence, alpha: float) -> list[Block]:
-        if isinstance(self._method, Scanner):
-            return self._method.search(evidence, alpha, self._reference)
+        if (subsets := self._subsets) is None:
+            return self._scanner.search(evidence, alpha, self._reference)
         if evidence.statistic < critical_statistic(alpha, evidence.weights.shape[1]):
             return []  # no hypothesis explains more than the overall test has
-        subsets = self._method
         alike = subsets.same_shift(evidence)[0]
         apart = subsets.different_shifts(evidence)[0] if len(subsets.numbers) > 1 else alike
         return SubsetVerdict(

@@ -5,22 +5,22 @@ that two of them see gets one shift.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from msgspec import Struct
 from scipy.linalg import block_diag
 
-from monitor.geodesy.adjustment import Adjustment, Evidence, stabilised
-from monitor.geodesy.arrays import Floats, Indices, Mask, times_vectors, traces, transposed
+from monitor.geodesy.adjustment import Adjustment, Evidence
+from monitor.geodesy.arrays import Floats, Indices, Mask
 from monitor.geodesy.transformation import Transformation, approximate_transformation
 from monitor.watch.epochs.solutions import Axes
-from monitor.watch.instrument import Instrument
-from monitor.watch.observation import Observation
+from monitor.watch.model.instrument import Instrument
 
 _SAME_FRAME = 0.5
 """Sources that agree on their common points to this many metres use one frame."""
+_TINY = 1e-30
 
 
 class Placement(Struct, frozen=True):
@@ -30,37 +30,6 @@ class Placement(Struct, frozen=True):
     """From the source's frame, in three dimensions."""
     turn: Floats
     """Takes a vector on the instrument's axes to the site's."""
-
-
-@dataclass(frozen=True)
-class Shifts:
-    """Each point's departure from the reference, in a datum that it has no part in."""
-
-    weighted: Floats
-    weights: Floats
-    datum: Floats
-    """W E Q_f^½: how the uncertainty of the connection reaches each point."""
-
-    @cached_property
-    def present(self) -> Mask:
-        return traces(self.weights) > 0
-
-    def of(self, members: Indices) -> tuple[Floats, Floats]:
-        """The shift that these points share, and its covariance."""
-        return _solve(*(part[members].sum(axis=0) for part in self._parts))
-
-    def each(self, members: Indices | slice = slice(None)) -> tuple[Floats, Floats]:
-        return _solve(*(part[members] for part in self._parts))
-
-    @property
-    def _parts(self) -> tuple[Floats, Floats, Floats]:
-        return self.weighted, self.weights, self.datum
-
-
-def _solve(weighted: Floats, weights: Floats, datum: Floats) -> tuple[Floats, Floats]:
-    covariance = np.linalg.inv(stabilised(weights, weights))
-    reach = covariance @ datum
-    return times_vectors(covariance, weighted), covariance + reach @ transposed(reach)
 
 
 class Network(Struct, frozen=True, dict=True):
@@ -74,52 +43,60 @@ class Network(Struct, frozen=True, dict=True):
     def _rows(self) -> dict[str, int]:
         return {name: row for row, name in enumerate(self.names)}
 
+    @cached_property
+    def _is_one_instrument(self) -> bool:
+        return len(self.placements) == 1 and len(self.placements[0].rows) == len(self.names)
+
     def mask(self, names: Iterable[str]) -> Mask:
         mask = np.zeros(len(self.names), dtype=bool)
         mask[[self._rows[name] for name in names if name in self._rows]] = True
         return mask
 
-    def named(self, rows: Indices) -> tuple[str, ...]:
+    def rows_mask(self, rows: Indices) -> Mask:
+        mask = np.zeros(len(self.names), dtype=bool)
+        mask[rows] = True
+        return mask
+
+    def named(self, rows: Iterable[int] | Indices) -> tuple[str, ...]:
         return tuple(sorted(self.names[row] for row in rows))
 
     def gather(self, parts: Sequence[Floats]) -> Floats:
         """Sum each instrument's (channels, ...) into (points, ...)."""
+        if self._is_one_instrument:
+            return parts[0]
         total = np.zeros((len(self.names), *parts[0].shape[1:]))
         for placement, part in zip(self.placements, parts, strict=True):
             np.add.at(total, placement.rows, part)
         return total
 
-    def combine(
-        self, vectors: Sequence[Floats], weights: Sequence[Floats], columns: Sequence[Floats]
-    ) -> tuple[Floats, Floats, Floats]:
-        """Turn to the site's axes and sum by point. Each instrument keeps its own columns."""
-        if len(self.placements) == 1 and len(self.placements[0].rows) == len(self.names):
-            return vectors[0], weights[0], columns[0]
-        turns = [placement.turn for placement in self.placements]
-        edges = np.cumsum([0] + [part.shape[2] for part in columns])
-        widened = [
-            np.pad(turn @ part, ((0, 0), (0, 0), (start, edges[-1] - end)))
-            for turn, part, start, end in zip(turns, columns, edges, edges[1:], strict=False)
-        ]
-        return (
-            self.gather([part @ turn.T for turn, part in zip(turns, vectors, strict=True)]),
-            self.gather([turn @ part @ turn.T for turn, part in zip(turns, weights, strict=True)]),
-            self.gather(widened),
-        )
+    def gather_vectors(self, parts: Sequence[Floats]) -> Floats:
+        """Turn each instrument's (channels, axes, ...) to the site's axes, and sum by point."""
+        if self._is_one_instrument:
+            return parts[0]
+        pairs = zip(self.placements, parts, strict=True)
+        return self.gather([np.einsum("ij,nj...->ni...", one.turn, part) for one, part in pairs])
+
+    def gather_blocks(self, parts: Sequence[Floats]) -> Floats:
+        """The same for a weight matrix of each channel."""
+        if self._is_one_instrument:
+            return parts[0]
+        pairs = zip(self.placements, parts, strict=True)
+        return self.gather([one.turn @ part @ one.turn.T for one, part in pairs])
 
     def evidence(self, fits: Sequence[Adjustment]) -> Evidence:
         parts = [fit.evidence for fit in fits]
-        if len(parts) == 1 and len(self.placements[0].rows) == len(self.names):
+        if self._is_one_instrument:
             return parts[0]
-        reciprocal, weights, absorbed = self.combine(
-            [part.reciprocal_residuals for part in parts],
-            [part.weights for part in parts],
-            [part.absorbed for part in parts],
-        )
+        # Each instrument keeps its own columns.
+        edges = np.cumsum([0] + [part.absorbed.shape[2] for part in parts])
+        absorbed = [
+            np.pad(part.absorbed, ((0, 0), (0, 0), (start, edges[-1] - end)))
+            for part, start, end in zip(parts, edges, edges[1:], strict=False)
+        ]
         return Evidence(
-            reciprocal,
-            weights,
-            absorbed,
+            self.gather_vectors([part.reciprocal_residuals for part in parts]),
+            self.gather_blocks([part.weights for part in parts]),
+            self.gather_vectors(absorbed),
             sum(part.statistic for part in parts),
             sum(part.redundancy for part in parts),
             self._full_weights(parts),
@@ -136,27 +113,26 @@ class Network(Struct, frozen=True, dict=True):
             total += spread @ own @ spread.T
         return total
 
-    def shifts(
-        self,
-        observations: Sequence[Observation],
-        fits: Sequence[Adjustment | None],
-        vectors: Sequence[Floats] | None = None,
-    ) -> Shifts:
-        """Of the residuals; or of other `vectors`, which need no connection to be reported."""
-        weighted, weights, datum = [], [], []
-        for number, (observation, fit) in enumerate(zip(observations, fits, strict=True)):
-            if vectors is not None:
-                values = vectors[number]
-                known = np.isfinite(values[:, 0])
-            else:
-                values = observation.differences if fit is None else fit.residuals
-                known = observation.testable & (fit is not None)
-            own = observation.weights * known[:, None, None]
-            columns = observation.design.columns
-            weights.append(own)
-            weighted.append(times_vectors(own, np.where(known[:, None], values, 0.0)))
-            datum.append(columns[:, :, :0] if fit is None else own @ columns @ fit.root)
-        return Shifts(*self.combine(weighted, weights, datum))
+    def mean(self, vectors: Sequence[Floats], variances: Sequence[Floats]) -> tuple[Floats, Floats]:
+        """The weighted mean over the instruments, axis by axis, and its variance.
+
+        Each instrument gives (..., channels, its axes), with NaN where it knows nothing. The
+        result is (..., points, east north up).
+        """
+        shape = (*vectors[0].shape[:-2], len(self.names), 3)
+        if self._is_one_instrument and len(self.axes) == 3:
+            return vectors[0], np.where(np.isnan(vectors[0]), np.nan, variances[0])
+        total, weights = np.zeros((2, *shape))
+        for placement, vector, variance in zip(self.placements, vectors, variances, strict=True):
+            turn = np.zeros((3, vector.shape[-1]))
+            turn[list(self.axes)] = placement.turn
+            spread = np.broadcast_to(variance, vector.shape) @ turn.T**2 + _TINY
+            weight = np.isfinite(vector[..., :1]) * turn.any(axis=1) / spread
+            rows: Any = (..., placement.rows, slice(None))
+            np.add.at(total, rows, weight * (np.nan_to_num(vector) @ turn.T))
+            np.add.at(weights, rows, weight)
+        weights[weights == 0] = np.nan
+        return total / weights, 1 / weights
 
 
 def lay_out(instruments: Sequence[Instrument], known: Sequence[str]) -> Network:
@@ -177,8 +153,9 @@ def lay_out(instruments: Sequence[Instrument], known: Sequence[str]) -> Network:
         )
         instrument, own_rows = instruments[number], rows[number]
         own = np.full((len(own_rows), 3), np.nan)
-        channels = instrument.channels
-        own[:, instrument.axes] = instrument.origin + channels.anchor + np.nan_to_num(channels.zero)
+        points = instrument.points
+        zero = points.from_own_axes(np.nan_to_num(points.zero))
+        own[:, instrument.axes] = instrument.origin + points.anchor + zero
         to_site = _alignment(own, positions[own_rows])
         placed = np.where(np.isnan(own), np.nan, to_site(np.nan_to_num(own)))
         positions[own_rows] = np.where(np.isnan(positions[own_rows]), placed, positions[own_rows])

@@ -1,0 +1,68 @@
+"""The levels of a site's tests, from the false alarms a year that it will put up with."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from monitor.config.site import SiteSettings
+from monitor.geodesy.arrays import Floats
+from monitor.geodesy.levels import BMethod, critical_statistic, noncentrality
+from monitor.values.results import OverallTest
+from monitor.values.times import YEAR
+from monitor.watch import tuning
+from monitor.watch.detection.departures import widening
+
+LONGEST_PAID_INTERVAL = 4
+"""A test that is made more seldom gets no larger share, since its noise is less well known."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    alpha: float
+    """For one search of one epoch."""
+    power: float
+    literal: BMethod | None
+    """The papers' own levels, where the site asks for them."""
+
+    def overall(self, statistic: float, redundancy: int, freedom: float) -> OverallTest:
+        """`freedom` is that of each point's learnt noise, whose errors widen the distribution."""
+        if self.literal:
+            critical = self.literal.critical_f(redundancy)
+        else:
+            critical = _critical_f(redundancy, round(freedom), self.alpha)
+        f = statistic / redundancy
+        return OverallTest(f, critical, f / critical, bool(f > critical))
+
+    def point_test(self, dimension: int, freedom: Floats) -> tuple[Floats, Floats]:
+        """Each point's critical V, and the λ at which its test has the site's power."""
+        alpha, wider = self._point_alpha(len(freedom), dimension), self.widening(dimension, freedom)
+        return _critical(alpha, dimension) * wider, noncentrality(
+            alpha, dimension, self.power
+        ) * wider
+
+    def widening(self, dimension: int, freedom: Floats) -> Floats:
+        if self.literal:
+            return np.ones(len(freedom))
+        return widening(_critical(self._point_alpha(len(freedom), dimension), dimension), freedom)
+
+    def _point_alpha(self, points: int, dimension: int) -> float:
+        return self.literal.alpha(dimension) if self.literal else self.alpha / (3 * points)
+
+
+def budget_of(settings: SiteSettings, seconds_between_epochs: float) -> Budget:
+    share = settings.false_alarms_per_year / tuning.TESTS_SHARING_THE_BUDGET
+    alpha = min(share * seconds_between_epochs / YEAR, tuning.HIGHEST_ALPHA * max(1.0, share * 8))
+    literal = settings.policy == "b-method"
+    levels = BMethod.from_level(settings.alpha0, settings.power) if literal else None
+    # Rounded, so that the critical values are seldom worked out anew.
+    return Budget(min(2.0 ** round(np.log2(alpha)), 0.02), settings.power, levels)
+
+
+_critical = lru_cache(maxsize=256)(critical_statistic)
+
+
+@lru_cache(maxsize=4096)
+def _critical_f(redundancy: int, freedom: int, alpha: float) -> float:
+    return float(special.fdtri(redundancy, redundancy * freedom / 4, 1 - alpha))

@@ -1,0 +1,217 @@
+"""Adjust one instrument's epoch to the predicted coordinates, and judge each of its shots."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+from scipy.spatial import KDTree
+
+from monitor.geodesy.adjustment import Adjustment
+from monitor.geodesy.arrays import Floats, Indices, Mask
+from monitor.values.times import DAY
+from monitor.watch import tuning
+from monitor.watch.detection.connection import connect
+from monitor.watch.detection.observation import Observation, correlated
+from monitor.watch.model.filter import RESPONSES, SPEED
+from monitor.watch.model.instrument import Instrument
+from monitor.watch.model.points import Prediction
+from monitor.watch.model.roster import Sighted
+
+_STALE_AFTER = 3.5
+"""For so many epochs the last transformation stands in, where too few points are seen."""
+_FEWEST_TO_JUDGE_NOISE = 8
+_MEDIAN_OF_SQUARE = float(special.chdtri(1, 0.5))
+_FAR = 400.0
+"""In V. No shot nearer than this to its own prediction is taken for another target."""
+
+
+@dataclass(frozen=True)
+class Innovations:
+    """What the shots say after the connection, on each channel's own axes; zero where missed."""
+
+    residuals: Floats
+    variance: Floats
+    """Of a shot, with an allowance for a noisy epoch."""
+    standardised: Floats
+    """The residuals over their sigmas, without that allowance."""
+    redundancy: Floats
+    """The share of each residual's variance that the connection has left in it."""
+    size: Floats
+    """V of each shot."""
+    outlying: Mask
+
+
+class Departures:
+    """Until it is connected, the epoch is seen through the last transformation."""
+
+    def __init__(
+        self, instrument: Instrument, rows: Indices, prediction: Prediction, sighted: Sighted
+    ) -> None:
+        self.instrument, self.rows = instrument, rows
+        self.prediction, self.sighted = prediction, sighted
+        points, design, moment = instrument.points, instrument.design(), prediction.moment
+        self.measured = sighted.coordinates - instrument.origin
+        self.transformation = instrument.transformation
+        self.present: Mask = np.isfinite(self.measured[:, 0] + points.anchor[:, 0])
+        self.mistaken = np.zeros_like(self.present)
+        """The shots that were of another target. They do not count as present."""
+        self.stable = np.zeros_like(self.present)
+        """The channels on which the connection rests."""
+        self.fast = np.zeros_like(self.present)
+        self.fit: Adjustment | None = None
+        """None where there were too few points to connect."""
+        self.epochs_unconnected = (moment.day - instrument.connected) / moment.spacing
+        self._columns = design.columns
+        self._air = instrument.air()
+        # A round takes time, in which a fast point goes on.
+        later = np.where(self.present, sighted.times / DAY - moment.day, 0.0)[:, None]
+        self.expected = prediction.value + prediction.filter.mean[SPEED] * later
+        self._expected = points.anchor + points.from_own_axes(self.expected) + self._air
+        worse = instrument.inflation(sighted.stated) - 1
+        self.noise = points.noise.total * (1 + worse)
+        self.variance = prediction.variance + points.noise.total * worse
+        if (doubtful := moment.regressors.doubt > 0).any():
+            # The error of a sensor is one more unknown, which all points share.
+            responses = prediction.filter.mean[RESPONSES][doubtful]
+            columns = np.moveaxis(points.from_own_axes(responses), 0, -1)
+            design = design.extended(columns * moment.regressors.doubt[doubtful])
+        weights = points.blocks(1 / self.variance)
+        nothing = self.stable
+        self.observation = Observation(rows, design, self._differences(), weights, nothing, nothing)
+
+    def connect(self, is_reference: Mask) -> None:
+        """Bring the epoch into the frame of the model. The instrument does not change yet."""
+        points, observation = self.instrument.points, self.observation
+        design, usable = observation.design, self.present & (points.untied[:, 0] == 0)
+        established = usable & points.established
+        candidates = next(filter(design.testable, (established, usable)), None)
+        if candidates is None:
+            return
+        # Fast points speed up together, and would drag the transformation with them.
+        self.fast = fast = points.fast() & ~is_reference[self.rows] & (design.free > 0)
+        if np.count_nonzero(candidates & ~fast) < max(design.free + 1, candidates.sum() / 4):
+            fast = np.zeros_like(fast)
+        candidates = candidates & ~fast
+        transformation, stable, fit = connect(
+            design,
+            self.transformation,
+            self.measured,
+            self._expected,
+            observation.weights,
+            candidates,
+            is_reference[self.rows],
+        )
+        # A few shots that disagree cannot say which of them is the bad one.
+        if not design.testable(stable) and 2 * candidates.sum() < points.established.sum():
+            return
+        self.transformation, self.stable, self.fit = transformation, stable, fit
+        if (established & ~stable).any():
+            self.mistaken = self._of_other_targets(fit.residuals, established & ~stable)
+            self.present = self.present & ~self.mistaken
+        matrix = correlated(self.stated_matrix, points, self.variance)
+        self.observation = replace(
+            observation,
+            differences=self._differences(),
+            testable=established & self.present,
+            fast=fast,
+            matrix=matrix,
+            fits={stable.tobytes(): fit} if matrix is None else {},
+        )
+        self.fit = self.observation.fit_channels(stable)
+
+    def rest_on(self, points: Mask) -> None:
+        """Connect again on these points of the site, if they are enough."""
+        chosen = points[self.rows] & self.observation.testable & ~self.observation.fast
+        if self.fit is not None and self.observation.design.testable(chosen):
+            self.stable, self.fit = chosen, self.observation.fit_channels(chosen)
+
+    @cached_property
+    def stated_matrix(self) -> Floats | None:
+        """The full covariance that came with the epoch, in the frame of the model."""
+        if self.sighted.matrix is None:
+            return None
+        turn = np.kron(np.eye(len(self.rows)), self.transformation.matrix)
+        return np.asarray(turn @ self.sighted.matrix @ turn.T)
+
+    def positions(self) -> Floats:
+        """Where each shot lies, without the errors of the instrument and of the air."""
+        columns = self._columns
+        positions = self.transformation(self.measured) - self._air
+        if self.fit is not None:
+            positions -= columns @ self.fit.parameters[: columns.shape[2]]
+        return positions
+
+    def displacements(self) -> Floats:
+        """From the zero readings, on the channels' own axes; NaN where nothing can be said."""
+        instrument, points = self.instrument, self.instrument.points
+        known = np.isfinite(self.measured[:, 0]) & ~self.mistaken & points.established
+        if self.fit is None and self.epochs_unconnected > _STALE_AFTER:
+            known &= instrument.model == "none"
+        shifts = points.to_own_axes(self.positions() - points.anchor) - points.zero
+        return np.where(known[:, None], shifts, np.nan)
+
+    def innovations(self, suspect: Mask) -> Innovations:
+        """`suspect` marks the site's points that this epoch's search has named."""
+        assert self.fit is not None
+        points, present = self.instrument.points, self.present[:, None]
+        residuals = points.to_own_axes(self.fit.residuals) * present
+        absorbed = np.einsum("nap,nap->na", *[points.basis @ self._reach] * 2) / self.variance
+        redundancy = np.where(self.stable[:, None], 1 - absorbed, 1 + absorbed).clip(1e-3)
+        standardised = residuals / np.sqrt(self.variance * redundancy)
+        squares, noisiness = standardised**2, 1.0
+        others = squares[self.observation.testable & ~suspect[self.rows]]
+        if (count := len(others)) >= _FEWEST_TO_JUDGE_NOISE:
+            typical = np.partition(others, count // 2, axis=0)[count // 2] / _MEDIAN_OF_SQUARE
+            chance = 1 + 3 / count**0.5
+            noisiness = np.minimum((typical / chance) ** 3, typical).clip(
+                1.0, tuning.NOISIEST_EPOCH
+            )
+        size = (squares / noisiness).sum(axis=1)
+        limit = tuning.OUTLYING * widening(tuning.OUTLYING, points.noise.freedom)
+        outlying = self.present & ((size > limit) | suspect[self.rows])
+        variance = self.variance * noisiness * np.maximum(redundancy, 1.0)
+        return Innovations(residuals, variance, standardised, redundancy, size, outlying)
+
+    def point_normals(self) -> tuple[Floats, Floats]:
+        """r̂ and Q_r̂ of each point test. A point outside the datum is tested against it."""
+        testable, weights = self.observation.testable, self.observation.weights
+        if self.fit is None:
+            return np.zeros(weights.shape[:2]), np.zeros_like(weights)
+        evidence = self.fit.evidence
+        reciprocal = evidence.reciprocal_residuals * testable[:, None]
+        normals = evidence.point_normals * testable[:, None, None]
+        if (outside := testable & ~self.stable).any():
+            reciprocal[outside], normals[outside] = self.observation.against(self.fit, outside)
+        return reciprocal, normals
+
+    @property
+    def _reach(self) -> Floats:
+        """E Q_f^½: how the uncertainty of the connection reaches each point."""
+        assert self.fit is not None
+        columns = self.observation.design.columns
+        flat = columns.reshape(columns.shape[0] * columns.shape[1], columns.shape[2])
+        return (flat @ self.fit.root).reshape(*columns.shape[:2], self.fit.root.shape[1])
+
+    def _differences(self) -> Floats:
+        differences = self.transformation(self.measured) - self._expected
+        differences[~self.present] = 0.0
+        return differences
+
+    def _of_other_targets(self, residuals: Floats, outlying: Mask) -> Mask:
+        """Shots that lie on another prism, or metres off with no other shot going their way."""
+        sizes = np.linalg.norm(residuals, axis=1)
+        far: Mask = outlying & (sizes**2 > _FAR * self.variance.max(axis=1))
+        if not far.any() or len(self.instrument.axes) < 3 or not self.instrument.name:
+            return np.zeros_like(far)
+        prisms = KDTree(self._expected[np.isfinite(self._expected[:, 0])])
+        on_another = prisms.query((self._expected + residuals)[far])[0] < sizes[far] / 10
+        alone = KDTree(residuals[far]).query(residuals[far], k=2)[0][:, 1] > sizes[far] / 2
+        far[far] = on_another | (alone & (sizes[far] > tuning.ANOTHER_TARGET))
+        return far
+
+
+def widening(critical: float, freedom: Floats) -> Floats:
+    """Student's tail over Gauss's, at this critical V: the price of noise that was learnt."""
+    factor: Floats = special.exprel(critical / (freedom + 4))
+    return factor

@@ -1,0 +1,278 @@
+"""One epoch through the tests: what it shows by itself, and what it adds to the epochs before."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec import Struct, field
+
+from monitor.config.site import SiteSettings
+from monitor.geodesy.adjustment import Evidence
+from monitor.geodesy.arrays import Floats, Mask
+from monitor.geodesy.scan import Block
+from monitor.values.results import OverallTest, RankedHypothesis
+from monitor.values.times import DAY
+from monitor.watch import tuning
+from monitor.watch.detection import onsets as schedule
+from monitor.watch.detection.budget import budget_of
+from monitor.watch.detection.changes import Change, follow_find, follow_jump
+from monitor.watch.detection.confirmation import Streaks
+from monitor.watch.detection.departures import Departures
+from monitor.watch.detection.lasting import Calibration, OnsetScreen, OnsetSearch, gathered
+from monitor.watch.detection.onsets import Onsets
+from monitor.watch.detection.search import SiteSearch
+from monitor.watch.detection.tests import PointTests, Tests
+from monitor.watch.detection.transformations import TransformationWatch
+from monitor.watch.detection.update import update
+from monitor.watch.model.filter import SPEED
+from monitor.watch.model.points import joined
+from monitor.watch.model.site import SiteModel
+
+_SEVERAL = 3
+_ALPHA_OF_ONE_LOOK = 1e-4
+_REFRESHING = 8
+_REWEIGHTING = 256
+"""The epochs after which the calibration, and the screen's usual weights, are renewed."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What a single epoch says."""
+
+    overall: OverallTest
+    redundancy: int
+    points: PointTests
+    blocks: list[Block]
+    confirmed: list[Block]
+    declared: list[RankedHypothesis]
+
+
+class Memory(Struct):
+    onsets: list[Onsets] = []
+    """Of each instrument, as are `usual_weights` and `transformations`."""
+    usual_weights: list[Floats] = []
+    transformations: list[TransformationWatch | None] = []
+    began: Floats = field(default_factory=lambda: np.zeros((2, len(schedule.IS_RAMP))))
+    """For each onset, its epoch's label and the day of the epoch before."""
+    epoch: int = 0
+    """Counts from the end of the baseline, where all onsets begin anew."""
+    calibration: Calibration = field(default_factory=Calibration)
+    streaks: Streaks = field(default_factory=Streaks)
+    rejections: int = 0
+
+
+class Detector:
+    def __init__(self, settings: SiteSettings, model: SiteModel, memory: Memory) -> None:
+        self._settings, self._model, self.memory = settings, model, memory
+        self._search: SiteSearch | None = None
+        self._screen: OnsetScreen | None = None
+
+    def lay_out(self) -> None:
+        """Make room for the model's new channels."""
+        memory, model = self.memory, self._model
+        for number, instrument in enumerate(model.instruments):
+            states, count, dimension = instrument.points.filter.mean.shape
+            if number == len(memory.onsets):
+                memory.onsets.append(Onsets.create(0, dimension, states, self._settings.confirm))
+                memory.transformations.append(None)
+            if more := count - len(memory.onsets[number].outlying):
+                fresh = Onsets.create(more, dimension, states, self._settings.confirm)
+                memory.onsets[number] = joined(memory.onsets[number], fresh)
+        memory.streaks.resize(len(model.network.names), len(model.network.axes))
+        memory.usual_weights, self._search = [], None
+
+    @property
+    def search(self) -> SiteSearch:
+        self._search = self._search or SiteSearch(self._model.network, self._settings)
+        return self._search
+
+    def tests(self, departures: Sequence[Departures]) -> Tests:
+        model = self._model
+        doubt = model.network.gather([1 / one.points.noise.freedom for one in model.instruments])
+        budget = budget_of(self._settings, model.spacing * DAY)
+        tails = self.memory.calibration.heavy_tails
+        if model.epochs <= self._settings.baseline and not budget.literal:
+            tails *= tuning.WHILE_LEARNING
+        fast = model.network.gather([one.fast * 1.0 for one in departures]) > 0
+        return Tests(model.network, self.search, budget, 1 / doubt, fast, tails)
+
+    def test(self, time: float, tests: Tests, departures: Sequence[Departures]) -> Verdict | None:
+        """The overall test, the point tests and, if they call for it, the search of this epoch."""
+        observations, streaks = [one.observation for one in departures], self.memory.streaks
+        evidence = tests.evidence(observations)
+        if (overall := tests.overall(evidence)) is None:
+            return None
+        points, left = tests.points(departures), None
+        rejected = np.flatnonzero(points.ratios > 1).tolist()
+        if self._calls_for_search(tests, overall, departures, rejected):
+            if blocks := tests.epoch_blocks(evidence):
+                standing = ~tests.network.rows_mask(np.concatenate([b.members for b in blocks]))
+                for one in departures:
+                    one.rest_on(standing)
+                points, left = tests.points(departures), tests.evidence(observations, standing)
+        else:
+            blocks = [] if tests.budget.literal else [points.block(row) for row in rejected]
+        confirmed = []
+        if blocks or streaks.lengths.any():
+            streaks.count(time, blocks, points)
+            astray = [
+                onsets.erratic(np.nan_to_num(points.shifts[one.rows])) * 1.0
+                for one, onsets in zip(departures, self.memory.onsets, strict=True)
+            ]
+            erratic, confirm = tests.network.gather(astray) > 0, self._settings.confirm
+            confirmed = streaks.confirmed(blocks, points, left, confirm, erratic, tests.tails)
+        if tests.budget.literal:
+            confirmed += self._worst_points(overall.rejected and not blocks, evidence, points)
+        return Verdict(
+            overall, evidence.redundancy, points, blocks, confirmed, tests.declared(evidence)
+        )
+
+    def _calls_for_search(
+        self,
+        tests: Tests,
+        overall: OverallTest,
+        departures: Sequence[Departures],
+        rejected: list[int],
+    ) -> bool:
+        """Most often a rejection is a bad shot or two, which the point tests have named."""
+        if tests.budget.literal or not (rejected or overall.rejected):
+            return overall.rejected
+        if len(rejected) >= _SEVERAL or (self.memory.streaks.lengths[rejected] > 0).any():
+            return True
+        others = ~tests.network.rows_mask(np.array(rejected, dtype=np.intp))
+        left = tests.overall(tests.evidence([one.observation for one in departures], others))
+        return left is None or left.rejected
+
+    def _worst_points(
+        self, unexplained: bool, evidence: Evidence, points: PointTests
+    ) -> list[Block]:
+        """By the papers' rule, an overall test that keeps rejecting must name something."""
+        self.memory.rejections = (self.memory.rejections + 1) * unexplained
+        if self.memory.rejections < self._settings.confirm:
+            return []
+        self.memory.rejections, statistics = 0, np.nan_to_num(points.statistics)
+        order, excess = np.argsort(-statistics), evidence.statistic - evidence.redundancy
+        worst = order[: min(np.searchsorted(statistics[order].cumsum(), 0.7 * excess) + 1, 10)]
+        return [points.block(row) for row in worst.tolist()]
+
+    def take_in(
+        self,
+        time: float,
+        tests: Tests,
+        departures: Sequence[Departures],
+        verdict: Verdict | None,
+        held: Mask,
+    ) -> tuple[list[Change], bool]:
+        """Update the model, and search the onsets. Also says whether any position changed."""
+        memory, model, moment = self.memory, self._model, departures[0].prediction.moment
+        suspect = np.zeros(len(model.network.names), dtype=bool)
+        for block in verdict.blocks if verdict else ():
+            suspect[block.members] = True
+        begun = schedule.beginning(memory.epoch)
+        memory.began[0, begun], memory.began[1, begun] = time, moment.day - moment.days
+        parts, moved = [], False
+        for one, onsets in zip(departures, memory.onsets, strict=True):
+            innovations = None if one.fit is None else one.innovations(suspect)
+            onsets.advance(one.prediction, begun, one.instrument.points.established)
+            moved |= update(one, innovations, onsets, held[one.rows], self._settings, model.epochs)
+            parts.append((one, innovations, onsets))
+        changes = []
+        for block in verdict.confirmed if verdict else ():
+            streaks, rows = memory.streaks, block.members
+            onset = float(np.median(streaks.began[rows])) if streaks.lengths[rows].all() else time
+            changes.append(
+                follow_jump(block, onset, max(1.0, streaks.lengths[rows].max()), model, parts)
+            )
+        look = schedule.due(memory.epoch, self._settings.confirm)
+        if verdict and len(look.onsets) and not (changes or moved or tests.budget.literal):
+            search = OnsetSearch(
+                tests, departures, memory.onsets, memory.calibration, moment.day - memory.began[1]
+            )
+            if finds := search.finds(look, self._onset_screen(tests, departures)):
+                standing = ~model.network.rows_mask(
+                    np.concatenate([f.block.members for f in finds])
+                )
+                onset = float(memory.began[0, finds[0].onset])
+                changes = [follow_find(find, onset, standing, model, parts) for find in finds]
+        for change in changes:
+            memory.streaks.forget(model.network.rows_mask(change.block.members))
+        memory.calibration.count_epoch(found=bool(changes))
+        self._count_epoch()
+        return changes, moved
+
+    def discount(self, change: Change) -> None:
+        """A prism that jumps alone and to no purpose will do so again."""
+        network, block = self._model.network, change.block
+        if len(block.members) == 1 and not change.speeds.any():
+            for placement, onsets in zip(network.placements, self.memory.onsets, strict=True):
+                onsets.note_jump(placement.rows == block.members[0], math.hypot(*block.shift))
+
+    def creeping(self, tests: Tests, departures: Sequence[Departures]) -> list[Block]:
+        """The blocks that have a speed at the end of the baseline, with how far it took them."""
+        observations, days = [], 0.0
+        for one in departures:
+            points = one.instrument.points
+            days = self._model.day - float(
+                points.first_day[points.established].min(initial=self._model.day)
+            )
+            variances = points.filter.variances[SPEED] * days**2 + 1e-3 * points.noise.total
+            weights = (points.shots >= 8) / variances
+            observations.append(gathered(one, points.filter.mean[SPEED] * days, weights))
+        octave = int(np.log2(self._model.epochs))
+        factor = float(self.memory.calibration.factors[min(octave, 13)].max())
+        return tests.blocks(tests.evidence(observations, factor=1.5 * factor), _ALPHA_OF_ONE_LOOK)
+
+    def watch_transformations(
+        self, time: float, departures: Sequence[Departures], is_reference: Mask
+    ) -> None:
+        watches, confirm = self.memory.transformations, self._settings.confirm
+        for number, one in enumerate(departures):
+            values, watch, noise = one.instrument.parameters, watches[number], one.noise
+            if one.fit is None or not len(values):
+                continue
+            if watch is None or len(watch.usual) != len(values):
+                watch = watches[number] = TransformationWatch.create(values, noise.shape[1])
+            covariance = one.fit.covariance[: len(values), : len(values)]
+            watch.observe(time, values, covariance, one.epochs_unconnected, confirm)
+            if one.instrument.model != "none" and not is_reference[one.rows].any():
+                # A shift within one point's noise is no more than a pillar's breathing.
+                watch.observe_shift(
+                    time, values, covariance, 2 * float(np.sqrt(noise.mean())), confirm
+                )
+
+    def shared_shifts(self) -> list[Floats | None]:
+        """For each instrument, a lasting translation that no reference point lays to it."""
+        watches = self.memory.transformations
+        return [one.shift if one and one.shifted.since is not None else None for one in watches]
+
+    def restart(self) -> None:
+        """At the end of the baseline. An instrument that was set up anew meanwhile is no news."""
+        self.memory.epoch = 0
+        for watch in filter(None, self.memory.transformations):
+            if watch.jumped.since is not None and watch.shifted.since is None:
+                watch.jumped.since, watch.epochs = None, 0
+        for onsets in self.memory.onsets:
+            onsets.forget()
+
+    def _onset_screen(self, tests: Tests, departures: Sequence[Departures]) -> OnsetScreen:
+        memory = self.memory
+        if not memory.usual_weights:
+            instruments = self._model.instruments
+            memory.usual_weights = [
+                one.points.established[:, None] / one.points.noise.total for one in instruments
+            ]
+            self._screen = None
+        self._screen = self._screen or OnsetScreen(tests, departures, memory.usual_weights)
+        return self._screen
+
+    def _count_epoch(self) -> None:
+        memory, epochs = self.memory, self._model.epochs
+        memory.epoch += 1
+        if epochs % _REFRESHING == 0:
+            memory.calibration.refresh()
+        if epochs % 32 == 0:
+            for onsets in memory.onsets:
+                onsets.flush()
+        if epochs % _REWEIGHTING == 0 or epochs.bit_count() == 1:
+            memory.usual_weights = []

@@ -1,0 +1,209 @@
+"""The papers' tests on a site's evidence, at levels that allow for noise that was learnt."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from monitor.geodesy.adjustment import Evidence
+from monitor.geodesy.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    definite_inverses,
+    largest_eigenvalues,
+    quadratic_forms,
+    times_vectors,
+    traces,
+)
+from monitor.geodesy.scan import Block
+from monitor.values.results import OverallTest, RankedHypothesis
+from monitor.watch import tuning
+from monitor.watch.detection.budget import Budget
+from monitor.watch.detection.departures import Departures
+from monitor.watch.detection.observation import Observation
+from monitor.watch.detection.search import SiteSearch
+from monitor.watch.model.network import Network
+
+_FEWEST_TO_JUDGE_NOISE = 8
+_FEW_ASTRAY = 2
+_LOOSEST_SEARCH = 0.2
+_NOISY_EPOCH = 1.2
+_ABSORBED = 1e7
+
+
+@dataclass(frozen=True)
+class PointTests:
+    """NaN where a point was not tested."""
+
+    shifts: Floats
+    covariances: Floats
+    statistics: Floats
+    critical: Floats
+    ratios: Floats
+    detectable: Floats
+
+    def block(self, row: int) -> Block:
+        statistic, ratio = float(self.statistics[row]), float(self.ratios[row])
+        members = np.array([row])
+        return Block(
+            members, self.shifts[row], self.covariances[row], statistic, ratio, kind="point"
+        )
+
+
+@dataclass(frozen=True)
+class Tests:
+    network: Network
+    search: SiteSearch
+    budget: Budget
+    freedom: Floats
+    """Of each point's learnt noise."""
+    fast: Mask
+    """The points that take no part in the connection, because of their speed."""
+    tails: float
+    """The factor by which the site's noise has shown that critical values must be raised."""
+
+    def evidence(
+        self, observations: Sequence[Observation], points: Mask | None = None, factor: float = 1.0
+    ) -> Evidence:
+        """Of these points, or of all, with the variances multiplied by `factor`."""
+        evidence = self.network.evidence([one.fit(points) for one in observations])
+        return evidence if factor == 1 else evidence.scaled(factor)
+
+    def overall(self, evidence: Evidence) -> OverallTest | None:
+        if evidence.redundancy < 1:
+            return None
+        freedom = float(self.freedom[traces(evidence.weights) > 0].mean())
+        return self.budget.overall(evidence.statistic, evidence.redundancy, freedom)
+
+    def points(self, departures: Sequence[Departures]) -> PointTests:
+        """Each point's test, and its detectable shift."""
+        reciprocal, normals = zip(*(one.point_normals() for one in departures), strict=True)
+        weighted, normal = (
+            self.network.gather_vectors(reciprocal),
+            self.network.gather_blocks(normals),
+        )
+        weights = self.network.gather_blocks(
+            [
+                one.observation.weights * one.observation.testable[:, None, None]
+                for one in departures
+            ]
+        )
+        measured, scale = np.einsum("nii->ni", weights) > 0, traces(weights)
+        scale[scale == 0] = 1.0
+        regular = normal.copy()
+        np.einsum("nii->ni", regular)[...] += np.where(measured, 1e-9, 1.0) * scale[:, None]
+        covariances = definite_inverses(regular)
+        covariances = np.linalg.pinv(regular) if covariances is None else covariances
+        shifts, tested = times_vectors(covariances, weighted), measured.any(axis=1)
+        statistics = np.where(tested, quadratic_forms(normal, shifts), np.nan)
+        critical, noncentrality = self.budget.point_test(shifts.shape[1], self.freedom)
+        critical, noncentrality = critical * self.tails, noncentrality * self.tails
+        weakest = largest_eigenvalues(covariances)
+        weakest[~tested | (weakest * scale > _ABSORBED)] = np.nan
+        return PointTests(
+            shifts,
+            covariances,
+            statistics,
+            critical,
+            statistics / critical,
+            np.sqrt(noncentrality * weakest),
+        )
+
+    def declared(self, evidence: Evidence) -> list[RankedHypothesis]:
+        literal, alpha = self.budget.literal, self.budget.alpha
+        return [
+            RankedHypothesis(
+                test.hypothesis.kind,
+                test.points,
+                test.ratio(literal)
+                if literal
+                else test.statistic / self.search.critical(test, alpha),
+                test.hypothesis.name,
+            )
+            for test in self.search.declared(evidence)
+        ]
+
+    def epoch_blocks(self, evidence: Evidence) -> list[Block]:
+        """The blocks that one epoch shows by itself."""
+        count, dimension = evidence.reciprocal_residuals.shape
+        if literal := self.budget.literal:
+            return self.search.blocks(
+                evidence, min(_LOOSEST_SEARCH, count * literal.alpha(dimension))
+            )
+        blocks = self.blocks(evidence.scaled(self.tails), self.budget.alpha)
+        noisiness = _noisiness(evidence, blocks) if blocks else 1.0
+        return [
+            replace(one, ratio=one.ratio / noisiness) for one in blocks if one.ratio > noisiness
+        ]
+
+    def blocks(
+        self,
+        evidence: Evidence,
+        alpha: float,
+        factors: Floats | None = None,
+        sizes: Sequence[int] = (),
+    ) -> list[Block]:
+        """`factors` raise the critical values of blocks up to each of the `sizes`, and beyond."""
+        if evidence.redundancy < 1:
+            return []
+        blocks = []
+        found = [one for part in self._apart(evidence) for one in self.search.blocks(part, alpha)]
+        for block in found:
+            factor = 1.0 if factors is None else factors[np.searchsorted(sizes, len(block.members))]
+            if (ratio := float(block.ratio / factor / self.allowance(block.members))) > 1:
+                blocks.append(replace(block, ratio=ratio))
+        return blocks
+
+    def _apart(self, evidence: Evidence) -> list[Evidence]:
+        """Fast points form no blocks with slow ones, or a firm neighbour would be named too."""
+        fast = self.fast & (traces(evidence.weights) > 0)
+        if not fast.any() or evidence.full_weights is not None:
+            return [evidence]
+        statistic = float(evidence.point_shifts[1][fast].sum())
+        redundancy = evidence.reciprocal_residuals[fast].size
+        return [
+            Evidence(
+                evidence.reciprocal_residuals * chosen[:, None],
+                evidence.weights * chosen[:, None, None],
+                evidence.absorbed * chosen[:, None, None],
+                *totals,
+            )
+            for chosen, totals in (
+                (fast, (statistic, redundancy)),
+                (~fast, (evidence.statistic - statistic, evidence.redundancy - redundancy)),
+            )
+            if totals[1] > 0
+        ]
+
+    def allowance(self, members: Indices) -> float:
+        """The errors of learning are each point's own, so in a block they average out."""
+        return float(1 + (self._widening[members].mean() - 1) / np.sqrt(len(members)))
+
+    @property
+    def typical_widening(self) -> float:
+        return float(np.partition(self._widening, len(self.freedom) // 2)[len(self.freedom) // 2])
+
+    @cached_property
+    def _widening(self) -> Floats:
+        return self.budget.widening(len(self.network.axes), self.freedom)
+
+
+def _noisiness(evidence: Evidence, blocks: Sequence[Block]) -> float:
+    """How much noisier than usual the typical point outside the blocks is just now."""
+    others = traces(evidence.weights) > 0
+    for block in blocks:
+        if len(block.members) > 1:
+            others[block.members] = False
+    if others.sum() < _FEWEST_TO_JUDGE_NOISE:
+        return 1.0
+    statistics = evidence.point_shifts[1][others]
+    typical = np.median(statistics) / special.chdtri(evidence.weights.shape[1], 0.5)
+    # A block pulls the residuals of the others; what is left after it cannot be pulled.
+    lone = sorted((one.statistic for one in blocks if len(one.members) == 1), reverse=True)
+    explained = [one.statistic for one in blocks if len(one.members) > 1] + lone[:_FEW_ASTRAY]
+    left = evidence.statistic - sum(explained)
+    factor = min(float(typical), left / evidence.redundancy)
+    return float(np.clip(factor / _NOISY_EPOCH, 1.0, tuning.NOISIEST_EPOCH))

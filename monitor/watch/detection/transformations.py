@@ -1,0 +1,99 @@
+"""Watch an instrument's transformation, which absorbs whatever all its points share."""
+
+import numpy as np
+from msgspec import Struct
+
+from monitor.geodesy.arrays import Floats
+from monitor.watch import tuning
+
+_FEWEST = 8
+_RECENT = 24
+"""The epochs over which the usual values follow the weather and a pillar that slowly turns."""
+_MEMORY = 1000
+_UNMISTAKABLE = 5.0
+_BACK = 0.7
+_TINY = 1e-20
+
+
+class Lasting(Struct):
+    """A test that must reject, or accept, several times in a row to change its verdict."""
+
+    since: float | None = None
+    streak: int = 0
+
+    def observe(self, time: float, ratio: float, confirm: int) -> None:
+        if self.since is None:
+            self.streak = self.streak + 1 if ratio > 1 else 0
+            if self.streak >= confirm or ratio > _UNMISTAKABLE:
+                self.since, self.streak = time, 0
+        else:
+            self.streak = self.streak + 1 if ratio < _BACK else 0
+            if self.streak >= 2 * confirm:
+                self.since, self.streak = None, 0
+
+
+class TransformationWatch(Struct):
+    usual: Floats
+    covariance: Floats
+    """Of the parameters about their usual values."""
+    first: Floats
+    """The usual values when the watch began, against which a slow shift shows."""
+    departure: Floats
+    """From the usual values, when the parameters last left them."""
+    shift: Floats
+    """The translation since the watch began that no turn and no weather explains."""
+    jumped: Lasting
+    shifted: Lasting
+    epochs: int = 0
+
+    @classmethod
+    def create(cls, values: Floats, dimension: int) -> "TransformationWatch":
+        nothing = np.zeros_like(values)
+        covariance, shift = np.outer(nothing, nothing), np.zeros(dimension)
+        return cls(values, covariance, values, nothing, shift, Lasting(), Lasting())
+
+    def observe(
+        self, time: float, values: Floats, covariance: Floats, gap: float, confirm: int
+    ) -> None:
+        """`gap` is the number of epochs since the last, in which a pillar may have turned on."""
+        departure, ratio = values - self.usual, 0.0
+        if self.epochs >= _FEWEST:
+            spread = self.covariance * max(1.0, gap / 4) + covariance + _TINY * np.eye(len(values))
+            ratio = float(departure @ np.linalg.solve(spread, departure)) / self._critical
+            if ratio > 1 and self.jumped.since is None:
+                self.departure = departure
+            self.jumped.observe(time, ratio, confirm)
+        if ratio > 1:
+            return
+        self.epochs += 1
+        if gap > _RECENT:
+            self.usual = values
+            return
+        self.usual = self.usual + departure / min(self.epochs, _RECENT)
+        self.covariance += (np.outer(departure, departure) - self.covariance) / min(
+            self.epochs, _MEMORY
+        )
+        if self.epochs <= _FEWEST:
+            self.first = self.usual
+
+    def observe_shift(
+        self, time: float, values: Floats, covariance: Floats, least: float, confirm: int
+    ) -> None:
+        """Where no reference point holds the datum, a translation may be the ground's."""
+        if self.epochs < _FEWEST:
+            return
+        count, change = len(self.shift), values - self.first
+        spread = self.covariance + covariance
+        # A pillar that turns also carries the origin along; only the rest is a shift.
+        others = spread[count:, count:] + _TINY * np.eye(len(values) - count)
+        regression = np.linalg.solve(others, spread[count:, :count]).T
+        carried = regression * change[count:]
+        self.shift = change[:count] - carried.sum(axis=1)
+        variance = (spread[:count, :count] - regression @ spread[count:, :count]).diagonal()
+        variance = variance + (carried**2).sum() * (0.002 + 0.1 / self.epochs)
+        ratio = (self.shift**2 / np.maximum(variance * self._critical, least**2)).sum()
+        self.shifted.observe(time, float(ratio), confirm)
+
+    @property
+    def _critical(self) -> float:
+        return tuning.TRANSFORMATION_UNUSUAL * (1 + 4 * len(self.usual) / self.epochs)

@@ -1,0 +1,117 @@
+"""Take one instrument's connected epoch into its model, and into the evidence of the onsets."""
+
+import numpy as np
+
+from monitor.config.site import SiteSettings
+from monitor.geodesy.arrays import Floats, Mask
+from monitor.watch import tuning
+from monitor.watch.detection.departures import Departures, Innovations
+from monitor.watch.detection.onsets import Onsets
+from monitor.watch.model.filter import SPEED
+
+_EARLY_SHOTS = 12
+"""So long, the covariance still rests on the noise that was assumed, and grows with it."""
+
+
+def update(
+    departures: Departures,
+    innovations: Innovations | None,
+    onsets: Onsets,
+    held: Mask,
+    settings: SiteSettings,
+    epochs: int,
+) -> bool:
+    """The channels that are `held` are tested but not followed. Says whether a position changed."""
+    instrument, sighted = departures.instrument, departures.sighted
+    points, moment = instrument.points, departures.prediction.moment
+    points.filter = departures.prediction.filter
+    seen = np.isfinite(departures.measured[:, 0]) & ~departures.mistaken
+    np.copyto(instrument.last_seen, sighted.coordinates, where=seen[:, None])
+    if sighted.stated is not None:
+        instrument.follow_stated(sighted.stated)
+    anchored = np.isfinite(points.anchor[:, 0])
+    if innovations is None and instrument.design().testable(anchored & (points.shots[:, 0] > 1)):
+        return False  # too few points were seen to bring new ones into the frame
+    positions, new = departures.positions(), seen & ~anchored
+    begun, changed = new, False
+    if new.any():
+        instrument.assume_noise(new, positions, sighted.stated, settings)
+    if innovations is not None:
+        assert departures.fit is not None
+        instrument.follow_connection(departures.transformation, departures.fit, moment.day)
+        changed = _take_in(departures, innovations, onsets, held, settings)
+        # Either this shot or an earlier one was bad, or the noise is larger than was thought.
+        disagreeing = innovations.outlying & np.isnan(points.zero[:, 0])
+        points.noise.variances[0, disagreeing] *= 2
+        begun = new | disagreeing
+    if begun.any():
+        at_rest = settings.expect == "still" and epochs > settings.baseline
+        points.begin(
+            begun, positions, moment, tuning.STILL_SPEED if at_rest else tuning.UNKNOWN_SPEED
+        )
+    shots = points.shots[:, 0] * seen
+    sound = np.isnan(points.zero[:, 0]) & (shots >= min(tuning.SOUND_SHOTS, settings.baseline))
+    if sound.any():
+        points.establish(sound, moment)
+    if settings.policy != "b-method" and (opened := shots == tuning.SOUND_SHOTS).any():
+        points.open_responses(opened, moment, settings)
+    return changed or bool(begun.any() or sound.any())
+
+
+def _take_in(
+    departures: Departures,
+    innovations: Innovations,
+    onsets: Onsets,
+    held: Mask,
+    settings: SiteSettings,
+) -> bool:
+    instrument, prediction = departures.instrument, departures.prediction
+    points, outlying, residuals = instrument.points, innovations.outlying, innovations.residuals
+    tied = departures.present & (points.untied[:, 0] == 0)
+    clipping = np.sqrt(tuning.CLIPPED / np.maximum(innovations.size, tuning.CLIPPED))
+    clipped, weights = residuals * clipping[:, None], tied[:, None] / innovations.variance
+    gain = points.filter.update(
+        prediction.covariances, weights * ~(outlying | held)[:, None], clipped
+    )
+    # An outlying shot is evidence only if the one before it went the same way.
+    counted = ~outlying
+    if outlying.any():
+        counted |= _same_way(residuals, onsets.outlying, weights) & ~onsets.erratic(residuals)
+    onsets.add(prediction.row, gain, clipped, weights * counted[:, None])
+    onsets.remember(tied, clipped, weights)
+    onsets.note_outliers(tied, outlying, residuals)
+
+    points.shots += tied[:, None]
+    if departures.fast.any():
+        # The frame rests on points that move, and strays from those that are not seen.
+        speeds = (points.filter.mean[SPEED] ** 2).sum(axis=1)
+        drift = (
+            tuning.FRAME_DRIFT**2
+            * speeds[departures.fast].sum()
+            / len(speeds)
+            * prediction.moment.days
+        )
+        points.loosen(drift * ~departures.present[:, None])
+    informative = tied[:, None] & ~(outlying & (counted | ~points.established))[:, None]
+    information = informative * np.minimum(
+        innovations.redundancy * departures.noise / departures.variance, 1.0
+    )
+    before = points.noise.variances[0].copy()
+    points.noise.learn(innovations.standardised, information, lingers=settings.policy != "b-method")
+    changed = False
+    if (early := tied & (points.shots[:, 0] <= tuning.AXES_AFTER)).any():
+        growth = np.maximum(points.noise.variances[0] / before, 1.0)
+        points.filter.covariance *= np.where(points.shots <= _EARLY_SHOTS, growth, 1.0)
+        if not instrument.has_station and departures.sighted.matrix is None:
+            turned = points.learn_axes(early, clipped * information**0.5)
+            onsets.forget(turned)
+            changed = bool(turned.any())
+    if points.untied.any():
+        points.tie(departures.present, residuals, outlying)
+    return changed
+
+
+def _same_way(one: Floats, other: Floats, weights: Floats) -> Mask:
+    sizes = (weights * one**2).sum(axis=1) * (weights * other**2).sum(axis=1)
+    same: Mask = (weights * one * other).sum(axis=1) > 0.7 * np.sqrt(sizes)
+    return same

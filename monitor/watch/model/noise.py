@@ -1,0 +1,72 @@
+"""Each channel's noise, learnt shot by shot: variance component estimation.
+
+The noise has a white part and two that linger. If all three are right, the standardised
+departures are white with unit variance. So each part is scaled by what the departures hold, over
+what they should hold, in the band of frequencies where that part shows.
+"""
+
+from typing import Self
+
+import numpy as np
+from msgspec import Struct
+
+from monitor.geodesy.arrays import Floats
+from monitor.watch import tuning
+
+_BANDS = np.array(tuning.NOISE_BANDS)[:, None, None]
+_LEAST = np.array(tuning.LEAST_LINGERING)[:, None, None]
+_CLIP = 3.5
+_LIKE_THE_OTHERS = 0.1
+"""How strongly a channel's mixture of the parts is drawn towards the instrument's."""
+
+
+class Noise(Struct):
+    variances: Floats
+    """Of the white, the short and the long part."""
+    bands: Floats
+    shots: Floats
+    """How many shots each channel's variances rest on, as (channels, 1)."""
+
+    @classmethod
+    def create(cls, count: int, dimension: int) -> Self:
+        variances = np.zeros((3, count, dimension))
+        variances[0] = tuning.DEFAULT_SIGMA**2
+        return cls(variances, np.zeros_like(variances), np.zeros((count, 1)))
+
+    @property
+    def total(self) -> Floats:
+        total: Floats = self.variances.sum(axis=0)
+        return total
+
+    @property
+    def freedom(self) -> Floats:
+        """The degrees of freedom behind each channel's variances."""
+        return self.shots[:, 0] + 6
+
+    def learn(self, standardised: Floats, information: Floats, lingers: bool) -> None:
+        """`information` is 0 for a missed shot, and 1 for one that shows nothing but noise."""
+        if not (informed := information.sum(axis=0)).all():
+            return
+        seen = information > 0
+        filtered = _BANDS * self.bands + standardised.clip(-_CLIP, _CLIP)
+        np.copyto(self.bands, filtered, where=seen)
+        excess = (np.minimum(filtered**2 * (1 - _BANDS**2), _CLIP**2) - 1) * information
+        if not lingers:
+            excess[:] = (np.minimum(standardised**2, _CLIP**2) - 1) * information
+        self.shots += information.mean(axis=1, keepdims=True)
+        np.minimum(self.shots, tuning.NOISE_MEMORY, out=self.shots)
+
+        # What all channels show is soon certain. What one shows alone takes many shots.
+        common = excess.sum(axis=1, keepdims=True) / informed.clip(1)
+        shots = float(np.minimum(self.shots[:, 0], tuning.NOISE_MEMORY / 2) @ information[:, 0])
+        common_rate = min(0.8, 3 * informed[0] / (shots + 2))
+        own_rate = 2 / (self.shots + 12)
+        own = (excess - common * information) * own_rate
+        variances = self.variances
+        if lingers:
+            mixture = np.log(np.maximum(variances[1:] / variances[0], _LEAST))
+            unlike = mixture - mixture.mean(axis=1, keepdims=True)
+            own[1:] -= _LIKE_THE_OTHERS * own_rate * information * unlike
+        variances *= (1 + common_rate * common * seen) * (1 + own.clip(-0.5))
+        np.maximum(variances[0], tuning.SMALLEST_SIGMA**2, out=variances[0])
+        np.maximum(variances[1:], _LEAST * variances[0] * (variances[1:] > 0), out=variances[1:])

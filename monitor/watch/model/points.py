@@ -1,0 +1,271 @@
+"""The model of the points that one instrument sees. A channel is one point of one source.
+
+Each channel has axes of its own, on which its errors are independent: along the sight, across it
+and up. Vectors are on those axes and count from the channel's `anchor`, unless a name says so.
+"""
+
+from dataclasses import dataclass
+from typing import Self, TypeVar
+
+import numpy as np
+from msgspec import Struct, structs
+
+from monitor.config.site import SiteSettings
+from monitor.geodesy.arrays import Floats, Mask, times_vectors, transposed
+from monitor.watch import tuning
+from monitor.watch.model.filter import (
+    LINGERING,
+    PLACE,
+    RESPONSES,
+    SPEED,
+    Filter,
+    Transition,
+    observation_row,
+    project,
+)
+from monitor.watch.model.noise import Noise
+from monitor.watch.model.regressors import Regressors, Terms
+
+_LINGERING_EPOCHS = np.array(tuning.LINGERING_EPOCHS)
+_FIRST_LINGERING = np.array(tuning.FIRST_LINGERING)[:, None, None]
+_SAME_PLACE = 14.0
+_ELONGATED = 0.4
+"""Errors that correlate by more than this call for other axes."""
+
+Arrays = TypeVar("Arrays", bound=Struct)
+
+
+def joined(first: Arrays, second: Arrays) -> Arrays:
+    """Two structs of arrays that end in (channels, anything), as one with the channels of both."""
+    parts = zip(structs.astuple(first), structs.astuple(second), strict=True)
+    return type(first)(
+        *(
+            joined(*pair) if isinstance(pair[0], Struct) else np.concatenate(pair, -2)
+            for pair in parts
+        )
+    )
+
+
+@dataclass(frozen=True)
+class Moment:
+    """One epoch, as all the site's filters see it."""
+
+    day: float
+    days: float
+    """Since the epoch before."""
+    spacing: float
+    """The usual days between epochs."""
+    terms: Terms
+    regressors: Regressors
+
+
+@dataclass(frozen=True)
+class Prediction:
+    moment: Moment
+    transition: Transition
+    filter: Filter
+    row: Floats
+    value: Floats
+    covariances: Floats
+    """P h: of the state with the value."""
+    variance: Floats
+    """Of a shot about the value."""
+
+
+class Points(Struct):
+    filter: Filter
+    noise: Noise
+    anchor: Floats
+    """The first sound shot, from the instrument's origin and on its axes; NaN before it."""
+    directions: Floats
+    """The channel's axes, as (own axes, channels, the instrument's axes)."""
+    scatter: Floats
+    """The products of the first departures, laid out alike."""
+    zero: Floats
+    """The zero reading, from which displacements count; NaN until the first shots agree."""
+    first_regressors: Floats
+    first_day: Floats
+    shots: Floats
+    """Since the anchor was set."""
+    untied: Floats
+    """How many more shots a replaced prism needs until its history goes on."""
+
+    @classmethod
+    def create(cls, count: int, dimension: int, regressors: int) -> Self:
+        states, shape = RESPONSES.start + regressors, (count, dimension)
+        directions = np.repeat(np.eye(dimension)[:, None], count, axis=1)
+        return cls(
+            Filter(np.zeros((states, *shape)), np.zeros((states, states, *shape))),
+            Noise.create(count, dimension),
+            np.full(shape, np.nan),
+            directions,
+            np.zeros_like(directions),
+            np.full(shape, np.nan),
+            np.zeros((regressors, count, 1)),
+            *np.zeros((3, count, 1)),
+        )
+
+    @property
+    def basis(self) -> Floats:
+        """(channels, own axes, the instrument's axes)"""
+        return self.directions.swapaxes(0, 1)
+
+    @property
+    def established(self) -> Mask:
+        """The channels that have a zero reading and can be tested."""
+        established: Mask = np.isfinite(self.zero[:, 0]) & (self.untied[:, 0] == 0)
+        return established
+
+    def fast(self) -> Mask:
+        """The channels that go further in a day than their noise."""
+        squares = self.filter.mean[SPEED] ** 2
+        beyond_doubt = squares.sum(axis=1) > 2 * self.filter.variances[SPEED].sum(axis=1)
+        fast: Mask = beyond_doubt & ((squares / self.noise.total).sum(axis=1) > tuning.FAST)
+        return fast
+
+    def to_own_axes(self, vectors: Floats) -> Floats:
+        return times_vectors(self.basis, vectors)
+
+    def from_own_axes(self, vectors: Floats) -> Floats:
+        turned: Floats = np.einsum("jni,...nj->...ni", self.directions, vectors)
+        return turned
+
+    def variances_from_own_axes(self, variances: Floats) -> Floats:
+        turned: Floats = np.einsum("jni,...nj->...ni", self.directions**2, variances)
+        return turned
+
+    def blocks(self, diagonals: Floats) -> Floats:
+        """Variances or weights on the channels' own axes, as matrices on the instrument's."""
+        basis = np.ascontiguousarray(self.basis)
+        matrices: Floats = (transposed(basis) * diagonals[:, None]) @ basis
+        return matrices
+
+    def predict(self, moment: Moment, speed_wander: Floats | float) -> Prediction:
+        """Where each channel is expected. `speed_wander` is a share of the speed, for a day."""
+        mean, noise, days = self.filter.mean, self.noise.variances, moment.days
+        transition = Transition(days, np.exp(-days / moment.spacing / _LINGERING_EPOCHS))
+        wander = np.zeros_like(mean)
+        speed = mean[SPEED] ** 2
+        # A point that changes its speed also changes its direction a little.
+        wander[SPEED] = speed_wander**2 * days * (speed + 0.1 * speed.sum(axis=1, keepdims=True))
+        wander[LINGERING] = noise[1:] * (1 - transition.decay**2)[:, None, None]
+        wander[PLACE] = tuning.PLACE_WANDER * days * noise[0] * (noise[1] > 0)
+        if (daily := moment.terms.day).any():
+            power = (mean[RESPONSES][daily] ** 2).sum(axis=0) + 100 * wander[PLACE] / days / 4
+            wander[RESPONSES][daily] = tuning.DAILY_WANDER**2 * days * power
+        ahead, row = (
+            self.filter.predicted(transition, wander),
+            observation_row(moment.regressors.values),
+        )
+        covariances = project(row, ahead.covariance)
+        variance = project(row, covariances).clip(0) + noise[0]
+        return Prediction(
+            moment, transition, ahead, row, project(row, ahead.mean), covariances, variance
+        )
+
+    def displacement(self, moment: Moment) -> Floats:
+        """As modelled: from the zero reading, with the responses and without the noise."""
+        mean = self.filter.mean
+        place: Floats = mean[PLACE] + project(moment.regressors.values, mean[RESPONSES])
+        return place - self.zero
+
+    def course(self) -> Floats:
+        """The displacement that is no response to anything."""
+        mean = self.filter.mean
+        course: Floats = mean[PLACE] + (self.first_regressors * mean[RESPONSES]).sum(axis=0)
+        return course - self.zero
+
+    def explained(self, moment: Moment) -> Floats:
+        """The response to each of the terms' causes since the zero reading."""
+        change = moment.regressors.values[:, None, None] - self.first_regressors
+        causes = np.array(list(moment.terms.of_cause.values()), dtype=float)
+        parts = (change * self.filter.mean[RESPONSES]).reshape(len(change), self.zero.size)
+        explained: Floats = causes.reshape(len(causes), len(change)) @ parts
+        return explained.reshape(len(causes), *self.zero.shape)
+
+    def begin(self, chosen: Mask, anchor: Floats, moment: Moment, speed_sigma: float) -> None:
+        """Start these channels from one shot, with nothing known of their responses."""
+        self.anchor[chosen] = anchor[chosen]
+        self.filter.mean[:, chosen], self.filter.covariance[:, :, chosen] = 0.0, 0.0
+        self.filter.variances[PLACE, chosen] = self.noise.variances[0, chosen]
+        self.filter.variances[SPEED, chosen] = speed_sigma**2
+        self.first_regressors[:, chosen] = (moment.regressors.values * ~moment.terms.day)[
+            :, None, None
+        ]
+        self.first_day[chosen], self.shots[chosen] = moment.day, 1
+
+    def establish(self, chosen: Mask, moment: Moment) -> None:
+        """Fix the zero reading of channels whose first shots agree."""
+        self.zero[chosen] = self._first_position(moment)[chosen]
+
+    def open_responses(self, chosen: Mask, moment: Moment, settings: SiteSettings) -> None:
+        """From now on these channels may linger, and respond to the cycles and the sensors."""
+        variances, terms = self.noise.variances, moment.terms
+        variances[1:, chosen] = _FIRST_LINGERING * variances[0, chosen]
+        self.filter.variances[LINGERING, chosen] = variances[1:, chosen]
+        sigmas = terms.priors[:, None, None] * np.ones_like(self.zero)
+        sigmas[terms.day] = tuning.DAILY_PRIOR * np.sqrt(variances[0])
+        if settings.baseline * moment.spacing >= tuning.SEASONAL_BASELINE:
+            sigmas[terms.season] = tuning.SEASONAL_PRIOR
+        self._open(sigmas * chosen[:, None], moment)
+
+    def close_baseline(self, still: Mask, moved: Mask, moment: Moment) -> None:
+        """Hold the `still` channels at rest, and sharpen the zero readings that the shots allow."""
+        sigma = np.where(still, tuning.STILL_SPEED, np.inf)[:, None]
+        self.filter.constrain(SPEED, sigma**2 * np.ones_like(self.zero))
+        first = self._first_position(moment)
+        agrees = ((first - self.zero) ** 2 / self.noise.total).sum(axis=1) < _SAME_PLACE
+        self.zero[agrees & ~moved] = first[agrees & ~moved]
+        terms, sigmas = moment.terms, np.zeros_like(self.filter.mean[RESPONSES])
+        if terms.day.any() and "temperature" not in terms.causes:
+            mean, variances = self.filter.mean[RESPONSES], self.filter.variances[RESPONSES]
+            beyond_chance = (mean[terms.day] ** 2 - 3 * variances[terms.day]).sum(axis=0).clip(0)
+            sigmas[terms.season] = tuning.SEASON_PER_DAY * np.sqrt(beyond_chance)
+            self._open(sigmas, moment)
+
+    def loosen(self, place: Floats | float, speed: Floats | float = 0.0) -> None:
+        """Add these variances, so that the next shots say where the channels are and go."""
+        self.filter.variances[PLACE] += place
+        self.filter.variances[SPEED] += speed
+
+    def tie(self, seen: Mask, departures: Floats, outlying: Mask) -> None:
+        """Move the anchors of new prisms, so that their history goes on without a jump."""
+        chosen = seen & (self.untied[:, 0] > 0)
+        self.untied[chosen & outlying] = tuning.SOUND_SHOTS
+        share = 1 / (tuning.SOUND_SHOTS + 1 - self.untied[chosen])
+        self.anchor[chosen] += share * self.from_own_axes(departures)[chosen]
+        self.untied[chosen] -= 1
+        self.loosen(self.noise.total / tuning.SOUND_SHOTS**2 * chosen[:, None])
+
+    def learn_axes(self, chosen: Mask, departures: Floats) -> Mask:
+        """Turn to the principal axes of the first departures. Returns the channels that turned."""
+        self.scatter[:, chosen] += departures[chosen].T[:, :, None] * departures[chosen]
+        turned = np.zeros_like(chosen)
+        for row in np.flatnonzero(chosen & (self.shots[:, 0] == tuning.AXES_AFTER)):
+            scatter = self.scatter[:, row] + tuning.SMALLEST_SIGMA**2 * np.eye(len(self.scatter))
+            sigmas = np.sqrt(scatter.diagonal())
+            if np.abs(np.triu(scatter / np.outer(sigmas, sigmas), 1)).max() < _ELONGATED:
+                continue
+            spread, turn = np.linalg.eigh(scatter)
+            mixing = turn**2 * spread / (sigmas**2 @ turn**2)
+            self.directions[:, row] = turn.T @ self.directions[:, row]
+            self.zero[row] = self.zero[row] @ turn
+            self.filter.mean[:, row] = self.filter.mean[:, row] @ turn
+            self.filter.covariance[:, :, row] = self.filter.covariance[:, :, row] @ turn**2
+            self.noise.variances[:, row] = self.noise.variances[:, row] @ mixing
+            turned[row] = True
+        return turned
+
+    def _first_position(self, moment: Moment) -> Floats:
+        mean = self.filter.mean
+        response = (self.first_regressors * mean[RESPONSES]).sum(axis=0)
+        position: Floats = mean[PLACE] - mean[SPEED] * (moment.day - self.first_day) + response
+        return position
+
+    def _open(self, sigmas: Floats, moment: Moment) -> None:
+        """Widen coefficients. The place makes up for each, so the present prediction stays."""
+        for term, (sigma, value) in enumerate(zip(sigmas, moment.regressors.values, strict=True)):
+            if sigma.any():
+                direction = np.zeros_like(self.filter.mean)
+                direction[RESPONSES.start + term], direction[PLACE] = sigma, -value * sigma
+                self.filter.widen(direction)

@@ -1,0 +1,130 @@
+"""The tuned constants of the model and of the tests, each with its reason. Metres and days."""
+
+from typing import NamedTuple
+
+# A new point
+
+SOUND_SHOTS = 3
+"""The shots that must agree on a new point or a new prism: the fewest that outvote a bad one."""
+DEFAULT_SIGMA = 0.003
+"""Stands in for the noise until it is stated or learnt."""
+SMALLEST_SIGMA = 5e-5
+"""No instrument is believed to be better than this, however alike its values are."""
+UNKNOWN_SPEED = 1.0
+"""The prior sigma of a speed that has yet to be learnt."""
+STILL_SPEED = 0.0003 / 365
+"""The prior sigma of the speed of still ground: far below the slowest creep that is looked for."""
+
+# How a point may change without any news
+
+SPEED_WANDER = {"still": 0.08, "steady": 0.08, "settling": 0.25}
+"""The share of itself by which a speed changes in a day. Firm ground thus stays stiff."""
+CHANGING_WANDER = 0.3
+"""The same share just after a change was found, while the new behaviour is being learnt."""
+PLACE_WANDER = 0.3**2 / 365
+"""A day's share of the noise's variance. No prism stays within a tenth of its noise for years."""
+DAILY_WANDER = 0.05
+"""The share of itself by which the daily cycle changes in a day, as the season turns."""
+LINGERING_EPOCHS = (4.5, 40.0)
+"""The time constants of the two lingering errors: the day's weather, and the week's."""
+FIRST_LINGERING = (0.3, 0.02)
+"""Their variances at first, against the white noise's."""
+LEAST_LINGERING = (0.01, 0.001)
+"""They fall no lower, so that they can grow again in reasonable time."""
+
+FAST = 50.0
+"""In V. A point that goes so far in a day is no part of the datum."""
+FRAME_DRIFT = 0.3
+"""The share of a day's travel of the fast points by which the frame strays from unseen ones."""
+
+# Responses
+
+DAILY_PRIOR = 0.5
+"""The prior amplitude of the daily cycle, in sigmas of the point's noise."""
+SEASONAL_PRIOR = 0.01
+"""The prior amplitude of the season, where the baseline is long enough to learn it."""
+SEASONAL_BASELINE = 180
+"""A shorter baseline cannot tell the season from creep."""
+SEASON_PER_DAY = 6.0
+"""There the season's prior is this many daily amplitudes: what follows the day follows the year."""
+
+
+class SensorKind(NamedTuple):
+    response: float
+    """The prior sigma of a point's response to one unit."""
+    plausible: tuple[float, float]
+    largest_jump: float
+    """Between two readings, unless the sensor has shown changes nearly as large."""
+    least_rate: float
+    """The change in a day that is allowed for while it gives no new value."""
+    widest_doubt: float
+    """How far off its last value can be, however old."""
+    stuck_after: float
+    """For how many days it may truly stay the same."""
+
+
+SENSORS = {
+    "temperature": SensorKind(0.0005, (-70.0, 80.0), 15.0, 5.0, 20.0, 0.5),
+    "water-level": SensorKind(0.001, (-999.0, 6000.0), 5.0, 0.2, 30.0, 14.0),
+    "rain": SensorKind(0.00002, (0.0, 900.0), float("inf"), 10.0, 50.0, float("inf")),
+    "other": SensorKind(0.001, (-1e9, 1e9), float("inf"), 0.0, 1e9, 14.0),
+}
+LEVEL_SCALE = 20.0
+"""Over so many metres of water, each power of the level may matter as much as the one before."""
+SENSOR_TRUSTED_AFTER = 7.0
+"""A sensor that has jumped and then kept to its new values for so many days is used again."""
+
+# Learning the noise
+
+NOISE_BANDS = (-0.3, 0.6, 0.93)
+"""The filters whose output shows the white, the short and the long noise in the departures."""
+NOISE_MEMORY = 600
+"""Shots. A longer memory is steadier, and a shorter one follows the seasons."""
+STATED_SHOTS = 16.0
+"""A stated precision counts as so many shots."""
+AXES_AFTER = 32
+"""Without a station, the principal axes of a point's noise are taken from so many shots."""
+NOISIEST_EPOCH = 9.0
+"""An epoch's variance may be this much above the usual, as in the shimmer of a summer noon."""
+
+# Bad shots
+
+OUTLYING = 25.0
+"""A shot with a larger V stays out of the datum and of the filter. That raises no alert."""
+CLIPPED = 16.0
+"""No shot adds more V than this to the evidence for a slow change."""
+ERRATIC = 3.5
+"""A point that has lately gone astray and come back so often must stay away four times as long."""
+ANOTHER_TARGET = 2.0
+"""A prism that alone jumps this far would have left the instrument's field of search."""
+
+# The search
+
+STEP_OCTAVES = range(7)
+RAMP_OCTAVES = range(2, 11)
+"""Onsets lie 2, 4, 8 ... epochs apart: steps up to 256 epochs back, changes of speed to 4,096."""
+TESTS_SHARING_THE_BUDGET = 8
+"""About so many of the searches are independent, and each gets that share of the false alarms."""
+HIGHEST_ALPHA = 3e-4
+"""Rare epochs would otherwise be tested at levels that the tails of real noise do not respect."""
+WORTH_A_SEARCH = 0.8
+"""Of the critical value. The screen's sample of shapes may hold only a part of the true block."""
+ABOVE_NEAR_MISSES = 1.3
+"""Critical values stay this far above a peak of the test ratios that came to nothing."""
+PEAK_OVER = 0.7
+"""A peak is over once the ratios have fallen to this share of it."""
+HEAVIEST_TAILS = 3.0
+"""No site's noise raises critical values further, so detectable shifts grow by 73 % at most."""
+TAILS_MEMORY = 1000
+"""The epochs over which they sink back: six weeks of hours, to follow the seasons."""
+WHILE_LEARNING = 1.8
+"""They are so much higher during the baseline, when the noise is not yet known well."""
+CALIBRATION_MEMORY = (3.0, 24.0)
+"""The least and the most independent looks that calibrate the tests of one age."""
+
+# Events
+
+SETTLING_EPOCHS = 24
+"""After so many epochs without a further change, the next one is a new event."""
+TRANSFORMATION_UNUSUAL = 90.0
+"""The V of an instrument's parameters. It is far beyond chance, since weather is not Gaussian."""
