@@ -174,7 +174,10 @@ class Acceleration(Struct):
                 surge.forecast = Forecast(best, max(earliest, (3 * now + best) // 4), latest)
 
     def _common_travel(self, rows: Indices) -> tuple[Floats, Floats, float]:
-        """Days, travel and noise of the first point, averaged with the next that keep up."""
+        """Days, travel and noise of the first point, averaged with the next that keep up.
+
+        Neighbours share their errors, so the average is not counted as less noisy.
+        """
         history, own = self.history, self._points[rows[: tuning.MOST_AVERAGED]]
         weights, noise = along(own["direction"], history.sigma[rows[: len(own)]])
         noise = np.maximum(noise, own["swing"] / tuning.SWING_IN_SIGMAS)
@@ -187,7 +190,7 @@ class Acceleration(Struct):
                 total += (information := (shares[one] / noise[one]) ** 2)
                 other = np.interp(days, other_days, other) / shares[one]
                 travel += (other - travel) * information / total
-        return days, travel, float(total**-0.5)
+        return days, travel, float(noise[0])
 
 
 def _condition(surge: Surge, names: Sequence[str], settings: SiteSettings) -> Condition:

@@ -40,7 +40,7 @@ def by_own_shots(gauge: Gauge, shots: Floats, sigma: Floats, threshold: Floats) 
 def by_neighbours(shot: Floats, over: Mask, suspects: Mask, positions: Floats) -> Mask:
     """Three near points that are `over` the level and have gone the same way."""
     confirmed, ways = np.zeros_like(over), unit(shot)
-    for row in (suspects & over).nonzero()[0].tolist() if over.sum() >= 3 else ():
+    for row in (suspects & over).nonzero()[0].tolist():
         if not confirmed[row]:
             near = nearest(positions, row)
             alike = near[over[near] & (ways[near] @ ways[row] > tuning.SAME_WAY)]

@@ -41,6 +41,10 @@ class Trigger(Struct):
     def reached(self) -> Mask:
         return np.asarray(np.isfinite(self.value))
 
+    @property
+    def is_at_rest(self) -> bool:
+        return not (self.reached.any() or self.allowance.any() or self.was_over.any())
+
     def count_calm(self, seen: Mask, within: Mask, well_within: Mask) -> None:
         """Only shots count towards clearing, so that missing data never does."""
         self.calm = np.where(seen, (self.calm + 1) * (within & self.reached), self.calm)
@@ -91,7 +95,7 @@ class Limits:
         seen = np.isfinite(vectors[:, :1])
         state.shots = np.where(seen, np.concatenate([state.shots[1:], vectors[None]]), state.shots)
         state.sigma = np.where(seen, np.fmax(shot.sigma, 0.0), state.sigma)
-        for gauge, trigger in self._each(lengths=True):
+        for gauge, trigger in self._within_reach(vectors, lengths=True):
             now, sigma = gauge.read(vectors, state.sigma)
             value, threshold = gauge.measure(now), gauge.threshold + trigger.allowance
             over = gauge.covered & (value > threshold)
@@ -109,7 +113,8 @@ class Limits:
         shots, sigma = gauge.read(self.state.shots, self.state.sigma)
         threshold = gauge.threshold + trigger.allowance
         confirmed = confirmation.by_own_shots(gauge, shots, sigma, threshold)
-        if gauge.pairs is None and (new := over & ~confirmed & ~trigger.reached).any():
+        new = over & ~confirmed & ~trigger.reached
+        if gauge.pairs is None and new.any() and over.sum() > 2:
             now = _filled(shot.displacement)
             able = confirmation.beyond(gauge, now, sigma, gauge.threshold) & ~shot.alone
             confirmed |= confirmation.by_neighbours(now, able, new, self._zero)
@@ -117,7 +122,7 @@ class Limits:
 
     def take_velocities(self, table: PointTable, seen: Mask) -> None:
         """A velocity must be real, and beyond the level by its own error, in two epochs running."""
-        for gauge, trigger in self._each(lengths=False):
+        for gauge, trigger in self._within_reach(table.velocity, lengths=False):
             velocity = _filled(table.velocity)
             speed = gauge.measure(velocity)
             noise = gauge.noise(velocity, np.fmax(table.velocity_sigma, 0.0))
@@ -164,6 +169,13 @@ class Limits:
             alerts.assign(reaches, time, epochs, blocks, self._names, self._zero)
             alerts.retell(reaches, {self._names[row] for row in lost.nonzero()[0]}, self._settings)
         return alerts.conditions()
+
+    def _within_reach(self, vectors: Floats, lengths: bool) -> Iterator[tuple[Gauge, Trigger]]:
+        """Leaves out the gauges that no vector comes near, and that have nothing to undo."""
+        longest = np.fmax(vectors**2, 0.0).sum(axis=1).max(initial=0.0) ** 0.5
+        for gauge, trigger in self._each(lengths):
+            if longest > gauge.threshold or gauge.pairs is not None or not trigger.is_at_rest:
+                yield gauge, trigger
 
     def _each(self, lengths: bool | None = None) -> Iterator[tuple[Gauge, Trigger]]:
         """All gauges, or only those of lengths, or only those of velocities."""

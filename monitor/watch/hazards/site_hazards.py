@@ -64,6 +64,9 @@ class Hazards:
         else:
             self._state = state.restore(state.read(stored, *_FORMAT), _State)
         self._lay_out(self._state.first_positions)
+        # Of the epoch in hand, from `screen` to `step`.
+        self._delivered: Mapping[str, Sequence[Record]] = {}
+        self._set_aside: set[str] = set()
 
     def dump(self) -> bytes:
         return state.write(*_FORMAT, **structs.asdict(self._state))
@@ -95,7 +98,7 @@ class Hazards:
         self._delivered = records_by_source(epoch.measurements)
         own.sources.step(epoch.time, self._delivered, self._settings, self._analysis.cadence)
         believed = self._believed(epoch, own.fixes)
-        self._set_aside: set[str] = set()
+        self._set_aside = set()
         if len(believed.measurements) < len(epoch.measurements):
             kept = set(believed.measurements)
             others = points_by_source(one for one in epoch.measurements if one not in kept)
@@ -105,7 +108,7 @@ class Hazards:
     def step(self, epoch: Epoch, result: EpochResult) -> EpochResult:
         """Judge a screened epoch. Its result comes back counted from the user's zero readings."""
         own, settings, analysis = self._state, self._settings, self._analysis
-        names, cadence, blocks = analysis.points, analysis.cadence, analysis.blocks()
+        names, cadence = analysis.points, analysis.cadence
         if result.table.position.tobytes() != own.first_positions.tobytes():
             offset = self._offset
             self._lay_out(result.table.position.copy())
@@ -115,11 +118,12 @@ class Hazards:
         measured = result.table.seen
         own.time = epoch.time
         own.frames.follow(result.transformations, self._radius)
-        own.gaps.count(names, measured | self._mask(self._set_aside), own.sources, analysis.retired)
+        sent = measured | self._mask(self._set_aside) if self._set_aside else measured
+        own.gaps.count(names, sent, own.sources, analysis.retired)
         table = self._trusted(result, self._delivered)
         if names and (times := list(map(_TIME, epoch.measurements))):
             seen = measured if table is result.table else table.seen
-            own.acceleration.step((min(times) + max(times)) / 2, table, seen, blocks)
+            own.acceleration.step((min(times) + max(times)) / 2, table, seen, analysis.blocks())
             table = stop_gap_velocities(table, own.acceleration.history)
             if settings.limits:
                 self._check_limits(epoch, table, seen, len(times) > result.points)
