@@ -292,3 +292,12 @@ def test_rain_counts_over_24_hours():
 def test_a_level_on_a_sensor_that_makes_no_sense_is_refused(limit, words):
     with pytest.raises(ValueError, match=words):
         site(sensors=SENSORS, limits=[ON_SENSORS[0], {"level": "red", **limit}])
+
+
+def test_without_reference_points_a_shift_of_all_points_counts_and_may_be_the_instrument():
+    pit = Pit(3, prisms=16)
+    pit.step(pit.names, (0, 0, -0.06), at=30)
+    settings = pit_settings(pit, baseline=20, reference_points=[], limits=TARP)
+    raised = run(settings, rounds(pit, 34)).of("limit")[0]
+    assert raised.level == "red"
+    assert "may be the instrument" in raised.text

@@ -1,7 +1,6 @@
 """How fast the blocks that have moved are going, in metres and days."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -35,15 +34,3 @@ def motions(
             speed = float(velocity.sum()), float(np.linalg.norm(sigma))
             found.append(Motion(block.points, *speed, (second - first) / between, doubt))
     return tuple(found)
-
-
-def stop_gap_velocities(table: PointTable, history: History) -> PointTable:
-    """Delete when the model gives velocities."""
-    if np.isfinite(table.velocity).any():
-        return table
-    level = history.samples[history.level_of(0.25)]
-    span = np.maximum(level[-1, :, :1] - level[-4, :, :1], 1e-9)
-    known = np.isfinite(history.sigma) & (span > 1e-6)
-    velocity = np.where(known, (level[-1, :, 1:] - level[-4, :, 1:]) / span, np.nan)
-    sigma = np.where(known, history.sigma / span, np.nan)
-    return replace(table, velocity=velocity, velocity_sigma=sigma)

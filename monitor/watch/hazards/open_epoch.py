@@ -33,6 +33,11 @@ class Shots:
     """What turns the analysis's displacements into those that count; NaN where none do."""
     gone: Set[str]
 
+    def of(self, displacement: Floats, sigma: Floats) -> Shot:
+        """Until the baseline ends, a zero reading is about as uncertain as a shot."""
+        rough = self.analysis.epochs < self.settings.baseline
+        return Shot(displacement, sigma * (2**0.5 if rough else 1.0), self.analysis.mask(()))
+
     def try_out(self, part: Epoch, quiet: float, limits: Limits) -> tuple[Limits | None, bool]:
         """The levels after the last two shots of each point, and whether a stall could add any.
 
@@ -65,7 +70,7 @@ class Shots:
     def _of_part(self, part: Epoch, last: Floats) -> tuple[Shot, Mask]:
         """The shot, and the points whose movement may yet prove to be the instrument's."""
         table, mask = self.analysis.preview(part), self.analysis.mask
-        shot = Shot(table.displacement + self.offset, table.sigma.copy(), mask(()))
+        shot = self.of(table.displacement + self.offset, table.sigma)
         present: dict[str, set[str]] = {}
         for source, points in points_by_source(part.measurements).items():
             if frame := self.frames.of(source):

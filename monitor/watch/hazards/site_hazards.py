@@ -24,8 +24,8 @@ from monitor.watch.hazards.conditions import Condition
 from monitor.watch.hazards.data_gaps import DataGaps
 from monitor.watch.hazards.gauges import idle_levels
 from monitor.watch.hazards.history import History
-from monitor.watch.hazards.limits import Limits, LimitState, Shot
-from monitor.watch.hazards.motions import motions, stop_gap_velocities
+from monitor.watch.hazards.limits import Limits, LimitState
+from monitor.watch.hazards.motions import motions
 from monitor.watch.hazards.open_epoch import Shots
 from monitor.watch.hazards.partial_round import Frames
 from monitor.watch.hazards.sources import Sources
@@ -38,6 +38,7 @@ _FORMAT = "hazards", 2
 _SHORTEST_ROUND = 10 * MINUTE
 _SETTLED_EPOCHS = 12
 """By then every point has a position, so a setting that has no effect is worth a warning."""
+_SHARED = "All points share a shift, and no reference point can tell: it may be the instrument."
 _TIME = attrgetter("time")
 
 
@@ -86,8 +87,8 @@ class Hazards:
     def conditions(self) -> list[Condition]:
         own, settings = self._state, self._settings
         return [
-            *own.limits.alerts.conditions(),
-            *own.acceleration.conditions(self._analysis.points, settings),
+            *self._qualified(own.limits.alerts.conditions()),
+            *self._qualified(own.acceleration.conditions(self._analysis.points, settings)),
             *own.sources.conditions(settings, self._analysis.retired),
             *([own.gaps.condition] if own.gaps.condition else []),
         ]
@@ -124,7 +125,6 @@ class Hazards:
         if names and (times := list(map(_TIME, epoch.measurements))):
             seen = measured if table is result.table else table.seen
             own.acceleration.step((min(times) + max(times)) / 2, table, seen, analysis.blocks())
-            table = stop_gap_velocities(table, own.acceleration.history)
             if settings.limits:
                 self._check_limits(epoch, table, seen, len(times) > result.points)
         own.gaps.find_lost(names, self._moving, own.sources, settings.alarms.lost_after, cadence)
@@ -198,9 +198,9 @@ class Hazards:
 
     def _check_limits(self, epoch: Epoch, table: PointTable, seen: Mask, repeated: bool) -> None:
         """As on arrival, a second shot within the epoch confirms the first."""
-        limits = self._limits
-        trial = self._shots().try_out(epoch, math.inf, limits)[0] if repeated else None
-        limits.take(Shot(table.displacement, table.sigma, alone=self._mask(())))
+        shots, limits = self._shots(), self._limits
+        trial = shots.try_out(epoch, math.inf, limits)[0] if repeated else None
+        limits.take(shots.of(table.displacement, table.sigma))
         if trial and len(trial.reaches()) > len(limits.reaches()):
             self._limits, self._state.limits = trial, trial.state
         self._limits.lose(self._state.gaps.unseen == tuning.LOST_AFTER_JUMP)
@@ -209,7 +209,13 @@ class Hazards:
 
     def _tell(self, limits: Limits, time: float, ahead: int = 0) -> list[Condition]:
         lost = self._state.gaps.unseen >= tuning.LOST_AFTER_JUMP
-        return limits.tell(time, self._analysis.epochs + ahead, self._analysis.blocks(), lost)
+        epochs = self._analysis.epochs + ahead
+        return self._qualified(limits.tell(time, epochs, self._analysis.blocks(), lost))
+
+    def _qualified(self, conditions: list[Condition]) -> list[Condition]:
+        if not (conditions and self._analysis.may_be_the_instrument):
+            return conditions
+        return [structs.replace(one, text=f"{one.text} {_SHARED}") for one in conditions]
 
     def _shots(self) -> Shots:
         own = self._state
