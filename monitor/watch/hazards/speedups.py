@@ -73,8 +73,10 @@ def find_speedups(history: History, fresh: list[Mask]) -> Speedups | None:
     spans, travel = (one[-1, finer, each] - one[LATELY, finer, each] for one in (times, places))
     found &= (travel + tuning.SIGNIFICANT * sigma > spans * (before + lately) / 2).all(axis=0)
     for level in np.unique(levels[found]).tolist():
-        change, speed = _largest_change(history.samples[level])
-        leaked = (lately - before < tuning.LEAKS * change) & (before < tuning.LEAKS * speed)
+        change, speed = tuning.LEAKS * _fastest_ground(history.samples[level])
+        gain = lately - before
+        slight = gain * (time[-1] - time[LATELY]) < tuning.LARGE_GAIN[1]
+        leaked = (before < speed) & ((gain < change) | slight)
         found &= ~(leaked & in_plan & (levels == level))
     if not found.any():
         return None
@@ -108,7 +110,13 @@ def _has_doubled(
     needed = np.maximum(np.maximum(sigmas * noise[levels, each], metres), least)
     gained = gains.sum(axis=0)
     doubled = gained > np.maximum(needed, (tuning.DOUBLED - 1) * before * halves.sum(axis=0))
-    return before, creeps.any(axis=0) & doubled & (gains > tuning.NO_STEP * gained).all(axis=0)
+    # Two steps, such as a foreshock and its earthquake, leave a quiet pair of intervals.
+    quarters = np.diff(
+        places[LATELY:, levels, each] - before * times[LATELY:, levels, each], axis=0
+    )
+    gradual = (gains > tuning.NO_STEP * gained).all(axis=0)
+    gradual &= np.sort(quarters, axis=0)[1] > tuning.NO_STEP / 2 * gained
+    return before, creeps.any(axis=0) & doubled & gradual
 
 
 def _runs_away(time: Floats, place: Floats, sigma: Floats, least: Floats) -> Mask:
@@ -123,13 +131,13 @@ def _runs_away(time: Floats, place: Floats, sigma: Floats, least: Floats) -> Mas
     return np.asarray(rising & gradual & (first + second + third > needed))
 
 
-def _largest_change(samples: Floats) -> tuple[float, float]:
-    """The largest change of speed of any point lately, and that point's earlier speed."""
+def _fastest_ground(samples: Floats) -> Floats:
+    """Among the points that were seen lately: the largest change of speed, and earlier speed."""
+    samples = samples[:, samples[-1, :, 0] > samples[LATELY, :, 0].max()]
     time, place = samples[..., :1], samples[..., 1:]
     earlier = _speed(time, place, 0, LATELY)
-    changes = np.linalg.norm(_speed(time, place, LATELY, -1) - earlier, axis=1)
-    row = (changes * (time[-1, :, 0] > time[LATELY].max())).argmax()
-    return float(changes[row]), float(np.linalg.norm(earlier[row]))
+    change = _speed(time, place, LATELY, -1) - earlier
+    return np.asarray(np.linalg.norm([change, earlier], axis=2).max(axis=1, initial=0.0))
 
 
 def _speed(time: Floats, place: Floats, first: int, last: int) -> Floats:

@@ -28,7 +28,7 @@ CREEPING = 6.0
 SLIGHT_GAIN, LARGE_GAIN = (8.0, 0.0), (20.0, 0.02)
 """The ground to be gained on the old speed, in sigmas and in metres. The slight gain does for a
 speed-up that lasts, on ground that plainly crept. Sudden errors have far heavier tails."""
-LEAST_GAIN, LEAST_GAIN_OF_COORDINATES = 0.003, 0.006
+LEAST_GAIN, LEAST_GAIN_OF_COORDINATES = 0.003, 0.01
 """And never less than this. A crack meter or a level has no air and no datum to mislead it."""
 LASTS = 0.4
 """Days. The stretch before it is then long enough for its scatter to include the daily cycle."""
