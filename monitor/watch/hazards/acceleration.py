@@ -30,12 +30,8 @@ class Surge(Struct):
     """Its speed when it was found, or when its rank last rose."""
     rank: int = 0
     forecast: Forecast | None = None
-    withdrawn_at: float | None = None
-    """Its speed when a forecast was last withdrawn. The next needs a higher one."""
-
-    def withdraw(self) -> None:
-        if self.forecast:
-            self.forecast, self.withdrawn_at = None, self.speed
+    forecast_speed: float = 0.0
+    """Its speed at the last forecast. Once that is withdrawn, the next needs a higher one."""
 
 
 _POINT = np.dtype(
@@ -98,7 +94,7 @@ class Acceleration(Struct):
                 self._surge_of(int(row), float(since), table, blocks).rows.append(int(row))
             elif lately > surge.speed:  # it had eased, while others kept its alert open
                 surge.rank, surge.marked_speed, surge.since = surge.rank + 1, 0.0, float(since)
-                surge.withdrawn_at = surge.withdrawn_at and tuning.SLOWEST
+                surge.forecast_speed = min(surge.forecast_speed, float(before) + INSTANT)
         finer = news[found.levels[news] <= known["level"][news]]
         rows = found.rows[finer]
         points["level"][rows], points["swing"][rows] = found.levels[finer], found.swing[finer]
@@ -158,19 +154,20 @@ class Acceleration(Struct):
                 surge.rank += surge.marked_speed > 0
                 surge.marked_speed = surge.speed
             if surge.speed < tuning.SLOWED * points["speed"][rows[0]]:
-                surge.withdraw()
-            elif surge.forecast or surge.speed > tuning.FASTER * (surge.withdrawn_at or 0.0):
+                surge.forecast = None
+            elif surge.forecast or surge.speed > tuning.FASTER * surge.forecast_speed:
                 self._forecast(surge, days, travel, noise)
         # A forecast outlives a reading that does not bear it out, but never its earliest time.
         if surge.forecast and surge.forecast.earliest < history.day * DAY:
-            surge.withdraw()
+            surge.forecast = None
 
     def _forecast(self, surge: Surge, days: Floats, travel: Floats, noise: float) -> None:
         stall = min(tuning.LONGEST_STALL * (days[-1] - surge.since), tuning.DAYS_STALLED)
         if left := time_left(days, travel, noise, stall):
             now = self.history.day * DAY
             best, earliest, latest = (float(round((days[-1] + one) * DAY)) for one in left)
-            if best > now:
+            if now < best and latest < now + tuning.LONGEST_FORECAST:
+                surge.forecast_speed = surge.speed
                 surge.forecast = Forecast(best, max(earliest, (3 * now + best) // 4), latest)
 
     def _common_travel(self, rows: Indices) -> tuple[Floats, Floats, float]:
@@ -208,7 +205,7 @@ def _condition(surge: Surge, names: Sequence[str], settings: SiteSettings) -> Co
             f"The ground may fail as early as {earliest}. If the acceleration goes on as it has, "
             f"failure comes at about {best}, and by {latest}."
         )
-    elif surge.withdrawn_at is not None:
+    elif surge.forecast_speed:
         outlook = (
             "The forecast is withdrawn, since the measurements no longer support it. "
             "The ground can still fail."

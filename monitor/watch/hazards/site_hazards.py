@@ -33,7 +33,7 @@ from monitor.watch.hazards.wrong_fixes import WrongFixes
 from monitor.watch.hazards.zero import head_start
 from monitor.watch.tuning import SOUND_SHOTS
 
-_FORMAT = "hazards", 2
+_FORMAT = "hazards", 3
 """Raise the version when a field of `_State`, or of a struct in it, changes."""
 _SHORTEST_ROUND = 10 * MINUTE
 _SETTLED_EPOCHS = 12

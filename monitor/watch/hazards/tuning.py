@@ -1,6 +1,6 @@
 """The tuned constants of the hazards, each with its reason. Lengths are metres."""
 
-from monitor.values.times import HOUR, MINUTE
+from monitor.values.times import DAY, HOUR, MINUTE
 
 # Places
 NEIGHBOURS = 8
@@ -70,6 +70,8 @@ LATEST_OF_SHORTEST = 2.5
 """With a Voight exponent of 1.5, twice as much time is left as the shortest window says."""
 LONGEST_STALL, DAYS_STALLED = 0.3, 3.0
 """A forecast lapses once the speed has not risen for this share of the alert's age, or days."""
+LONGEST_FORECAST = 45 * DAY
+"""An interval that reaches further is too vague to act on."""
 SLOWED = 0.7
 """It is withdrawn at once below this share of the speed of the last days."""
 
