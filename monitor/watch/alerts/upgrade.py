@@ -11,7 +11,7 @@ from typing import NamedTuple
 from monitor.values.alerts import AlertEvent
 from monitor.watch.alerts.book import EPOCHS, INHERITED, LASTING, AlertBook
 from monitor.watch.alerts.lifecycle import Alert, Change
-from monitor.watch.hazards.conditions import Condition, paired
+from monitor.watch.hazards.conditions import Condition
 
 
 class _Told(NamedTuple):
@@ -30,7 +30,7 @@ def take_over(
     """The events that are only to be recorded, and the changes that are news."""
     told, alerts = _stories(history), book.open_of(EPOCHS)
     book.old_news = []
-    pairs = paired(conditions, [alert.condition for alert in alerts])
+    pairs = _successors(conditions, [alert.condition for alert in alerts])
     recorded: list[AlertEvent] = []
     for number, condition in enumerate(conditions):
         since = onsets.get(condition.key, time) if condition.kind in LASTING else math.inf
@@ -45,6 +45,26 @@ def take_over(
             alert.origin = INHERITED
     # Only the epochs to come can show that an alert is over.
     return recorded, book.observe(EPOCHS, time, conditions, waits=lambda _: True)
+
+
+def _successors(found: Sequence[Condition], told: Sequence[Condition]) -> dict[int, int]:
+    """By the place of a finding, that of the alert which shares most points with it.
+
+    A movement goes on only in a finding that names half of them. A smaller one would replace what
+    people were told with another story, and could end the alert.
+    """
+    shared = {
+        (number, place): len(set(new.points).intersection(old.points))
+        for number, new in enumerate(found)
+        for place, old in enumerate(told)
+        if old.resembles(new) or (old.key, old.kind) == (new.key, new.kind)
+    }
+    pairs: dict[int, int] = {}
+    for (number, place), count in sorted(shared.items(), key=lambda item: -item[1]):
+        enough = told[place].kind not in LASTING or 2 * count >= len(told[place].points)
+        if enough and number not in pairs and place not in pairs.values():
+            pairs[number] = place
+    return pairs
 
 
 def _stories(history: Iterable[AlertEvent]) -> list[_Told]:
