@@ -27,9 +27,9 @@ def test_the_daemon_catches_ridgecrest(shared_data, daemon, mosquitto, influxdb,
     named = next(alert for alert in alerts if "P570" in alert["points"])
     assert "2019-07-04" <= named["time"] < "2019-07-09"
     wait_for(lambda: any("P570" in sent["message"] for sent in webhook.messages))
-    (epoch,) = (each for each in epochs if each["time"] == named["time"])
+    (epoch,) = (each for each in epochs if each["time"].startswith("2019-07-12"))
     (east,) = (moved["shift"][0] for moved in epoch["moved"] if "P570" in moved["points"])
-    assert -0.1 < east < -0.01
+    assert -0.07 < east < -0.035  # it went 54 mm west
 
     again, alerts_again = replayed(running, records, "california")
     assert epochs == roughly(again)

@@ -11,6 +11,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 
 from monitor.config.load import Config
 from monitor.daemon.delivery.reports import queue_reports
+from monitor.daemon.footprint import give_memory_back
 from monitor.daemon.service import Service, log
 from monitor.daemon.sites.worker import SiteWorker
 from monitor.daemon.supervision import health
@@ -20,7 +21,7 @@ from monitor.daemon.supervision.faults import faults_by_site
 from monitor.daemon.supervision.services import Services, routing_of
 from monitor.store import retention, sites
 from monitor.store.database import Database
-from monitor.values.times import HOUR
+from monitor.values.times import HOUR, MINUTE
 
 TICK_SECONDS = 0.5
 CALENDAR_SECONDS = 20.0
@@ -55,6 +56,7 @@ class Scheduler(Service):
         self.scheduler.add_job(
             self._calendar, "interval", id="calendar", seconds=CALENDAR_SECONDS, next_run_time=later
         )
+        self.scheduler.add_job(give_memory_back, "interval", id="memory", seconds=MINUTE)
         self.scheduler.start()
         try:
             while True:
