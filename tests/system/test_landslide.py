@@ -1,6 +1,7 @@
 """The whole path, on the real December of the La Valette landslide, which surged on the 20th."""
 
 import csv
+from concurrent.futures import ThreadPoolExecutor
 
 from tests.system.forks import deformon
 from tests.system.pit import OLD_RECORDS_WILL_DO, lines, roughly
@@ -35,8 +36,10 @@ def test_a_person_hears_of_the_surge(shared_data, daemon, mosquitto, influxdb, w
     files = "--site", "valette", "--source", "s9", record_file, reading_file
     services = {"broker": mosquitto, "influxdb": influxdb, "webhook": webhook}
     running = daemon(SITE + OLD_RECORDS_WILL_DO, **services).start()
-    assert deformon("publish", "--broker", mosquitto.url, *files).returncode == 0
-    events = lines(running.command("replay", *files, "--json"))
+    with ThreadPoolExecutor(1) as pool:
+        replay = pool.submit(running.command, "replay", *files, "--json")
+        assert deformon("publish", "--broker", mosquitto.url, *files).returncode == 0
+    events = lines(replay.result())
     epochs, alerts = ([e for e in events if e["event"] == kind] for kind in ("epoch", "alert"))
 
     assert len(epochs) == len({row[0][:13] for row in records})
