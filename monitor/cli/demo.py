@@ -1,4 +1,4 @@
-"""`deformon demo`: a simulated pit through the embedded broker and the real daemon."""
+"""`deformon demo`: a simulated street through the embedded broker and the real daemon."""
 
 import random
 import signal
@@ -27,10 +27,10 @@ def demo(
         typer.Option(metavar="URL", help="Also write the results to its database `deformon`."),
     ] = None,
     seed: Annotated[
-        int | None, typer.Option(min=0, help="Repeat a pit. Default: a new one each time.")
+        int | None, typer.Option(min=0, help="Repeat a street. Default: a new one each time.")
     ] = None,
 ) -> None:
-    """Watch a simulated pit with the real daemon, until a block of its wall slips."""
+    """Watch a simulated street with the real daemon, until one of its buildings settles."""
     from monitor.daemon.platform import require_unix
 
     require_unix("demo")
@@ -43,16 +43,17 @@ def demo(
     seed = random.randrange(10_000) if seed is None else seed
     scenario, screen = Scenario(seed, time.time()), console()
     screen.print(
-        f"A simulated open pit (seed {seed}): a total station measures {len(scenario.pit.names)} "
-        "prisms every hour, with a real instrument's noise, weather and bad shots."
+        f"A simulated street (seed {seed}): every hour, a total station measures "
+        f"{len(scenario.street.names)} prisms, most of them on six buildings that expand in the "
+        "heat and lean away from the sun. A thermometer reads the air."
     )
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with suppress(KeyboardInterrupt), ExitStack() as stack:
             folder = Path(stack.enter_context(TemporaryDirectory(prefix="deformon-demo-")))
-            daemon = stack.enter_context(ChildDaemon(folder, scenario.settings(influxdb)))
+            daemon = stack.enter_context(ChildDaemon(folder, scenario.configure(folder, influxdb)))
             daemon.wait_until_healthy()
-            screen.print(f"Its last three days go to the real daemon, at {daemon.broker_url}.")
+            screen.print(f"Its last three weeks go to the real daemon, at {daemon.broker_url}.")
             publisher = stack.enter_context(Publisher(MqttSettings(url=daemon.broker_url)))
             show = Show(scenario, daemon, publisher, screen)
             show.history()
@@ -63,7 +64,7 @@ def demo(
                 screen.print(
                     f"\nThe daemon's page is at {daemon.url}/sites/{SITE}#token={daemon.token}"
                     f"\nIts configuration is {daemon.config}"
-                    "\nThe pit is measured again every hour. Ctrl-C stops, and cleans up.",
+                    "\nThe street is measured again every hour. Ctrl-C stops, and cleans up.",
                     soft_wrap=True,
                 )
                 show.live()

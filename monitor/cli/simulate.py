@@ -47,7 +47,7 @@ def simulate(
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
     lines = [
-        f"Wrote {' and '.join(map(str, paths))}.",
+        f"Wrote {', '.join(map(str, paths))}.",
         f"The total station stands at {','.join(f'{metres:.0f}' for metres in site.station)}.",
         f"The reference points are {', '.join(site.reference_points)}.",
         f"From {readable_time(site.event.time)}, {', '.join(site.event.points)} {site.happening}."
@@ -58,6 +58,8 @@ def simulate(
 
 
 def _write(site: "SimulatedSite", folder: Path) -> list[Path]:
+    from monitor.simulation.picture import write_picture
+    from monitor.simulation.street import Street
     from monitor.values.times import rfc3339
 
     paths = [folder / "records.csv", *([folder / "readings.csv"] if site.sensors else [])]
@@ -75,4 +77,7 @@ def _write(site: "SimulatedSite", folder: Path) -> list[Path]:
                 readings.writerows(
                     (rfc3339(r.time), r.sensor, r.value) for r in site.readings(index)
                 )
+    if isinstance(site, Street):
+        paths.append(folder / "street.png")
+        write_picture(site, paths[-1])
     return paths

@@ -1,1 +1,1 @@
-"""A simulated pit through the whole real pipeline."""
+"""A simulated street through the whole real pipeline."""

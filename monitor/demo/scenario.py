@@ -1,45 +1,64 @@
-"""Three days at a pit, ending now. A block of the wall slipped some hours ago."""
+"""Three weeks in a street, ending now. Some days ago one of its buildings began to settle."""
 
 import json
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
-from monitor.simulation.pit import Pit
-from monitor.values.measurements import Record
-from monitor.values.times import HOUR
+from monitor.simulation.picture import write_picture
+from monitor.simulation.pit import START
+from monitor.simulation.street import Street
+from monitor.values.measurements import Reading, Record
+from monitor.values.times import DAY, HOUR
 
-SITE = "pit"
-BASELINE = 48
-SLIP_AT = 64
-HISTORY = 72
+SITE = "street"
+BASELINE_DAYS, EVENT_DAY, HISTORY_DAYS = 7, 15, 21
 
-_BLOCK_SIZE = 6
-_SLIP_OUT, _SLIP_DOWN = 0.012, 0.008
+_JUNE = START + 151 * DAY
+_LASTS_DAYS = 1000
 
 
 class Scenario:
     def __init__(self, seed: int, now: float) -> None:
-        self.pit = Pit(seed, start=(now // HOUR - HISTORY) * HOUR)
-        self.block = self.pit.block(_BLOCK_SIZE)
-        rows = [self.pit.names.index(name) for name in self.block]
-        inward = (self.pit.station - self.pit.positions[rows].mean(axis=0))[:2]
-        self.shift = [*(_SLIP_OUT * inward / np.hypot(*inward)).tolist(), -_SLIP_DOWN]
-        self.pit.step(self.block, self.shift, at=SLIP_AT)
-        self._rounds_sent = 0
+        self.street = Street(seed, event_day=EVENT_DAY, start=_JUNE, days=_LASTS_DAYS)
+        self.start = (now // DAY - HISTORY_DAYS) * DAY
+        self.last_finished = (now // HOUR - 1) * HOUR
+        """The newest epoch that is over."""
+        # Whatever today's date, the weather is a summer's, in which buildings breathe most.
+        self._offset = self.start - _JUNE
+        self.event_time = self.street.event.time + self._offset
+        self._epochs_sent = 0
 
-    def settings(self, influxdb: str | None) -> str:
-        """The configuration, in TOML. The daemon is not told which prisms will move."""
+    def configure(self, folder: Path, influxdb: str | None) -> str:
+        """The configuration in TOML, for that folder. It does not say which prisms will move."""
+        street = self.street
+        write_picture(street, folder / "street.png")
         output = f"[influxdb]\nurl = {json.dumps(influxdb)}\n\n" if influxdb else ""
         return output + (
-            f'[[sites]]\nname = "{SITE}"\nepoch = "1h"\nbaseline = {BASELINE}\n'
-            f"reference_points = {json.dumps(self.pit.reference_points)}\n\n"
-            f'[sites.sources.{self.pit.source}]\nkind = "total-station"\n'
-            f"station = {list(self.pit.station)}\n"
+            f'[[sites]]\nname = "{SITE}"\nepoch = "1h"\nbaseline = {24 * BASELINE_DAYS}\n'
+            f"reference_points = {json.dumps(street.reference_points)}\n\n"
+            f'[sites.sources.{street.source}]\nkind = "total-station"\n'
+            f"station = {list(street.station)}\n\n"
+            '[sites.sensors.air]\nkind = "temperature"\n\n'
+            '[[sites.pictures]]\nfile = "street.png"\n'
         )
 
-    def rounds_until(self, time: float) -> Iterator[Record]:
-        """What the instrument has measured by then, and has not sent yet."""
-        while self.pit.time(self._rounds_sent) <= time:
-            yield from self.pit.records(self._rounds_sent)
-            self._rounds_sent += 1
+    def measured_until(self, time: float) -> Iterator[Record | Reading]:
+        """What the instruments have measured by then, and have not sent yet."""
+        while self.start + self._epochs_sent * HOUR <= time:
+            for one in self.street.measurements(self._epochs_sent):
+                yield replace(one, time=one.time + self._offset)
+            self._epochs_sent += 1
+
+    def air(self, day: int) -> tuple[float, float]:
+        """The day's lowest and highest temperature."""
+        values = [self.street.readings(hour)[0].value for hour in range(24 * day, 24 * day + 24)]
+        return min(values), max(values)
+
+    def breathing(self, day: int) -> float:
+        """The metres that the weather moved a prism in that day, at the most."""
+        hours = range(24 * day, 24 * day + 24)
+        places = np.array([self.street.normal_displacement(hour) for hour in hours])
+        return float(np.linalg.norm(np.ptp(places, axis=0), axis=1).max())

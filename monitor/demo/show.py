@@ -9,12 +9,13 @@ from rich.console import Console
 from rich.text import Text
 
 from monitor.demo.child import ChildDaemon, DemoError
-from monitor.demo.scenario import BASELINE, HISTORY, SITE, SLIP_AT, Scenario
+from monitor.demo.scenario import BASELINE_DAYS, HISTORY_DAYS, SITE, Scenario
 from monitor.publishing.client import Publisher, messages
-from monitor.values.times import readable_time, rfc3339
+from monitor.values.alerts import MOVEMENT, POSSIBLE_MOVEMENT
+from monitor.values.times import DAY, HOUR, readable_time, rfc3339
 
-_PACE = 0.15
-"""Seconds between the hours of the history, so that the eye can follow."""
+_PACE = 0.3
+"""Seconds between the days of the history, so that the eye can follow."""
 _PATIENCE = 60.0
 
 
@@ -25,21 +26,26 @@ class Show:
         self._scenario, self._daemon, self._publisher = scenario, daemon, publisher
         self._screen = screen
         self._shown: set[str] = set()
-        self._newest = rfc3339(0)
         self._alerts: list[dict[str, Any]] = []
 
     def history(self) -> None:
-        pit, screen = self._scenario.pit, self._screen
+        scenario, screen = self._scenario, self._screen
         screen.print(
-            f"\nThe first {BASELINE} hours form the reference. Each later one is tested:\n"
+            f"\nThe first {BASELINE_DAYS} days teach it how each prism follows the weather. "
+            "After that, every hour is tested.\n"
         )
-        screen.print(Text("  Epoch (UTC)       Prisms  Test ratio  Verdict", style="bold"))
-        for hour in range(BASELINE, HISTORY + 1):
-            self._feed(pit.time(hour))
-            time.sleep(_PACE)
-            self._print_epochs()
-        last = rfc3339(pit.time(HISTORY - 1))
-        self._wait(lambda: self._print_epochs() >= last, "the daemon did not test every epoch")
+        screen.print(Text("  Day         Air in °C  The weather moved a prism  Verdict", "bold"))
+        for day in range(HISTORY_DAYS):
+            shown_at = time.monotonic() + _PACE
+            end = scenario.start + (day + 1) * DAY
+            self._feed(end)
+            self._wait_for_epoch(end - HOUR)
+            time.sleep(max(0.0, shown_at - time.monotonic()))
+            self._read_alerts()
+            screen.print(self._day_line(day))
+        self._feed(scenario.last_finished + HOUR)
+        self._wait_for_epoch(scenario.last_finished)
+        self._read_alerts()
         self._print_alerts()
         self._compare_with_truth()
 
@@ -56,12 +62,12 @@ class Show:
     def live(self) -> None:
         while True:
             self._feed(time.time())
-            self._print_epochs()
+            self._read_alerts()
             self._print_alerts()
             time.sleep(1)
 
     def _feed(self, until: float) -> None:
-        self._publisher.send(messages(self._scenario.rounds_until(until), SITE, batch=100))
+        self._publisher.send(messages(self._scenario.measured_until(until), SITE, batch=100))
 
     def _wait(self, done: Callable[[], bool], otherwise: str, patience: float = _PATIENCE) -> None:
         deadline = time.monotonic() + patience
@@ -70,36 +76,51 @@ class Show:
                 raise self._daemon.failure(otherwise)
             time.sleep(0.1)
 
-    def _print_epochs(self) -> str:
-        """Prints the new ones, and gives the time of the newest."""
-        for epoch in self._daemon.events(f"/api/sites/{SITE}/epochs?since={self._newest}"):
-            self._newest = epoch["time"]
-            if epoch["state"] != "baseline" and epoch["time"] not in self._shown:
-                self._shown.add(epoch["time"])
-                self._screen.print(_epoch_line(epoch))
-        return self._newest
+    def _wait_for_epoch(self, label: float) -> None:
+        path = f"/api/sites/{SITE}/epochs?since={rfc3339(label - 1)}&limit=1"
+        self._wait(lambda: bool(self._daemon.events(path)), "the daemon did not test every epoch")
+
+    def _read_alerts(self) -> None:
+        self._alerts = self._daemon.events(f"/api/sites/{SITE}/alerts")
+
+    def _open_alerts(self) -> list[dict[str, Any]]:
+        latest = {alert["id"]: alert for alert in self._alerts}.values()
+        kinds = (*MOVEMENT, *POSSIBLE_MOVEMENT)
+        return [one for one in latest if one["state"] != "cleared" and one["kind"] in kinds]
+
+    def _day_line(self, day: int) -> Text:
+        scenario, alerts = self._scenario, self._open_alerts()
+        air = "{:.0f} to {:.0f}".format(*scenario.air(day))
+        breathing = f"by {1000 * scenario.breathing(day):.1f} mm"
+        line = Text(f"  {rfc3339(scenario.start + day * DAY)[:10]}  {air:9}  {breathing:25}  ")
+        if alerts:
+            points = sorted({point for alert in alerts for point in alert["points"]})
+            line.append(f"moved: {' '.join(points) or 'the instrument'}", style="red")
+        else:
+            line.append(*(("learning", "dim") if day < BASELINE_DAYS else ("clear", "green")))
+        return line
 
     def _print_alerts(self) -> None:
-        self._alerts = self._daemon.events(f"/api/sites/{SITE}/alerts")
-        for alert in self._alerts:
+        """Each one's latest text, where that is news."""
+        raised = {one["id"]: one["time"] for one in self._alerts if one["state"] == "raised"}
+        for alert in self._open_alerts():
             if (news := f"{alert['id']} {alert['points']}") not in self._shown:
                 self._shown.add(news)
-                when = f"{alert['state']} for {_hour(alert['time'])} UTC"
-                label = f"\nALERT ({alert['kind']}, {when})\n"
+                when = raised[alert["id"]][:16].replace("T", " ")
+                label = f"\nALERT ({alert['kind']}, raised for {when} UTC)\n"
                 self._screen.print(Text.assemble((label, "bold red"), alert["text"]))
 
     def _compare_with_truth(self) -> None:
-        scenario = self._scenario
-        east, north, up = (f"{1000 * metres:+.1f}" for metres in scenario.shift)
+        street = self._scenario.street
+        block = set(street.event.points)
         self._screen.print(
-            f"\nThe simulator really moved {', '.join(scenario.block)} by {east} mm east, {north} "
-            f"mm north and {up} mm up, at {readable_time(scenario.pit.time(SLIP_AT))}."
+            f"\nFrom {readable_time(self._scenario.event_time)}, the simulator really let "
+            f"{', '.join(street.event.points)} {street.happening}."
         )
-        latest = {a["id"]: a["points"] for a in self._alerts if a["kind"] == "deformation"}
-        named = {point for points in latest.values() for point in points}
-        if not named & set(scenario.block):
-            raise DemoError("the daemon raised no alert for that block")
-        missed, added = sorted(set(scenario.block) - named), sorted(named - set(scenario.block))
+        named = {point for alert in self._open_alerts() for point in alert["points"]}
+        if not named & block:
+            raise DemoError("the daemon raised no alert for that building")
+        missed, added = sorted(block - named), sorted(named - block)
         faults = [
             f"{verb} {', '.join(points)}"
             for verb, points in (("misses", missed), ("wrongly adds", added))
@@ -108,24 +129,3 @@ class Show:
         self._screen.print(
             Text(f"The alert {' and '.join(faults) or 'names exactly that block'}.", style="bold")
         )
-
-
-def _hour(time: str) -> str:
-    return time[:16].replace("T", " ")
-
-
-def _epoch_line(epoch: dict[str, Any]) -> Text:
-    overall = epoch["overall"]
-    ratio = f"{overall['ratio']:.2f}" if overall else ""
-    line = Text(f"  {_hour(epoch['time'])}  {epoch['points']:6}  {ratio:>10}  ")
-    confirmed = [p for block in epoch["moved"] if block["confirmed"] for p in block["points"]]
-    suspect = [p for block in epoch["moved"] if not block["confirmed"] for p in block["points"]]
-    if confirmed:
-        line.append(f"moved: {' '.join(confirmed)} ", style="red")
-    if suspect:
-        line.append(f"suspect: {' '.join(suspect)}", style="yellow")
-    if not epoch["moved"]:
-        quiet = overall and not overall["rejected"]
-        verdict = "still" if quiet else "rejected, no cause found" if overall else "too few prisms"
-        line.append(verdict, style="green" if quiet else "yellow")
-    return line

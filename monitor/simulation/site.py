@@ -141,12 +141,16 @@ class SimulatedSite(ABC):
 
     def displacement(self, index: int) -> Array:
         """Where each point truly is, less its place at rest; NaN before it is installed."""
-        if index >= self.epochs:
-            raise IndexError(f"the site has {self.epochs} epochs: make it with more `days`")
-        displacement = self._normal(self.time(index))
+        displacement = self.normal_displacement(index)
         if self.with_event and index >= self.event.index:
             displacement[self.moving] += self._event((self.time(index) - self.event.time) / DAY)
         return displacement
+
+    def normal_displacement(self, index: int) -> Array:
+        """The same without the event."""
+        if index >= self.epochs:
+            raise IndexError(f"the site has {self.epochs} epochs: make it with more `days`")
+        return self._normal(self.time(index))
 
     @abstractmethod
     def _build(self, random: np.random.Generator) -> None:
