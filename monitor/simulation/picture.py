@@ -23,7 +23,7 @@ def write_picture(street: Street, path: Path) -> None:
     for reference in street.sights[-len(street.reference_points) :]:
         pen.line(_pixels([0 * reference, 4 * reference]), ROAD, width=round(9 / PIXEL))
     for radius, colour in ((31, ROAD), (23, SAND)):
-        pen.circle((side / 2, side / 2), radius / PIXEL, colour)
+        pen.ellipse(_pixels(radius * np.array([(-1, 1), (1, -1)])), colour)
     pen.polygon(_pixels(np.array([(-14, -4), (15, -4), (15, -15), (-14, -15)])), EXCAVATION)
     for building in street.buildings:
         pen.line(_pixels([27 * building.back, building.centre]), ROAD, width=round(3 / PIXEL))
