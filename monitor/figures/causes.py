@@ -23,12 +23,17 @@ CAUSES: dict[Cause, str] = {
     "season": "the season",
 }
 _SIGMAS = 2.0
+_HAIRLINE = 20.0
+"""A journey of this many half widths of the band."""
 _SMALLEST_PART = 0.00005
 """Metres. Anything less would be written as 0.0 mm."""
 
 
 def cause_charts(track: Track, direction: Direction, period: Period) -> list[Chart]:
-    """The measurements against the expected band, then their parts if any cause has one."""
+    """The measurements against the expected band, then their parts if any cause has one.
+
+    Where a point travels so far that its band is a hairline, the band gets a chart of its own.
+    """
     measured, expected = MM * direction.of(track.displacement), MM * direction.of(track.expected)
     edge = _SIGMAS * MM * direction.sigma_of(track.expected_sigma)
     lines, band = [Line("Measured", measured, "measured")], None
@@ -36,9 +41,17 @@ def cause_charts(track: Track, direction: Direction, period: Period) -> list[Cha
     if np.isfinite(expected).any():
         lines.append(Line("Expected", expected, "expected"))
         band = Band(f"Expected band ({_SIGMAS:.0f}σ)", expected - edge, expected + edge)
-        note = "While nothing new happens, about 19 readings in 20 fall within the band."
+        note = (
+            "About 19 in 20 readings of a point fall within the band. "
+            "After an alert, the band follows the new movement."
+        )
     title = "Measured and expected"
     charts = [Chart(title, "mm", period, track.time, lines, band, from_zero=False, note=note)]
+    known = np.isfinite(expected + edge)
+    if band and known.any() and np.ptp(expected[known]) > _HAIRLINE * np.median(edge[known]):
+        lines = [Line("Measured less expected", measured - expected, "measured")]
+        band = Band(band.label, -edge, edge)
+        charts.append(Chart("Departure from the expected", "mm", period, track.time, lines, band))
     parts = {cause: MM * direction.of(part) for cause, part in track.explained.items()}
     if parts:
         rest = measured - np.nansum([*parts.values()], axis=0)

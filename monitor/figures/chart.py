@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from markupsafe import Markup
@@ -59,6 +59,7 @@ class Flag(NamedTuple):
 
     time: float
     text: str
+    kind: Literal["diary", "alert"] = "diary"
 
 
 @dataclass(frozen=True)

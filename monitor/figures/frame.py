@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Iterator
-from itertools import groupby
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -69,17 +68,14 @@ class Frame:
                 yield rule, y, 100 * column // _LABEL_COLUMNS
                 previous = y
 
-    def flags(self) -> list[tuple[float, list[str]]]:
-        """Those in view. Flags within one per cent of the width share a place."""
-        shown = [flag for flag in sorted(self._chart.flags) if 0 <= self.x(flag.time) <= 100]
-        places = [list(near) for _, near in groupby(shown, lambda flag: self.x(flag.time) // 1)]
-        return [
-            (
-                self.x(near[0].time),
-                [f"{words.to_the_minute(time, self._zone)}: {text}" for time, text in near],
-            )
-            for near in places
-        ]
+    def flags(self) -> list[tuple[str, float, list[str]]]:
+        """Kind, place and texts. Flags of a kind within one per cent of the width share a place."""
+        places: dict[tuple[str, float], tuple[str, float, list[str]]] = {}
+        for time, text, kind in sorted(self._chart.flags):
+            if 0 <= (x := self.x(time)) <= 100:
+                texts = places.setdefault((kind, x // 1), (kind, x, []))[2]
+                texts.append(f"{words.to_the_minute(time, self._zone)}: {text}")
+        return list(places.values())
 
     def line(self, line: "Line", *, dots: bool = False) -> str:
         time, heights = self._times(line), self._heights(line).clip(-100, 200)

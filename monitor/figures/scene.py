@@ -1,7 +1,6 @@
 """A site at one epoch: the state of each point, and the blocks that have moved."""
 
 import math
-import string
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +11,7 @@ import numpy as np
 from monitor.config.site import SiteSettings
 from monitor.figures import words
 from monitor.figures.axes import declared_axes
+from monitor.figures.blocks import joined
 from monitor.figures.pictures.site import Pictures
 from monitor.figures.plan import STATES, Outline, Plan, PointState
 from monitor.geodesy.arrays import unit
@@ -21,6 +21,7 @@ from monitor.values.words import count
 from monitor.watch.wording import described_shift, millimetres
 
 _MOST_NAMED = 3
+_MOST_CAPTIONS = 4
 _PLAINLY_GOING = 4.0
 """Standard deviations. A block that slipped and has stopped must not be given a speed."""
 
@@ -28,9 +29,13 @@ _PLAINLY_GOING = 4.0
 class Block(NamedTuple):
     label: str
     points: tuple[str, ...]
+    leading: tuple[str, ...]
+    """Those that have moved furthest, which are all of them if they move alike."""
     place: str
     shift: Floats
-    """East, north and up."""
+    """East, north and up, of the leading points."""
+    is_beyond_creep: bool
+    """Whether the shift counts from a course that was itself moving."""
     velocity: float | None
     speeding_up: bool
     forecast: Forecast | None
@@ -51,6 +56,10 @@ class Block(NamedTuple):
     @property
     def movement(self) -> str:
         text = described_shift(np.nan_to_num(self.shift), (0, 1, 2))
+        if self.is_beyond_creep:
+            text += " beyond the usual creep"
+        if len(self.leading) < len(self.points):
+            text = f"up to {text} ({words.few(self.leading, _MOST_NAMED)})"
         return text if self.velocity is None else f"{text}, at {words.pace(self.velocity)}"
 
 
@@ -64,13 +73,6 @@ class PointRow(NamedTuple):
     speed_sigma: float
     ratio: float
     mdd: float
-
-
-def block_label(index: int, taken: Collection[str] = ()) -> str:
-    """A letter, or a number on a site whose groups have letters for names."""
-    letters = string.ascii_uppercase
-    is_free = index < len(letters) and set(letters).isdisjoint(taken)
-    return letters[index] if is_free else str(index + 1)
 
 
 def lengths(vectors: Floats) -> Floats:
@@ -103,10 +105,10 @@ class Scene:
         """The confirmed movements: first those that speed up, then the largest."""
         moved = [one for one in self.epoch.moved if one.confirmed]
         moved.sort(key=lambda one: (not self._is_speeding_up(one.points), -math.hypot(*one.shift)))
-        return [
-            self._block(block_label(index, self.settings.groups), one)
-            for index, one in enumerate(moved)
-        ]
+        alerts = [one.points for one in self.alerts if one.kind == "deformation"]
+        # Numbers, since buildings and rows of prisms often have letters for names.
+        numbered = enumerate(joined(moved, alerts, self.epoch.table), 1)
+        return [self._block(str(number), parts) for number, parts in numbered]
 
     @cached_property
     def states(self) -> list[PointState]:
@@ -164,12 +166,15 @@ class Scene:
         self, link: Callable[[Block], str] | None = None, pictures: Pictures | None = None
     ) -> Plan:
         table, shift = self.epoch.table, self.epoch.table.displacement.copy()
+        for one in self.epoch.moved:
+            rows = self._rows_of(one.points)
+            shift[rows] = np.where(np.isnan(shift[rows]), self._shift(one), shift[rows])
         outlines = []
-        for block in self.blocks:
-            rows = self._rows_of(block.points)
-            shift[rows] = np.where(np.isnan(shift[rows]), block.shift, shift[rows])
-            label = f"Block {block.label}: {block.size}"
-            outlines.append(Outline(label, rows, link(block) if link else None))
+        for rank, block in enumerate(self.blocks):
+            label = f"Block {block.label}: {block.size}" if rank < _MOST_CAPTIONS else block.label
+            outlines.append(
+                Outline(label, self._rows_of(block.points), link(block) if link else None)
+            )
         sigmas = table.sigma[np.isfinite(table.sigma)]
         noise = 4 * float(np.median(sigmas)) if len(sigmas) else 0.0
         return Plan(
@@ -187,14 +192,26 @@ class Scene:
         """Where the analysis has placed them: a source's own frame need not be the site's."""
         return {one.source: one.station for one in self.epoch.transformations if one.station}
 
-    def _block(self, label: str, moved: Movement) -> Block:
+    def _block(self, label: str, parts: Sequence[Movement]) -> Block:
+        leading = max(parts, key=lambda one: math.hypot(*one.shift))
+        points = tuple(sorted({point for one in parts for point in one.points}))
+        shift = self._shift(leading)
+        return Block(
+            label=label,
+            points=points,
+            leading=leading.points,
+            place=self.place(points),
+            shift=shift,
+            is_beyond_creep=self.settings.expect != "still",
+            velocity=self._speed(leading.points, shift),
+            speeding_up=self._is_speeding_up(points),
+            forecast=self.forecast(points),
+        )
+
+    def _shift(self, moved: Movement) -> Floats:
         shift = np.full(3, np.nan)
         shift[self.axes] = moved.shift
-        points = moved.points
-        return Block(
-            *(label, points, self.place(points), shift, self._speed(points, shift)),
-            *(self._is_speeding_up(points), self.forecast(points)),
-        )
+        return shift
 
     def _speed(self, points: Sequence[str], shift: Floats) -> float | None:
         """Of the block as a whole, or else the median of its points' along its way."""

@@ -18,7 +18,7 @@ from monitor.values.words import compass
 
 _DATES = 5
 _LOOK_BACK = 4
-"""A point that an epoch has missed is taken from one of this many before it."""
+"""A point that an epoch has missed, or shot badly, is taken from one of this many before it."""
 _ONE_STATION = 1.0
 """Points within this many metres of chainage form one cross-section."""
 _NARROWEST_CHORD = 2.0  # metres
@@ -49,7 +49,8 @@ def read_surveys(
         window = times[max(last - _LOOK_BACK, 0)], math.nextafter(times[last], math.inf)
         for epoch in epochs.results(db, site, *window):
             own = np.array([rows.get(name, -1) for name in epoch.table.names], dtype=int)
-            seen = epoch.table.seen & (own >= 0)
+            alone = [m.points[0] for m in epoch.moved if not m.confirmed and len(m.points) == 1]
+            seen = epoch.table.seen & (own >= 0) & ~np.isin(epoch.table.names, alone)
             displacement[own[seen]] = epoch.table.displacement[seen]
         surveys.append(Survey(times[last], displacement))
     return surveys

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.figures.scene import lengths
 from monitor.store import epochs
@@ -13,6 +14,8 @@ from monitor.values.results import Cause, Floats
 
 _FEWEST_MEMBERS, _MOST_MEMBERS, _MOST_READINGS = 4, 24, 60_000
 """A block is drawn from as many of its points as keep a year of it quick."""
+_BAD_SHOT = 6.0
+"""Standard deviations."""
 
 
 @dataclass(frozen=True)
@@ -44,10 +47,13 @@ def read_track(
     histories += [epochs.point_history(db, site, points[pick], since, until) for pick in picks[1:]]
     time = np.unique(np.concatenate([history.time for history in histories]))
 
+    unused = np.zeros((len(histories), len(time)), dtype=bool)
+
     def stacked(column: Callable[[epochs.PointHistory], Floats | float]) -> Floats:
         values = np.full((len(histories), len(time), 3), np.nan)
         for own, history in zip(values, histories, strict=True):
             own[np.searchsorted(time, history.time)] = column(history)
+        values[unused] = np.nan
         return values
 
     def steady(values: Floats) -> Floats:
@@ -57,6 +63,9 @@ def read_track(
         return steady(stacked(lambda history: history.explained.get(cause, np.nan)))
 
     each = stacked(attrgetter("displacement"))
+    # The model goes on predicting a point that is not seen, which must not pass for a measurement.
+    unused = np.isnan(lengths(each)) | _bad_shots(each, stacked(attrgetter("sigma")))
+    each[unused] = np.nan
     displacement = steady(each)
     causes = dict.fromkeys(cause for history in histories for cause in history.explained)
     return Track(
@@ -72,6 +81,21 @@ def read_track(
         expected_sigma=_mean(stacked(attrgetter("expected_sigma"))),
         explained={cause: part(cause) for cause in causes},
     )
+
+
+def _bad_shots(shots: Floats, sigma: Floats) -> NDArray[np.bool_]:
+    """In a block, those far from their point's shots before and after, where most others are not.
+
+    One of them would make the whole block seem to jump. The newest shot is never among them.
+    """
+    bad = np.zeros(shots.shape[:2], dtype=bool)
+    for own, spread, is_bad in zip(shots, sigma, bad, strict=True):
+        rows = np.flatnonzero(np.isfinite(lengths(own)))
+        usual = np.median([own[rows[:-2]], own[rows[1:-1]], own[rows[2:]]], axis=0)
+        rows = rows[1:-1]
+        is_bad[rows] = (abs(own[rows] - usual) > _BAD_SHOT * spread[rows]).any(axis=1)
+    bad[:, 2 * bad.sum(axis=0) >= np.isfinite(lengths(shots)).sum(axis=0)] = False
+    return bad
 
 
 def _mean(values: Floats) -> Floats:

@@ -17,7 +17,7 @@ from monitor.values.results import Floats
 
 MM = 1000.0
 _SIGMAS = 2.0
-_CLEARLY_MOVING = 3.0
+_CLEARLY_MOVING = 4.0
 """Standard deviations of velocity, below which its inverse is only noise."""
 _NEAR = 2.5
 _AXES = ("East", "North", "Up")
@@ -131,7 +131,7 @@ def _velocity(
             f"Uncertainty ({_SIGMAS:.0f}σ)", speed - _SIGMAS * sigma, speed + _SIGMAS * sigma
         ),
         rules=level_rules(levels, "velocity", speed, "mm a day"),
-        note="Fitted to the recent readings, so it lags behind ground that speeds up.",
+        note="Estimated from the readings so far, so it lags behind ground that speeds up.",
         when_empty="There are too few readings for a velocity.",
     )
 

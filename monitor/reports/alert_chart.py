@@ -1,5 +1,6 @@
 """The picture that goes with a notification: how the alert's points have moved."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -9,18 +10,22 @@ from monitor.figures import words
 from monitor.figures.causes import cause_charts
 from monitor.figures.chart import Chart
 from monitor.figures.directions import main_direction
+from monitor.figures.flags import flags_of
 from monitor.figures.ratios import cadence
+from monitor.figures.scene import lengths
 from monitor.figures.track import read_track
 from monitor.figures.track_charts import levels_of, track_charts
-from monitor.reports.charts import flagged, in_direction
+from monitor.reports.charts import in_direction
 from monitor.reports.drawings import chart_drawing
 from monitor.reports.typesetting import typeset
 from monitor.store import alerts, diary, epochs, series
 from monitor.store.database import Connection
 from monitor.values.alerts import MOVEMENT, AlertEvent
+from monitor.values.results import EpochResult
 
 _EPOCHS_BEFORE_THE_ALERT = 72
 _WIDTH, _HEIGHT = 480, 170
+_MOST_CHARTS = 3
 _PATIENCE = 5.0
 """Seconds. The notification waits for its picture, and goes without it after this."""
 
@@ -30,17 +35,12 @@ def alert_chart(db: Connection, settings: SiteSettings, event: AlertEvent) -> by
     site = settings.name
     if event.kind not in MOVEMENT or (newest := epochs.latest(db, site, math.inf)) is None:
         return None
-    lengths = np.nan_to_num(np.nansum(newest.table.displacement**2, axis=1))
-    moved = dict(zip(newest.table.names, lengths.tolist(), strict=True))
-    points = sorted(moved.keys() & event.points, key=lambda name: (-moved[name], name))
-    if not points:
+    if not (points := _leading(event, newest)):
         return None
     step = cadence(settings, series.newest_times(db, site, _EPOCHS_BEFORE_THE_ALERT))
-    raised = min(
-        (one.time for one in alerts.events(db, site) if one.id == event.id), default=event.time
-    )
+    events = [one for one in alerts.events(db, site) if one.id == event.id] or [event]
     first = series.first_time(db, site) or 0.0
-    start = max(min(raised, newest.time) - _EPOCHS_BEFORE_THE_ALERT * step, first)
+    start = max(min(events[0].time, newest.time) - _EPOCHS_BEFORE_THE_ALERT * step, first)
     period = start, newest.time + step
     track = read_track(db, site, points, *period)
     levels, zone = levels_of(settings, points), settings.timezone
@@ -54,14 +54,27 @@ def alert_chart(db: Connection, settings: SiteSettings, event: AlertEvent) -> by
         charts += [chart for chart in (parts, velocity) if chart.rules]
     elif np.isfinite(track.expected).any():
         direction = main_direction(track.displacement)
-        charts.append(in_direction(cause_charts(track, direction, period)[0], direction))
-    entries = diary.entries(db, site, *period)
+        charts = [in_direction(one, direction) for one in cause_charts(track, direction, period)]
+    flags = flags_of(diary.entries(db, site, *period), events, points)
     data = {
         "title": f"{site}: {words.few(points)}, up to {words.to_the_minute(newest.time, zone)}",
         "width": _WIDTH,
         "charts": [
-            chart_drawing(flagged(chart, entries, points), zone, _WIDTH, _HEIGHT)
-            for chart in charts
+            chart_drawing(dataclasses.replace(chart, flags=flags), zone, _WIDTH, _HEIGHT)
+            for chart in charts[:_MOST_CHARTS]
         ],
     }
     return typeset("alert.typ", data, "png", patience=_PATIENCE)
+
+
+def _leading(event: AlertEvent, epoch: EpochResult) -> list[str]:
+    """The alert's points that go furthest or fastest. A mean of all would hide them."""
+    table, named = epoch.table, set(event.points)
+    is_about_speed = event.kind == "acceleration"
+    vectors = table.velocity if is_about_speed else table.displacement
+    sizes = dict(zip(table.names, np.nan_to_num(lengths(vectors)).tolist(), strict=True))
+    moved = [one for one in epoch.moved if one.confirmed and not named.isdisjoint(one.points)]
+    if moved and event.kind == "deformation":
+        named &= set(max(moved, key=lambda one: math.hypot(*one.shift)).points)
+    points = sorted(named & sizes.keys(), key=lambda name: (-sizes[name], name))
+    return [name for name in points if not is_about_speed or 2 * sizes[name] >= sizes[points[0]]]

@@ -8,7 +8,6 @@ import numpy as np
 
 from monitor.figures import words
 from monitor.figures.plan import STATES, Outline, Plan, PointState
-from monitor.figures.scene import block_label
 from monitor.geodesy.analysis import Analysis
 from monitor.geodesy.levels import critical_statistic
 from monitor.reports.document import document, write
@@ -32,7 +31,7 @@ def write_analysis_report(path: Path, result: Analysis, files: tuple[str, str]) 
         axes=axes,
         plan=_plan(result, summary, states).draw(),
         blocks=[
-            (block_label(index), block, described_shift(np.array(block["shift"]), axes))
+            (f"Block {index + 1}", block, described_shift(np.array(block["shift"]), axes))
             for index, block in enumerate(summary["moved"])
         ],
         ranked=[
@@ -85,7 +84,7 @@ def _plan(result: Analysis, summary: dict[str, Any], states: list[PointState]) -
         noise=0.0,
         outlines=[
             Outline(
-                f"{block_label(index)}: {millimetres(math.hypot(*block['shift']))}",
+                f"Block {index + 1}: {millimetres(math.hypot(*block['shift']))}",
                 [rows[name] for name in block["points"]],
             )
             for index, block in enumerate(summary["moved"])

@@ -2,16 +2,17 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from monitor.figures import words
 from monitor.figures.axes import declared_axes
 from monitor.figures.causes import cause_charts, causes_in_words
-from monitor.figures.chart import Chart, Flag
+from monitor.figures.chart import Chart
 from monitor.figures.comparison import read_sensors, separate_charts
 from monitor.figures.directions import Direction, main_direction
+from monitor.figures.flags import flags_of
 from monitor.figures.pair_charts import pair_charts
 from monitor.figures.pictures.site import pictures_of
 from monitor.figures.ratios import ratio_chart
@@ -31,7 +32,6 @@ from monitor.reports.contents import (
 from monitor.reports.period import SitePeriod
 from monitor.store.database import Connection
 from monitor.values.alerts import MOVEMENT
-from monitor.values.diary import DiaryEntry
 from monitor.watch.wording import listed
 
 _MOST_SUBJECTS = 6
@@ -40,12 +40,9 @@ _MOST_AXES = 4
 _MOST_SENSOR_CHARTS = 6
 
 
-def flagged(
-    chart: Chart, diary: Iterable[DiaryEntry], points: Sequence[str] | None = None
-) -> Chart:
-    """With the diary's entries on it: all of them, or those that concern these points."""
-    own = (one for one in diary if points is None or one.concerns(points))
-    return dataclasses.replace(chart, flags=[Flag(one.time, one.text) for one in own])
+def _figure(chart: Chart, period: SitePeriod, points: Sequence[str] | None = None) -> ChartFigure:
+    events = (event for story in period.stories for event in story.events)
+    return ChartFigure(dataclasses.replace(chart, flags=flags_of(period.diary, events, points)))
 
 
 def in_direction(chart: Chart, direction: Direction) -> Chart:
@@ -58,7 +55,7 @@ def overview(period: SitePeriod) -> Iterator[Section]:
     pictures = pictures_of(period.settings, scene.epoch.table)
     yield Section(title, [PlanFigure(scene.plan(pictures=pictures))])
     ratios = ratio_chart(period.settings, period.tests, period.span, period.span[1])
-    yield Section("", [ChartFigure(flagged(ratios, period.diary))])
+    yield Section("", [_figure(ratios, period)])
 
 
 def movements(db: Connection, period: SitePeriod) -> Iterator[Section]:
@@ -67,14 +64,16 @@ def movements(db: Connection, period: SitePeriod) -> Iterator[Section]:
         track = read_track(db, settings.name, points, *span)
         levels, forecast = levels_of(settings, points), scene.forecast(points)
         direction = main_direction(track.displacement)
-        charts = track_charts(track, span, levels, forecast, settings.timezone)
+        *charts, inverse = track_charts(track, span, levels, forecast, settings.timezone)
+        if any(one.kind == "acceleration" and {*one.points} & {*points} for one in scene.alerts):
+            charts.append(inverse)
         if np.isfinite(track.expected).any():
             charts += [in_direction(one, direction) for one in cause_charts(track, direction, span)]
         charts += pair_charts(db, scene, points, span, span[1])
         parts: list[Part] = [Text(listed(points), is_note=True)] if len(points) > 3 else []
         if causes := causes_in_words(track):
             parts.append(Text(causes))
-        figures = [ChartFigure(flagged(one, period.diary, points)) for one in charts]
+        figures = [_figure(one, period, points) for one in charts]
         yield Section(title, [*parts, TwoColumns(figures)], is_whole=len(figures) <= _CHARTS_A_PAGE)
 
 
@@ -111,7 +110,7 @@ def sensors(db: Connection, period: SitePeriod) -> Iterator[Section]:
         *(Column(n, "", "numbers") for n in numbers),
     ]
     charts = separate_charts(quantities[:_MOST_SENSOR_CHARTS], period.span)
-    shown = [ChartFigure(flagged(one, period.diary, ())) for one in charts]
+    shown = [_figure(one, period, ()) for one in charts]
     drawn: list[Part] = [TwoColumns(shown)] if len(shown) > 1 else [*shown]
     yield Section("Sensors", [Table(columns, rows), *drawn], is_whole=len(rows) <= _CHARTS_A_PAGE)
 
@@ -121,12 +120,15 @@ def _subjects(period: SitePeriod) -> dict[str, Sequence[str]]:
 
     Where there are none, it is the point that has changed most.
     """
-    subjects: dict[str, Sequence[str]] = {
-        f"Block {one.label}: {one.subject}": one.points for one in period.scene.blocks
-    }
+    subjects: dict[str, Sequence[str]] = {}
+    for one in period.scene.blocks:
+        part = "" if len(one.leading) == len(one.points) else f", at {words.few(one.leading)}"
+        subjects[f"Block {one.label}: {one.subject}{part}"] = one.leading
+    shown = {point for one in period.scene.blocks for point in one.points}
     for story in period.stories:
         points = story.latest.points
-        if story.raised.kind in MOVEMENT and {*points}.difference(*subjects.values()):
+        if story.raised.kind in MOVEMENT and not shown.issuperset(points):
+            shown.update(points)
             subjects[f"Alert of {period.spelt(story.raised.time)}: {words.few(points)}"] = points
     changes = {
         name: one.change

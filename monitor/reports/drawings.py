@@ -38,7 +38,8 @@ def chart_drawing(chart: Chart, zone: str, width: int, height: int = 135) -> Dra
     legend += [_key("area", chart.band.label, "band")] if chart.band else []
     spans = {span.label: span.style for span in chart.spans}
     legend += [_key("area", label, f"span {style}") for label, style in spans.items()]
-    legend += [_key("flag", "Diary")] if frame.flags() else []
+    flags = dict.fromkeys(kind for kind, *_ in frame.flags())
+    legend += [_key("flag", kind.capitalize(), kind) for kind in flags]
     along = "Chainage in m" if chart.is_section else f"Times in {frame.zones}"
     notes = [chart.note]
     if beyond := [rule.label for rule in chart.rules if not 0 <= frame.y(rule.value) <= 100]:

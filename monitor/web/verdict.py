@@ -123,11 +123,13 @@ class Verdict:
             is_in_blocks = points and not points.difference(*(one.points for one in blocks))
             if kind not in BLINDNESS and not (kind in MOVEMENT and is_in_blocks):
                 (first if alert.urgent else last).append(self._headline(alert))
-        hurried = [line for one in blocks if one.speeding_up for line in self._outlook(one)]
+        hurried = [self._outlook(one) for one in blocks if one.speeding_up]
+        if len(hurried) == 1:
+            hurried.append(f"Moved {blocks[0].movement}")
         steady = [f"{one.subject}: {one.movement}" for one in blocks if not one.speeding_up]
         return _at_most(hurried + first + steady + last) or ["An alert is open"]
 
-    def _outlook(self, block: Block) -> tuple[str, str]:
+    def _outlook(self, block: Block) -> str:
         outlook = "speeding up"
         if forecast := block.forecast:
             left, least = forecast.time - self.now, forecast.earliest - self.now
@@ -135,7 +137,7 @@ class Verdict:
             if left > 0:
                 sooner = f"in {readable_duration(least)}" if least > 0 else "at any time"
                 outlook = f"failure forecast in {readable_duration(left)}, possibly {sooner}"
-        return f"{block.subject}: {outlook}", f"Moved {block.movement}"
+        return f"{block.subject}: {outlook}"
 
     def _headline(self, alert: OpenAlert) -> str:
         event = alert.latest

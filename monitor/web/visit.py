@@ -17,12 +17,14 @@ from starlette.requests import Request
 from monitor.errors import InputError
 from monitor.figures import words
 from monitor.figures.axes import Axis, site_axes
-from monitor.figures.chart import Chart, Flag, Period
+from monitor.figures.chart import Chart, Period
+from monitor.figures.flags import flags_of
 from monitor.figures.scene import Scene
 from monitor.figures.stories import Recipient, recipients
 from monitor.formats.common.timestamps import TimeReader
 from monitor.store import alerts, deliveries, diary, series
 from monitor.store.database import Connection
+from monitor.values.alerts import AlertEvent
 from monitor.values.diary import DiaryEntry
 from monitor.values.times import DAY, WEEK, YEAR, rfc3339
 from monitor.web.api import backend_of, site_of
@@ -165,8 +167,8 @@ class Visit:
         return [one for one in entries if points is None or one.concerns(points)]
 
     def draw(self, charts: Iterable[Chart], points: Sequence[str] | None = None) -> list[Markup]:
-        """On the site's clocks, and with the diary marked."""
-        flags = [Flag(one.time, one.text) for one in self.diary(points)]
+        """On the site's clocks, and with the diary and the alerts marked."""
+        flags = flags_of(self.diary(), self._events, points)
         return [replace(chart, flags=flags).draw(self.zone, readings=True) for chart in charts]
 
     def told(self, alert: str) -> list[Recipient]:
@@ -185,12 +187,15 @@ class Visit:
             raise HTTPException(404, f"{self.site} has no results for the {kind} {asked[kind]!r}")
         return Selection(title, points, {kind: asked[kind]})
 
+    @cached_property
+    def _events(self) -> list[AlertEvent]:
+        return alerts.events(self.db, self.site)
+
     def _named(self, kind: str, name: str) -> tuple[str, set[str]]:
         if kind == "group":
             return f"Group {name}", set(self.verdict.settings.groups.get(name, ()))
         if kind == "alert":
-            events = alerts.events(self.db, self.site)
-            points = {point for event in events if event.id == name for point in event.points}
+            points = {point for event in self._events if event.id == name for point in event.points}
             return f"The alert on {words.few(sorted(points))}", points
         for block in self.scene.blocks if kind == "block" else ():
             if name in block.points:

@@ -63,3 +63,13 @@ def test_the_main_direction_ignores_a_shot_at_the_wrong_prism_and_settles_downwa
     creep[7] = 30, 20, 5
     assert main_direction(creep).way == pytest.approx((-0.6, 0.8, 0), abs=0.01)
     assert main_direction(np.outer(np.arange(5.0), (0, 0, -1))).way == pytest.approx((0, 0, 1))
+
+
+def test_a_point_that_travels_far_has_its_band_drawn_about_zero_too():
+    course = np.outer(np.arange(5.0), (0, 0, 0.02))
+    noise = 0 * course + 0.0005
+    motion = noise, noise[:, 0], noise, noise
+    track = Track(["A"], 1, np.arange(5.0), course + 0.002, *motion, course, noise, {})
+    _, departure = cause_charts(track, UP, (0, 4))
+    assert departure.lines[0].values == pytest.approx([2.0] * 5)
+    assert departure.band.high == pytest.approx([1.0] * 5)
