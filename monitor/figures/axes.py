@@ -55,6 +55,13 @@ class Axis:
             along=np.pad(ways[nearest], ((0, 0), (0, 1))),
         )
 
+    def stretch(self, position: Floats) -> tuple[float, float] | None:
+        """The lowest and highest chainage of some points, if all of them belong to the axis."""
+        located = self.locate(position)
+        if len(position) and (located.distance <= self.width).all():
+            return float(located.chainage.min()), float(located.chainage.max())
+        return None
+
 
 def through(
     name: str,

@@ -10,7 +10,6 @@ from monitor.figures.words import described_way
 from monitor.values.results import Floats
 
 _COMPASS = ("East", "North", "Up")
-_STEEP = 0.8
 
 
 class Direction(NamedTuple):
@@ -64,6 +63,6 @@ def main_direction(displacement: Floats) -> Direction:
         longest = np.linalg.eigh(smooth.T @ smooth)[1][:, -1]
         way = np.zeros(3)
         way[measured] = -longest if (smooth @ longest).sum() < 0 else longest
-        if way[2] < -_STEEP:  # settlement is drawn downwards
+        if described_way(way) == "down":  # settlement is drawn downwards
             way = -way
     return Direction("Main direction", way)

@@ -173,8 +173,11 @@ class Frame:
     def _usual(self, edge: Floats) -> Floats:
         """What the scale shows of a band's edge, which can be very wide at first."""
         known = edge[np.isfinite(edge)]
-        room = _ROOM_FOR_NOISE if self._chart.from_zero else 1.0
-        return np.array([room * np.median(known), known[-1]] if len(known) else [])
+        if not len(known):
+            return known
+        if self._chart.from_zero:
+            return np.array([_ROOM_FOR_NOISE * np.median(known), known[-1]])
+        return np.append(np.percentile(known, [10, 90]), known[-1])
 
 
 def _usual_step(time: Floats) -> float:

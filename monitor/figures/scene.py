@@ -140,8 +140,10 @@ class Scene:
         return min(found, key=lambda forecast: forecast.time, default=None)
 
     def place(self, points: Sequence[str]) -> str:
-        position = self.epoch.table.position
-        return words.place(points, position[self._rows_of(points)], position, self.settings.groups)
+        position, groups = self.epoch.table.position, self.settings.groups
+        own = position[self._rows_of(points)]
+        axes = declared_axes(self.settings, self.epoch.table)
+        return words.place(points, own, position, groups, {a.name: a.stretch(own) for a in axes})
 
     def table(self) -> list[PointRow]:
         """Every point: first those that have moved or are lost, then by displacement."""

@@ -33,8 +33,8 @@ class Step(NamedTuple):
 
 class Recipient(NamedTuple):
     name: str
-    told: float | None
-    """When the last notice that got through was delivered."""
+    told: list[float]
+    """When the notices that got through were delivered."""
     undelivered: Delivery | None
     """The newest notice, if it has not got through."""
 
@@ -43,9 +43,10 @@ def recipients(deliveries: Iterable[Delivery]) -> list[Recipient]:
     """How it stands with each recipient of an alert, from its deliveries in order of age."""
     found: dict[str, Recipient] = {}
     for one in deliveries:
-        before = found.get(one.recipient, Recipient(one.recipient, None, None))
+        before = found.get(one.recipient, Recipient(one.recipient, [], None))
+        told = [*before.told, one.delivered] if one.delivered else before.told
         undelivered = None if one.outcome == "delivered" else one
-        found[one.recipient] = Recipient(one.recipient, one.delivered or before.told, undelivered)
+        found[one.recipient] = Recipient(one.recipient, told, undelivered)
     return list(found.values())
 
 

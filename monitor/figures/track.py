@@ -74,7 +74,7 @@ def read_track(
         time=time,
         displacement=displacement,
         sigma=_mean(stacked(attrgetter("sigma"))),
-        furthest=np.fmax.reduce(lengths(each), axis=0),
+        furthest=_furthest(time, lengths(each)),
         velocity=_mean(stacked(attrgetter("velocity"))),
         velocity_sigma=_mean(stacked(attrgetter("velocity_sigma"))),
         expected=displacement - _mean(each - stacked(attrgetter("expected"))),
@@ -103,6 +103,21 @@ def _mean(values: Floats) -> Floats:
         return np.asarray(np.nansum(values, axis=0) / np.isfinite(values).sum(axis=0))
 
 
+def _bridged(time: Floats, values: Floats) -> Floats:
+    """Each row, with straight lines across the gaps between its values."""
+    bridged = values.copy()
+    for own in bridged:
+        if (seen := np.isfinite(own)).any():
+            own[:] = np.interp(time, time[seen], own[seen], left=np.nan, right=np.nan)
+    return bridged
+
+
+def _furthest(time: Floats, sizes: Floats) -> Floats:
+    """It does not dip whenever the furthest point is missed."""
+    furthest = np.fmax.reduce(_bridged(time, sizes), axis=0)
+    return np.where(np.isfinite(sizes).any(axis=0), furthest, np.nan)
+
+
 def _steady_mean(time: Floats, values: Floats) -> Floats:
     """A mean that does not jump when a point is missed, nor fall back when the fastest is lost.
 
@@ -111,13 +126,7 @@ def _steady_mean(time: Floats, values: Floats) -> Floats:
     known = np.isfinite(values)
     if not known.any():
         return np.full(len(time), np.nan)
-    bridged = np.array(
-        [
-            np.interp(time, time[seen], own[seen], left=np.nan, right=np.nan)
-            for own, seen in zip(values, known, strict=True)
-            if seen.any()
-        ]
-    )
+    bridged = _bridged(time, values)
     level, steps = _mean(bridged), _mean(np.diff(bridged, axis=1))
     # Where no point spans an interval, the plain mean has to carry the line across.
     anchors = np.flatnonzero(np.isnan(np.append(np.nan, steps)))

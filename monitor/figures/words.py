@@ -72,14 +72,21 @@ def hypothesis(kind: str, points: Sequence[str], name: str = "") -> str:
 
 
 def place(
-    points: Sequence[str], own: Floats, site: Floats, groups: Mapping[str, Sequence[str]]
+    points: Sequence[str],
+    own: Floats,
+    site: Floats,
+    groups: Mapping[str, Sequence[str]],
+    stretches: Mapping[str, tuple[float, float] | None] | None = None,
 ) -> str:
-    """Where points lie: in the smallest named group that has most of them, or by the compass."""
+    """Where points lie: in the smallest group that has most of them, on an axis, or by compass."""
     holding = [
         name for name, members in groups.items() if 2 * len({*members} & {*points}) > len(points)
     ]
     if holding:
         return f"in {min(holding, key=lambda name: len(groups[name]))}"
+    for axis, stretch in (stretches or {}).items():
+        if stretch:
+            return f"at {' to '.join(dict.fromkeys(number(at, 0) for at in stretch))} m of {axis}"
     own, site = (each[np.isfinite(each[:, :2]).all(axis=1), :2] for each in (own, site))
     if not len(own) or len(own) == len(site):
         return ""

@@ -43,6 +43,16 @@ def test_neighbours_of_one_alert_are_one_block_which_is_led_by_the_furthest():
     ]
 
 
+def test_points_on_an_axis_are_placed_by_its_chainage():
+    axes = {"the drive": {"line": ["P00", "P10"], "chainage": 1200}}
+    scene = Scene(
+        SiteSettings(name="s", epoch="1h", axes=axes), EpochResult("s", 0, "analysed", 20, ROW), []
+    )
+    assert scene.place(["P03"]) == "at 1,230 m of the drive"
+    assert scene.place(["P03", "P05"]) == "at 1,230 to 1,250 m of the drive"
+    assert scene.place(["P10", "P19"]) == "in the east"
+
+
 @pytest.fixture
 def db(tmp_path):
     """P00 is shot badly in the hours 1 and 9, all jump in hour 4, and P01 is hidden in hour 6."""
