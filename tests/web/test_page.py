@@ -230,7 +230,8 @@ def test_hostile_names_stay_text_in_pages_addresses_and_files(page, stage):
         page.locator(".points a").click()
         expect(page.locator("h2.large")).to_have_text(f"Point {name}")
         expect(page.locator("img, i")).to_have_count(0)
-        page.get_by_role("link", name="Plan").click()
+        page.go_back()
+    page.get_by_role("link", name="Plan").click()
     page.locator(".blocks a").click()
     names = {row["point"] for row in csv.DictReader(io.StringIO(downloaded(page, "Download CSV")))}
     assert names == {f"'{name}" if name[0] == "=" else name for name in HOSTILE}
