@@ -8,6 +8,7 @@ import datetime
 import inspect
 import json
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 from itertools import pairwise
@@ -36,7 +37,7 @@ _KINDS = {bool: "true or false", int: "number", float: "number", Path: "path", S
 
 
 def page() -> str:
-    return "\n".join([_INTRODUCTION, *_tables(Config, "")])
+    return "\n".join([_INTRODUCTION, *_tables(Config, "", {})])
 
 
 def undescribed(section: type[Section] = Config) -> Iterator[str]:
@@ -47,12 +48,22 @@ def undescribed(section: type[Section] = Config) -> Iterator[str]:
             yield from undescribed(nested)
 
 
-def _tables(section: type[Section], prefix: str) -> Iterator[str]:
-    """The list of a table's own keys, and then the tables within it."""
+def _tables(section: type[Section], prefix: str, given: dict[str, str]) -> Iterator[str]:
+    """The list of a table's own keys, and then the tables within it.
+
+    `given` has the lines so far, each with its table. None is repeated.
+    """
     fields = section.model_fields
-    keys = [key for key in _own_keys_first(section) if not _nested(fields[key])]
-    if keys:
-        yield "".join(f"- `{k}` ({_value(fields[k])}): {_description(section, k)}\n" for k in keys)
+    lines, repeated = [], defaultdict(list)
+    for key in (key for key in _own_keys_first(section) if not _nested(fields[key])):
+        line = f"- `{key}` ({_value(fields[key])}): {_description(section, key)}\n"
+        if (table := given.setdefault(line, prefix)) == prefix:
+            lines.append(line)
+        else:
+            repeated[table].append(f"`{key}`")
+    lines += [f"- {', '.join(keys)}: As in `{table[:-1]}`.\n" for table, keys in repeated.items()]
+    if lines:
+        yield "".join(lines)
     for key in sorted(fields, key=lambda key: key != "sites"):
         if nested := _nested(fields[key]):
             shape = get_origin(_alternatives(fields[key].annotation)[0])
@@ -62,7 +73,7 @@ def _tables(section: type[Section], prefix: str) -> Iterator[str]:
             if issubclass(section, nested):
                 yield "Each takes the keys above.\n"
             else:
-                yield from _tables(nested, f"{name}.")
+                yield from _tables(nested, f"{name}.", given)
 
 
 def _own_keys_first(section: type[Section]) -> list[str]:
