@@ -26,7 +26,7 @@ from monitor.values.times import HOUR, WEEK
 from tests.web.stage import LIMITS, Stage, measured, pit_until_now, settings_of
 
 ANALYSED, SLIP_AT, BLOCK = 48, 36, 30
-REPEATS = 3
+REPEATS = 5
 TARGET = 3.0
 
 Result = TypeVar("Result")

@@ -12,7 +12,7 @@ from monitor.store import epochs
 from monitor.store.database import Connection
 from monitor.values.results import Cause, Floats
 
-_FEWEST_MEMBERS, _MOST_MEMBERS, _MOST_READINGS = 4, 24, 60_000
+_FEWEST_MEMBERS, _MOST_MEMBERS, _MOST_READINGS = 4, 24, 40_000
 """A block is drawn from as many of its points as keep a year of it quick."""
 _BAD_SHOT = 6.0
 """Standard deviations."""
