@@ -86,7 +86,8 @@ def place(
         return f"in {min(holding, key=lambda name: len(groups[name]))}"
     for axis, stretch in (stretches or {}).items():
         if stretch:
-            return f"at {' to '.join(dict.fromkeys(number(at, 0) for at in stretch))} m of {axis}"
+            ends = dict.fromkeys(number(at, 0) for at in stretch)
+            return f"at chainage {' to '.join(ends)} m of {axis}"
     own, site = (each[np.isfinite(each[:, :2]).all(axis=1), :2] for each in (own, site))
     if not len(own) or len(own) == len(site):
         return ""

@@ -48,8 +48,8 @@ def test_points_on_an_axis_are_placed_by_its_chainage():
     scene = Scene(
         SiteSettings(name="s", epoch="1h", axes=axes), EpochResult("s", 0, "analysed", 20, ROW), []
     )
-    assert scene.place(["P03"]) == "at 1,230 m of the drive"
-    assert scene.place(["P03", "P05"]) == "at 1,230 to 1,250 m of the drive"
+    assert scene.place(["P03"]) == "at chainage 1,230 m of the drive"
+    assert scene.place(["P03", "P05"]) == "at chainage 1,230 to 1,250 m of the drive"
     assert scene.place(["P10", "P19"]) == "in the east"
 
 

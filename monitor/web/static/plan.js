@@ -92,6 +92,15 @@ function showMoved() {
   if (moved.length) map.fitBounds(moved, { padding: [90, 90], maxZoom: map.getMinZoom() + 6, animate: false });
 }
 
+// Slides a caption that the map's edge would cut back into view.
+function keepWhole(caption, edges) {
+  caption.removeAttribute("transform");
+  const { left, right } = caption.getBoundingClientRect();
+  if (right < edges.left || left > edges.right) return;
+  const shift = Math.max(edges.left + 4 - left, 0) + Math.min(edges.right - 4 - right, 0);
+  if (shift) caption.setAttribute("transform", `translate(${shift} -16)`);
+}
+
 // Names each point in view that has room for it, the gravest first.
 function namePoints() {
   const drawn = sheet?.getElement();
@@ -105,6 +114,7 @@ function namePoints() {
   const area = map.getSize().x * map.getSize().y;
   drawn.classList.toggle("crowded", area / points.length < 1500);
   const origin = map.getContainer().getBoundingClientRect();
+  drawn.querySelectorAll("text.block").forEach((caption) => keepWhole(caption, origin));
   const taken = [...drawn.querySelectorAll("text")]
     .map((text) => text.getBoundingClientRect())
     .map((box) => L.bounds([box.left - origin.x, box.top - origin.y], [box.right - origin.x, box.bottom - origin.y]));
