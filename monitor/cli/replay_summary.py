@@ -144,7 +144,7 @@ class Summary:
 
     def _peak_table(self) -> Table:
         title = "Largest displacements in any one epoch, in mm"
-        peaks = table("Point", "Epoch (UTC)", "East", "North", "Up", title=title, text_columns=2)
+        peaks = table("Point", "Epoch", "East", "North", "Up", title=title, text_columns=2)
         largest = sorted(self._peaks.items(), key=lambda item: -item[1][0])
         for name, (_, time, shift) in largest[:_POINTS_SHOWN]:
             peaks.add_row(name, self._time(time), *_millimetres(shift))
