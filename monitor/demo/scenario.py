@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
+from monitor.simulation.instrument import Noise
 from monitor.simulation.picture import write_picture
 from monitor.simulation.pit import START
 from monitor.simulation.street import Street
@@ -18,11 +19,15 @@ BASELINE_DAYS, EVENT_DAY, HISTORY_DAYS = 7, 15, 21
 
 _JUNE = START + 151 * DAY
 _LASTS_DAYS = 1000
+_NO_FOG = Noise(fog_rate=0.0)
+"""Fog would raise alerts of its own."""
 
 
 class Scenario:
     def __init__(self, seed: int, now: float) -> None:
-        self.street = Street(seed, event_day=EVENT_DAY, start=_JUNE, days=_LASTS_DAYS)
+        self.street = Street(
+            seed, event_day=EVENT_DAY, start=_JUNE, days=_LASTS_DAYS, noise=_NO_FOG
+        )
         self.start = (now // DAY - HISTORY_DAYS) * DAY
         self.last_finished = (now // HOUR - 1) * HOUR
         """The newest epoch that is over."""
@@ -36,9 +41,11 @@ class Scenario:
         street = self.street
         write_picture(street, folder / "street.png")
         output = f"[influxdb]\nurl = {json.dumps(influxdb)}\n\n" if influxdb else ""
+        houses = "".join(f'"house {k}" = {json.dumps(v)}\n' for k, v in street.groups.items())
         return output + (
             f'[[sites]]\nname = "{SITE}"\nepoch = "1h"\nbaseline = {24 * BASELINE_DAYS}\n'
             f"reference_points = {json.dumps(street.reference_points)}\n\n"
+            f"[sites.groups]\n{houses}\n"
             f'[sites.sources.{street.source}]\nkind = "total-station"\n'
             f"station = {list(street.station)}\n\n"
             '[sites.sensors.air]\nkind = "temperature"\n\n'

@@ -43,7 +43,7 @@ def test_toml_loads(block):
         from monitor.config.hypothesis import HypothesisFile
 
         HypothesisFile.model_validate(table)
-    else:
+    elif "append" not in block:  # that is loaded with its whole file, by the next command
         Config.model_validate(completed(table))
 
 
