@@ -44,7 +44,8 @@ def stage(tmp_path_factory, pit):
     folder = tmp_path_factory.mktemp("room")
     Image.new("RGB", (100, 100), "olive").save(folder / "ortho.png")
     corner = (pit.positions[0, :2] + 200).tolist()
-    readings = [Reading(pit.time(h), "air", 21.5 + h / 1e3, "logger") for h in range(HOURS)]
+    warming = [min(12 + hour, 21.5) + hour / 1000 for hour in range(HOURS)]  # never quite stuck
+    readings = [Reading(pit.time(h), "air", value, "logger") for h, value in enumerate(warming)]
     with Stage(folder, settings_of("pit", pit, MORE.replace("{}", str(corner)))) as stage:
         stage.feed("pit", sorted(measured(pit, HOURS) + readings, key=lambda one: one.time))
         with stage.database.writing() as db:
