@@ -74,7 +74,7 @@ def children_cpu() -> float:
 @benchmark
 def cores(run: Run) -> Iterator[Row]:
     """How many cores are busy on average: the CPU time of all processes over the time taken."""
-    hours, available = run.size(3000, 400), min(os.cpu_count() or 1, 4)
+    hours, available = run.size(1500, 600), min(os.cpu_count() or 1, 4)
     pits = {f"site{n}": Pit(run.seed + n, prisms=PRISMS, start=START) for n in range(available)}
 
     def settings(baseline: int) -> str:

@@ -124,7 +124,7 @@ def sending(feed: Callable[[], object], *, wait: bool) -> Iterator[None]:
 
 @benchmark
 def intake(run: Run) -> Iterator[Row]:
-    records = flat(rounds(run.size(300, 50), prisms=PRISMS, seed=run.seed))
+    records = flat(rounds(run.size(200, 50), prisms=PRISMS, seed=run.seed))
     payloads = [json.dumps(record).encode() for record in records]
     for live, case in ((True, "from a paho publisher"), (False, "from the broker's backlog")):
         rates = []

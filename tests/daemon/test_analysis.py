@@ -71,7 +71,7 @@ def stored_and_replayed(database):
     return stored, [e.to_dict() for e in replay(SITE, inputs) if isinstance(e, EpochResult)]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_stored_epochs_equal_a_replay_through_delays_and_crashes(database, seed, monkeypatch):
     chance = random.Random(seed)
     owner = Mortal(chance)

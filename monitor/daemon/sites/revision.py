@@ -24,7 +24,7 @@ from monitor.watch.site import Output, Site
 
 _FIRST_SLICE_SECONDS, _SLICE_SECONDS = 3.0, 0.5
 """Of the processor's time. Most revisions end within the first, and nobody notices them."""
-_ROWS_FOR_A_PROCESS = 300_000
+_ROWS_FOR_A_PROCESS = 60_000
 """A few seconds of work, against the second that a process takes to start."""
 
 
