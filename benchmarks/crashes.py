@@ -21,7 +21,7 @@ from tests.system import chaos
 
 _KILLS_A_TRIAL, _KILLS_AN_UPGRADE = 45, 10
 _UPGRADE_SHARE = 0.1
-_TRIALS_AT_ONCE = 6
+_TRIALS_AT_ONCE = 7
 """A trial mostly waits."""
 
 Trial = Callable[[Path], chaos.Outcome]
