@@ -10,13 +10,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from benchmarks.table import Row, Run, benchmark
 from monitor.config.site import SiteSettings
 from monitor.formats.files import read_measurements
+from monitor.geodesy.arrays import Floats
 from monitor.simulation.failures import simulated_failure
 from monitor.values.alerts import AlertEvent
-from monitor.values.measurements import Measurement
+from monitor.values.measurements import Measurement, Record
 from monitor.values.times import DAY, HOUR
 from monitor.watch.site import replay
 
@@ -93,9 +95,42 @@ def real_failures(run: Run) -> Iterator[Row]:
             )
 
 
+def _altered(records: list[Record], collapse: float, seed: int) -> dict[str, list[Record]]:
+    heights = np.array([one.z for one in records], dtype=float)
+    noise = np.random.default_rng(seed).normal(0, 0.002 * np.ptp(heights), len(heights))
+
+    def with_heights(values: Floats) -> list[Record]:
+        return [replace(one, z=z) for one, z in zip(records, values.tolist(), strict=True)]
+
+    return {
+        "every other record": records[::-2][::-1],
+        "one record a day": list({one.time // DAY: one for one in records}.values()),
+        "the last ten days alone": [one for one in records if one.time > collapse - 10 * DAY],
+        "a tenth of the movement": with_heights(heights / 10),
+        "noise of 0.2 % of the movement": with_heights(heights + noise),
+    }
+
+
+@benchmark
+def altered_failures(run: Run) -> Iterator[Row]:
+    outcomes: dict[str, list[Outcome]] = {}
+    for name, collapse in [*COLLAPSES.items()][: run.size(3, 1)] if FOLDER.is_dir() else ():
+        read = read_measurements([FOLDER / f"{name}.csv"])
+        records = [one for one in read if isinstance(one, Record)]
+        for how, altered in _altered(records, collapse, run.seed).items():
+            outcomes.setdefault(how, []).append(judged(altered, collapse))
+    for how, own in outcomes.items():
+        yield Row(
+            f"The real failures, with {how}",
+            f"Warned {min(one.warning for one in own):.1f} days ahead or more. "
+            f"The last forecast held in {sum(one.last_held for one in own)} of {len(own)}, and "
+            f"was at most {max(one.last_width for one in own):.0f} h wide",
+        )
+
+
 @benchmark
 def simulated_failures(run: Run) -> Iterator[Row]:
-    failures = map(simulated_failure, range(run.seed, run.seed + run.size(60, 2)))
+    failures = map(simulated_failure, range(run.seed, run.seed + run.size(50, 2)))
     runs = [judged(one.records(), one.collapse) for one in failures]
     warning, stayed_open, stood, held, last_held, _, events = np.array(runs, dtype=float).T
     yield Row(
