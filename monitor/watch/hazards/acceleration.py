@@ -1,5 +1,6 @@
 """Ground that has sped up, followed until it has eased. One place is one alert."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -168,7 +169,7 @@ class Acceleration(Struct):
             best, earliest, latest = (float(round((days[-1] + one) * DAY)) for one in left)
             if now < best and latest < now + tuning.LONGEST_FORECAST:
                 surge.forecast_speed = surge.speed
-                surge.forecast = Forecast(best, max(earliest, (3 * now + best) // 4), latest)
+                surge.forecast = Forecast(best, max(earliest, float(math.ceil(now))), latest)
 
     def _common_travel(self, rows: Indices) -> tuple[Floats, Floats, float]:
         """Days, travel and noise of the first point, averaged with the next that keep up.

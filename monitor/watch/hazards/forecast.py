@@ -48,7 +48,9 @@ def time_left(
         return None
     latest = max(tuning.LATEST_OF_SHORTEST * best[first], tuning.LATEST * best[used].max())
     latest = max(latest, 2 * stall) + closest
-    return max(middle, stall), tuning.EARLIEST * soonest, float(latest)
+    middle = max(middle, stall)
+    earliest = max(tuning.EARLIEST * soonest, middle / 4) if middle > 2 * closest else 0.0
+    return middle, earliest, float(latest)
 
 
 def _misfits(shapes: Floats, travel: Floats) -> Floats:
