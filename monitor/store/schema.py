@@ -3,6 +3,9 @@
 A released step never changes. A new version appends one, and a stored database of the version
 before it joins the fixtures in `tests/store/versions/`. A statement ends with a semicolon at the
 end of a line. Steps may call `deflate`, which compresses a text with zlib.
+
+A `body` is MessagePack, whose fields `tests/store/versions/fields.txt` lists. The alerts' state has
+its schema in `monitor.watch.live_state`, and checkpoints have theirs in `monitor.watch.state`.
 """
 
 APPLICATION_ID = 0x44464D4E  # "DFMN"

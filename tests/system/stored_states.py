@@ -37,12 +37,14 @@ def write(folder):
         wait_for_epoch(daemon, 59)
         publish(daemon.broker_port, TOPIC, [a_set])
         wait_for(lambda: daemon.metric("deformon_held_records"))
+        wait_for(lambda: daemon.metric("deformon_outbox_pending") > 1)
         alert = deformation(daemon.alerts("pit"))[0]["id"]
         action = Action(kind="acknowledge", time=time.time(), effective=0, who="duty", alert=alert)
         with Database(folder / "state") as database:
             assert requests.submit(database, "pit", action).done
         expected = seen_by_a_user(daemon)
-    FOLDER.mkdir(exist_ok=True)
+    with Database(folder / "state") as database, database.writing() as db:
+        db.execute("DELETE FROM checkpoints")  # they are never migrated, but made again
     with zipfile.ZipFile(
         FOLDER / f"{len(schema.MIGRATIONS)}.zip", "w", zipfile.ZIP_LZMA
     ) as archive:

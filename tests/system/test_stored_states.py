@@ -15,7 +15,7 @@ def outline(epochs):
     return [(epoch["time"], epoch["state"], epoch["points"]) for epoch in epochs]
 
 
-@pytest.mark.parametrize("version", range(1, len(schema.MIGRATIONS)))
+@pytest.mark.parametrize("version", range(1, len(schema.MIGRATIONS) + 1))
 def test_a_stored_state_opens_whole_and_goes_on(version, daemon, mosquitto, webhook):
     with zipfile.ZipFile(FOLDER / f"{version}.zip") as archive:
         running = daemon(archive.read("site.toml").decode(), broker=mosquitto, webhook=webhook)
