@@ -111,6 +111,13 @@ class Site:
             self._live.arrivals.hear(newest, now, self._settings)
             self._unchecked, self._last_arrival = True, now
 
+    def hear_old(self, measurements: Iterable[Measurement], now: float) -> None:
+        """Note what has come for closed epochs, which is how a clock that jumped back shows."""
+        in_order = sorted(measurements, key=attrgetter("time"))
+        newest = {one.source: one.time for one in in_order if not isinstance(one, Reading)}
+        for source, time in newest.items():
+            self._live.arrivals.hear_old(source, time, now, self._settings)
+
     def advance(self, now: float, *, caught_up: bool = True) -> Iterator[Output]:
         """Close what is due, check limits on what is still open, and do what the clock asks."""
         self._now = now

@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from msgspec.structs import replace
 
 from monitor.config.site import SiteSettings
 from monitor.daemon.sites import restart, revision, revision_timer
@@ -105,6 +106,18 @@ def test_new_records_reach_trigger_levels_while_history_is_analysed_again(
         stored = [json.loads(event) for event in epochs.events(db, "pit")]
     replayed = [e.to_dict() for e in replay(changed, inputs) if isinstance(e, EpochResult)]
     assert stored == roughly(replayed)
+
+
+@pytest.mark.parametrize("jump", [5 * HOUR, 9000 * DAY])
+def test_a_clock_that_jumps_back_is_reported_as_such(database, jump):
+    pit = Pit(1, prisms=6, start=START)
+    site = Driven(database, SITE, START)
+    for index in range(16):
+        site.now, behind = pit.time(index) + MINUTE, jump * (8 <= index < 14)
+        site.send([replace(one, time=one.time - behind) for one in pit.records(index)]).step()
+    raised, cleared = (event for event in site.events if event.kind == "no-data")
+    assert "clock of source rts1 has jumped back" in raised.text
+    assert (raised.time, cleared.state) == (pit.time(10) + MINUTE, "cleared")
 
 
 def test_a_sensor_that_is_always_late_causes_few_revisions(monkeypatch):

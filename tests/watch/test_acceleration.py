@@ -47,9 +47,10 @@ def day_of(event):
         lambda day: 5 * day + 80 * (day == 10),
         lambda day: 30 * max(0, day - 10.1),
         lambda day: 80 * (1 - math.exp(-max(0, day - 10) / 2)),
+        lambda day: day + 20 * (day > 10) + 20 * (day > 12),
         lambda day: 5 * day + 3 * math.sin(2 * math.pi * day),
     ],
-    ids=["step", "step in creep", "step back", "blunder", "creep begins", "settling", "daily"],
+    ids=["step", "in creep", "back", "blunder", "creep begins", "settling", "two steps", "daily"],
 )
 def test_what_does_not_speed_up_is_no_acceleration(travel):
     assert not one_point(travel, range(0, 20 * 24, 3))

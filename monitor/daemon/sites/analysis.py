@@ -153,6 +153,9 @@ class Analysis:
             if entry.measurement.time >= horizon
             and (entry.measurement.time >= closed or isinstance(entry.measurement, Reading))
         )
+        old = (entry for entry in used if entry.measurement.time < max(horizon, closed))
+        for received, group in itertools.groupby(old, lambda entry: entry.received):
+            self.site.hear_old((entry.measurement for entry in group), received)
         for received, group in itertools.groupby(fresh, lambda entry: entry.received):
             arrived = (entry.measurement for entry in group)
             self.site.receive(to_site_frame(arrived, self.settings), received)

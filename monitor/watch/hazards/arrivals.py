@@ -66,6 +66,12 @@ class Arrivals(Struct):
         elif self.behind_since is None or lag < self.lag - patience:
             self.behind_since, self.lag = now, lag
 
+    def hear_old(self, source: str, time: float, now: float, settings: SiteSettings) -> None:
+        """A record of a closed epoch is no sign of life, unless its clock has jumped back."""
+        if clock := self.clocks.get(source):
+            clock.hear(time, now, self.cadence or settings.epoch or HOUR)
+            self.heard = now if clock.confirmed else self.heard
+
     def keep_pace(self, cadence: float, gap: float) -> None:
         """Rounds may be rarer than epochs. One long gap is an outage; two are the pace."""
         self.cadence = max(cadence, min(gap, self.last_gap))
