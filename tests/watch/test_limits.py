@@ -5,6 +5,7 @@ import pytest
 from msgspec.structs import replace
 
 from monitor.simulation.pit import DATA_SHEET_ONLY, Pit
+from monitor.simulation.slopes import CreepingWall
 from monitor.values.measurements import Reading, Record
 from tests.watch.live import Live, events, notices
 from tests.watch.runs import HOUR, action, at, pit_settings, records_of, rounds, run, site
@@ -301,3 +302,9 @@ def test_without_reference_points_a_shift_of_all_points_counts_and_may_be_the_in
     raised = run(settings, rounds(pit, 34)).of("limit")[0]
     assert raised.level == "red"
     assert "may be the instrument" in raised.text
+
+
+def test_the_first_days_noise_reaches_no_velocity_level():
+    wall = CreepingWall(1)  # nothing goes faster than 1 mm a day
+    settings = wall.settings(limits=[{"level": "amber", "velocity": 0.005}])
+    assert not run(settings, list(wall.history(range(60)))).of("limit")

@@ -79,6 +79,11 @@ class History(Struct):
         """Count from other zero readings, so that the change does not pass for movement."""
         self.samples[..., 1:] += offsets[: len(self.sigma)]
 
+    @property
+    def ages(self) -> Floats:
+        """The days since each point's oldest sample."""
+        return np.asarray(self.day - self.samples[-1, 0, :, 0] + INSTANT)
+
     def level_of(self, spacing: float) -> int:
         """The coarsest level whose samples are at most so many days apart."""
         return bisect_right(self.spacings, spacing)

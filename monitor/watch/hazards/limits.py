@@ -120,12 +120,17 @@ class Limits:
             confirmed |= confirmation.by_neighbours(now, able, new, self._zero)
         return confirmed
 
-    def take_velocities(self, table: PointTable, seen: Mask) -> None:
-        """A velocity must be real, and beyond the level by its own error, in two epochs running."""
+    def take_velocities(self, table: PointTable, seen: Mask, ages: Floats) -> None:
+        """A velocity must be real, and beyond the level by its own error, in two epochs running.
+
+        `ages` are the days that each point has been measured. Errors linger, so over a short
+        record many shots give no surer speed than the first and the last.
+        """
         for gauge, trigger in self._within_reach(table.velocity, lengths=False):
             velocity = _filled(table.velocity)
             speed = gauge.measure(velocity)
-            noise = gauge.noise(velocity, np.fmax(table.velocity_sigma, 0.0))
+            sigma = np.fmax(table.velocity_sigma, 2**0.5 * table.sigma / ages[:, None])
+            noise = gauge.noise(velocity, np.fmax(sigma, 0.0))
             over = speed > np.maximum(gauge.threshold + noise, tuning.CLEAR * noise)
             over &= seen & gauge.covered
             confirmed = over & (trigger.was_over > 0)

@@ -204,7 +204,7 @@ class Hazards:
         if trial and len(trial.reaches()) > len(limits.reaches()):
             self._limits, self._state.limits = trial, trial.state
         self._limits.lose(self._state.gaps.unseen == tuning.LOST_AFTER_JUMP)
-        self._limits.take_velocities(table, seen)
+        self._limits.take_velocities(table, seen, self._state.acceleration.history.ages)
         self._tell(self._limits, epoch.time)
 
     def _tell(self, limits: Limits, time: float, ahead: int = 0) -> list[Condition]:
