@@ -369,12 +369,12 @@ class Analysis:
                 movements.append(tables.movement(block, model.network, confirmed=True))
         deformations.dismiss(stepped, model.network)
         rough = model.network.positions
+        still = ~(creeping | stepped) & (settings.expect == "still")
+        self._detector.close_baseline(still)
         for one in departures:
-            still = ~(creeping | stepped)[one.rows] & (settings.expect == "still")
-            one.instrument.points.close_baseline(still, stepped[one.rows], moment)
+            one.instrument.points.close_baseline(still[one.rows], stepped[one.rows], moment)
             one.instrument.climate = one.instrument.atmosphere.copy()
         self._lay_out()
-        self._detector.restart()
         self.rezeroed = np.nan_to_num(rough - model.network.positions)
         if not movements:
             return ()

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 SOUND_SHOTS = 3
 """The shots that must agree on a new point or a new prism: the fewest that outvote a bad one."""
+EARLY_SHOTS = 12
+"""For so long, what is known of a point still rests on the noise that was assumed."""
 DEFAULT_SIGMA = 0.003
 """Stands in for the noise until it is stated or learnt."""
 SMALLEST_SIGMA = 5e-5
@@ -76,8 +78,10 @@ SENSOR_TRUSTED_AFTER = 7.0
 
 # Learning the noise
 
-NOISE_BANDS = (-0.3, 0.6, 0.93)
-"""The filters whose output shows the white, the short and the long noise in the departures."""
+NOISE_BANDS = (0.6, 0.93)
+"""The low-pass filters whose output shows the short and the long noise in the departures."""
+LINGERING_GROWTH = (200.0, 2000.0)
+"""After the baseline, each needs so many epochs to grow e-fold: slower than any creep shows."""
 NOISE_MEMORY = 600
 """Shots. A longer memory is steadier, and a shorter one follows the seasons."""
 STATED_SHOTS = 16.0

@@ -56,7 +56,6 @@ class Memory(Struct):
     began: Floats = field(default_factory=lambda: np.zeros((2, len(schedule.IS_RAMP))))
     """For each onset, its epoch's label and the day of the epoch before."""
     epoch: int = 0
-    """Counts from the end of the baseline, where all onsets begin anew."""
     calibration: Calibration = field(default_factory=Calibration)
     streaks: Streaks = field(default_factory=Streaks)
     rejections: int = 0
@@ -238,22 +237,26 @@ class Detector:
             if one.instrument.model != "none" and not is_reference[one.rows].any():
                 # A shift within one point's noise is no more than a pillar's breathing.
                 watch.observe_shift(
-                    time, values, covariance, 2 * float(np.sqrt(noise.mean())), confirm
+                    time, values, covariance, 3 * float(np.sqrt(noise.mean())), confirm
                 )
 
     def shared_shifts(self) -> list[Floats | None]:
         """For each instrument, a lasting translation that no reference point lays to it."""
         watches = self.memory.transformations
-        return [one.shift if one and one.shifted.since is not None else None for one in watches]
+        return [one.shift if one and one.shift.any() else None for one in watches]
 
-    def restart(self) -> None:
-        """At the end of the baseline. An instrument that was set up anew meanwhile is no news."""
-        self.memory.epoch = 0
+    def close_baseline(self, still: Mask) -> None:
+        """An instrument that was set up anew meanwhile is no news."""
         for watch in filter(None, self.memory.transformations):
             if watch.jumped.since is not None and watch.shifted.since is None:
                 watch.jumped.since, watch.epochs = None, 0
-        for onsets in self.memory.onsets:
+        model = self._model
+        for instrument, placement, onsets in zip(
+            model.instruments, model.network.placements, self.memory.onsets, strict=True
+        ):
+            points = instrument.points
             onsets.forget()
+            onsets.inherit(points.filter, still[placement.rows] & points.established)
 
     def _onset_screen(self, tests: Tests, departures: Sequence[Departures]) -> OnsetScreen:
         memory = self.memory

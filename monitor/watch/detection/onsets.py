@@ -18,7 +18,7 @@ from msgspec import Struct
 
 from monitor.geodesy.arrays import Floats, Indices, Mask
 from monitor.watch import tuning
-from monitor.watch.model.filter import PLACE, SPEED, project
+from monitor.watch.model.filter import PLACE, SPEED, Filter, project
 from monitor.watch.model.points import Prediction
 
 _SINGLE = np.float32
@@ -35,6 +35,7 @@ CHANGED_STATE, _PHASE, _LIFETIME = np.array(
     [*_schedule(PLACE, tuning.STEP_OCTAVES), *_schedule(SPEED, tuning.RAMP_OCTAVES)]
 ).T
 IS_RAMP: Mask = CHANGED_STATE == SPEED
+_FIRST_RAMP = int(np.flatnonzero(IS_RAMP & (_PHASE == 0))[0])
 _YOUNGEST_RAMP = 8
 
 
@@ -117,6 +118,11 @@ class Onsets(Struct):
         shifted = np.concatenate([self.recent[1:], [(residuals, weights)]])
         np.copyto(self.recent, shifted, where=seen[:, None])
 
+    @property
+    def astray(self) -> Floats:
+        """In how many of its last shots each channel was outlying."""
+        return self.excursions[:, 2]
+
     def erratic(self, residuals: Floats) -> Mask:
         """Channels that often go as far astray, as where two prisms lie in one field of view."""
         count, reach, _ = self.excursions.T
@@ -143,6 +149,13 @@ class Onsets(Struct):
     def forget(self, chosen: Mask | slice = slice(None)) -> None:
         self.errors[:, :, chosen] = self.sums[:, :, chosen] = 0.0
         self.recent[:, :, chosen] = self.outlying[chosen] = 0.0
+
+    def inherit(self, filter: Filter, chosen: Mask) -> None:
+        """These channels are about to be held at rest: their speed so far becomes evidence."""
+        variance = filter.covariance[SPEED, SPEED] + 1e-30
+        self.errors[:, _FIRST_RAMP, chosen] = (filter.covariance[SPEED] / variance)[:, chosen]
+        self.sums[0, _FIRST_RAMP, chosen] = (filter.mean[SPEED] / variance)[chosen]
+        self.sums[1, _FIRST_RAMP, chosen] = 1 / variance[chosen]
 
     def flush(self) -> None:
         """Errors decay for ever, and arithmetic on the very smallest numbers is slow."""

@@ -11,7 +11,9 @@ _RECENT = 24
 """The epochs over which the usual values follow the weather and a pillar that slowly turns."""
 _MEMORY = 1000
 _UNMISTAKABLE = 5.0
+_APART = 0.5
 _BACK = 0.7
+_FADES_IN = 0.3
 _TINY = 1e-20
 
 
@@ -38,10 +40,12 @@ class TransformationWatch(Struct):
     """Of the parameters about their usual values."""
     first: Floats
     """The usual values when the watch began, against which a slow shift shows."""
+    first_covariance: Floats
+    """As the first epochs left it, so that a slow shift cannot widen its own test."""
     departure: Floats
     """From the usual values, when the parameters last left them."""
     shift: Floats
-    """The translation since the watch began that no turn and no weather explains."""
+    """The translation since the watch began that no turn, no weather and no noise explains."""
     jumped: Lasting
     shifted: Lasting
     epochs: int = 0
@@ -50,7 +54,7 @@ class TransformationWatch(Struct):
     def create(cls, values: Floats, dimension: int) -> "TransformationWatch":
         nothing = np.zeros_like(values)
         covariance, shift = np.outer(nothing, nothing), np.zeros(dimension)
-        return cls(values, covariance, values, nothing, shift, Lasting(), Lasting())
+        return cls(values, covariance, values, covariance, nothing, shift, Lasting(), Lasting())
 
     def observe(
         self, time: float, values: Floats, covariance: Floats, gap: float, confirm: int
@@ -58,7 +62,9 @@ class TransformationWatch(Struct):
         """`gap` is the number of epochs since the last, in which a pillar may have turned on."""
         departure, ratio = values - self.usual, 0.0
         if self.epochs >= _FEWEST:
-            spread = self.covariance * max(1.0, gap / 4) + covariance + _TINY * np.eye(len(values))
+            # Parameters that have gone together so far, as the air's do, need not always.
+            apart = np.diag(_APART * self.covariance.diagonal() + _TINY)
+            spread = (self.covariance + apart) * max(1.0, gap / 4) + covariance
             ratio = float(departure @ np.linalg.solve(spread, departure)) / self._critical
             if ratio > 1 and self.jumped.since is None:
                 self.departure = departure
@@ -82,17 +88,21 @@ class TransformationWatch(Struct):
         """Where no reference point holds the datum, a translation may be the ground's."""
         if self.epochs < _FEWEST:
             return
+        if self.epochs <= _RECENT * 2:
+            self.first_covariance = self.covariance.copy()
         count, change = len(self.shift), values - self.first
-        spread = self.covariance + covariance
+        spread = self.first_covariance + covariance
         # A pillar that turns also carries the origin along; only the rest is a shift.
         others = spread[count:, count:] + _TINY * np.eye(len(values) - count)
         regression = np.linalg.solve(others, spread[count:, :count]).T
         carried = regression * change[count:]
-        self.shift = change[:count] - carried.sum(axis=1)
+        shift = change[:count] - carried.sum(axis=1)
         variance = (spread[:count, :count] - regression @ spread[count:, :count]).diagonal()
         variance = variance + (carried**2).sum() * (0.002 + 0.1 / self.epochs)
-        ratio = (self.shift**2 / np.maximum(variance * self._critical, least**2)).sum()
-        self.shifted.observe(time, float(ratio), confirm)
+        ratio = float((shift**2 / np.maximum(variance * self._critical, least**2)).sum())
+        self.shifted.observe(time, ratio, confirm)
+        # It fades in, since a step in all displacements would look like a sudden movement.
+        self.shift = shift * (1 - (_FADES_IN / max(ratio, _FADES_IN)) ** 2)
 
     @property
     def _critical(self) -> float:

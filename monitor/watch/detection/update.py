@@ -7,10 +7,8 @@ from monitor.geodesy.arrays import Floats, Mask
 from monitor.watch import tuning
 from monitor.watch.detection.departures import Departures, Innovations
 from monitor.watch.detection.onsets import Onsets
-from monitor.watch.model.filter import SPEED
+from monitor.watch.model.filter import PLACE, SPEED
 
-_EARLY_SHOTS = 12
-"""So long, the covariance still rests on the noise that was assumed, and grows with it."""
 
 
 def update(
@@ -40,6 +38,7 @@ def update(
         assert departures.fit is not None
         instrument.follow_connection(departures.transformation, departures.fit, moment.day)
         changed = _take_in(departures, innovations, onsets, held, settings)
+        points.noise.restrain(in_baseline=epochs <= settings.baseline)
         # Either this shot or an earlier one was bad, or the noise is larger than was thought.
         disagreeing = innovations.outlying & np.isnan(points.zero[:, 0])
         points.noise.variances[0, disagreeing] *= 2
@@ -67,6 +66,7 @@ def _take_in(
 ) -> bool:
     instrument, prediction = departures.instrument, departures.prediction
     points, outlying, residuals = instrument.points, innovations.outlying, innovations.residuals
+    moment = prediction.moment
     tied = departures.present & (points.untied[:, 0] == 0)
     clipping = np.sqrt(tuning.CLIPPED / np.maximum(innovations.size, tuning.CLIPPED))
     clipped, weights = residuals * clipping[:, None], tied[:, None] / innovations.variance
@@ -89,7 +89,7 @@ def _take_in(
             tuning.FRAME_DRIFT**2
             * speeds[departures.fast].sum()
             / len(speeds)
-            * prediction.moment.days
+            * moment.days
         )
         points.loosen(drift * ~departures.present[:, None])
     informative = tied[:, None] & ~(outlying & (counted | ~points.established))[:, None]
@@ -101,11 +101,16 @@ def _take_in(
     changed = False
     if (early := tied & (points.shots[:, 0] <= tuning.AXES_AFTER)).any():
         growth = np.maximum(points.noise.variances[0] / before, 1.0)
-        points.filter.covariance *= np.where(points.shots <= _EARLY_SHOTS, growth, 1.0)
+        points.filter.covariance *= np.where(points.shots <= tuning.EARLY_SHOTS, growth, 1.0)
         if not instrument.has_station and departures.sighted.matrix is None:
             turned = points.learn_axes(early, clipped * information**0.5)
             onsets.forget(turned)
             changed = bool(turned.any())
+        if (lost := early & (onsets.astray >= 2) & points.has_young_speed(moment)).any():
+            # A bad shot among the first few has passed for a speed.
+            points.filter.mean[PLACE, lost] += residuals[lost]
+            points.loosen(points.noise.total * lost[:, None], tuning.UNKNOWN_SPEED**2 * lost[:, None])
+            onsets.forget(lost)
     if points.untied.any():
         points.tie(departures.present, residuals, outlying)
     return changed

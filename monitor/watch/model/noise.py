@@ -13,8 +13,13 @@ from msgspec import Struct
 from monitor.geodesy.arrays import Floats
 from monitor.watch import tuning
 
-_BANDS = np.array(tuning.NOISE_BANDS)[:, None, None]
+_HEADROOM = 2.0
+_BANDS = np.array((-1.0, *tuning.NOISE_BANDS))[:, None, None]
+"""The white part shows in the differences of successive departures, which no drift can raise."""
+_GAINS = np.where(_BANDS < 0, 0.5, 1 - _BANDS**2)
 _LEAST = np.array(tuning.LEAST_LINGERING)[:, None, None]
+_FIRST = _HEADROOM * np.array(tuning.FIRST_LINGERING)[:, None, None]
+_GROWTH = 1 + 1 / np.array(tuning.LINGERING_GROWTH)[:, None, None]
 _CLIP = 3.5
 _LIKE_THE_OTHERS = 0.1
 """How strongly a channel's mixture of the parts is drawn towards the instrument's."""
@@ -24,6 +29,9 @@ class Noise(Struct):
     variances: Floats
     """Of the white, the short and the long part."""
     bands: Floats
+    """The last departure, and the outputs of the two low-pass filters."""
+    ceiling: Floats
+    """Of each lingering part against the white one."""
     shots: Floats
     """How many shots each channel's variances rest on, as (channels, 1)."""
 
@@ -31,7 +39,7 @@ class Noise(Struct):
     def create(cls, count: int, dimension: int) -> Self:
         variances = np.zeros((3, count, dimension))
         variances[0] = tuning.DEFAULT_SIGMA**2
-        return cls(variances, np.zeros_like(variances), np.zeros((count, 1)))
+        return cls(variances, np.zeros_like(variances), _FIRST + variances[1:], np.zeros((count, 1)))
 
     @property
     def total(self) -> Floats:
@@ -43,14 +51,23 @@ class Noise(Struct):
         """The degrees of freedom behind each channel's variances."""
         return self.shots[:, 0] + 6
 
+    def restrain(self, in_baseline: bool) -> None:
+        """Once the baseline is over the lingering parts grow only slowly, or they would hide creep."""
+        mixture = self.variances[1:] / self.variances[0]
+        room = np.maximum(_HEADROOM * mixture, _FIRST)
+        self.ceiling = room if in_baseline else np.minimum(room, self.ceiling * _GROWTH)
+        np.minimum(self.variances[1:], self.ceiling * self.variances[0], out=self.variances[1:])
+
     def learn(self, standardised: Floats, information: Floats, lingers: bool) -> None:
         """`information` is 0 for a missed shot, and 1 for one that shows nothing but noise."""
         if not (informed := information.sum(axis=0)).all():
             return
         seen = information > 0
-        filtered = _BANDS * self.bands + standardised.clip(-_CLIP, _CLIP)
+        clipped = standardised.clip(-_CLIP, _CLIP)
+        filtered = _BANDS * self.bands + clipped
+        excess = (np.minimum(filtered**2 * _GAINS, _CLIP**2) - 1) * information
+        filtered[0] = clipped
         np.copyto(self.bands, filtered, where=seen)
-        excess = (np.minimum(filtered**2 * (1 - _BANDS**2), _CLIP**2) - 1) * information
         if not lingers:
             excess[:] = (np.minimum(standardised**2, _CLIP**2) - 1) * information
         self.shots += information.mean(axis=1, keepdims=True)

@@ -29,6 +29,7 @@ from monitor.watch.model.regressors import Regressors, Terms
 _LINGERING_EPOCHS = np.array(tuning.LINGERING_EPOCHS)
 _FIRST_LINGERING = np.array(tuning.FIRST_LINGERING)[:, None, None]
 _SAME_PLACE = 14.0
+_YOUNG_SPEED = 0.01
 _ELONGATED = 0.4
 """Errors that correlate by more than this call for other axes."""
 
@@ -123,6 +124,12 @@ class Points(Struct):
         fast: Mask = beyond_doubt & ((squares / self.noise.total).sum(axis=1) > tuning.FAST)
         return fast
 
+    def has_young_speed(self, moment: Moment) -> Mask:
+        """The channels whose speed rests on so few shots that one bad shot could have set it."""
+        travel = self.filter.variances[SPEED] * moment.spacing**2 / self.noise.variances[0]
+        young: Mask = (travel.min(axis=1) > _YOUNG_SPEED) & (self.shots[:, 0] <= tuning.EARLY_SHOTS)
+        return young
+
     def to_own_axes(self, vectors: Floats) -> Floats:
         return times_vectors(self.basis, vectors)
 
@@ -202,12 +209,11 @@ class Points(Struct):
         """From now on these channels may linger, and respond to the cycles and the sensors."""
         variances, terms = self.noise.variances, moment.terms
         variances[1:, chosen] = _FIRST_LINGERING * variances[0, chosen]
-        self.filter.variances[LINGERING, chosen] = variances[1:, chosen]
         sigmas = terms.priors[:, None, None] * np.ones_like(self.zero)
         sigmas[terms.day] = tuning.DAILY_PRIOR * np.sqrt(variances[0])
         if settings.baseline * moment.spacing >= tuning.SEASONAL_BASELINE:
             sigmas[terms.season] = tuning.SEASONAL_PRIOR
-        self._open(sigmas * chosen[:, None], moment)
+        self._open(np.concatenate([np.sqrt(variances[1:]), sigmas]) * chosen[:, None], moment)
 
     def close_baseline(self, still: Mask, moved: Mask, moment: Moment) -> None:
         """Hold the `still` channels at rest, and sharpen the zero readings that the shots allow."""
@@ -263,9 +269,10 @@ class Points(Struct):
         return position
 
     def _open(self, sigmas: Floats, moment: Moment) -> None:
-        """Widen coefficients. The place makes up for each, so the present prediction stays."""
-        for term, (sigma, value) in enumerate(zip(sigmas, moment.regressors.values, strict=True)):
+        """Widen the last states. The place makes up for each, so the present prediction stays."""
+        row = observation_row(moment.regressors.values)
+        for state, sigma in enumerate(sigmas, len(row) - len(sigmas)):
             if sigma.any():
                 direction = np.zeros_like(self.filter.mean)
-                direction[RESPONSES.start + term], direction[PLACE] = sigma, -value * sigma
+                direction[state], direction[PLACE] = sigma, -row[state] * sigma
                 self.filter.widen(direction)
