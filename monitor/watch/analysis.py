@@ -257,7 +257,7 @@ class Analysis:
         changing = self._deformations.changing.max(initial=0.0) > moment.day
         wander = tuning.CHANGING_WANDER if changing else tuning.SPEED_WANDER[self._settings.expect]
         for instrument, place in zip(model.instruments, model.network.placements, strict=True):
-            prediction = instrument.points.predict(moment, wander)
+            prediction = instrument.points.predict(moment, wander, instrument.model != "none")
             departures.append(
                 Departures(
                     instrument, place.rows, prediction, model.roster.sight(instrument, solutions)
@@ -301,7 +301,8 @@ class Analysis:
             for change, is_news in zip(changes, news, strict=True):
                 if not is_news or self.epochs <= settings.baseline:
                     self._detector.discount(change)
-            changes = list(compress(changes, news))
+            least = tuning.WHILE_LEARNING * (self.epochs <= settings.baseline)
+            changes = [one for one in compress(changes, news) if one.block.ratio > least]
             for change in changes:
                 deformations.add(change, now, time, model, settings)
         return changes
@@ -373,7 +374,7 @@ class Analysis:
         self._detector.close_baseline(still)
         for one in departures:
             one.instrument.points.close_baseline(still[one.rows], stepped[one.rows], moment)
-            one.instrument.climate = one.instrument.atmosphere.copy()
+            one.instrument.settled = one.instrument.usual.copy()
         self._lay_out()
         self.rezeroed = np.nan_to_num(rough - model.network.positions)
         if not movements:

@@ -36,8 +36,9 @@ LEAST_LINGERING = (0.01, 0.001)
 
 FAST = 50.0
 """In V. A point that goes so far in a day is no part of the datum."""
-FRAME_DRIFT = 0.3
-"""The share of a day's travel of the fast points by which the frame strays from unseen ones."""
+FRAME_DRIFT = (0.4, 0.07)
+"""By these shares of the site's creep, the frame's place and speed stray in a day from points
+that are not seen."""
 
 # Responses
 
@@ -75,6 +76,29 @@ LEVEL_SCALE = 20.0
 """Over so many metres of water, each power of the level may matter as much as the one before."""
 SENSOR_TRUSTED_AFTER = 7.0
 """A sensor that has jumped and then kept to its new values for so many days is used again."""
+
+# The datum of displacements
+
+FEWEST_FIRM = 0.2
+"""This share of the points counts as firm, however far they all have gone."""
+REFERENCE_MAJORITY = 3.0
+"""Together the reference points outweigh all others by this factor."""
+REGAINING = 0.1
+"""The share of its lost weight that a point which is back in place regains at a time."""
+LEAST_FIRMNESS = 0.05
+"""The weight that any point has in the datum of the responses, against the mean weight."""
+CLIMATE = 25.0
+"""The mean of the weather has this many times the prior weight of one epoch's."""
+PILLAR = {"tx": 0.002, "ty": 0.002, "tz": 0.002, "rx": 4e-6, "ry": 4e-6}
+"""The sigmas within which a total station keeps its place, and its compensator its level."""
+PILLAR_DISTURBED = 20.0
+"""Beyond so many sigmas it has been knocked or set up anew, and no longer holds the datum."""
+DATUM_STEP = 0.25
+"""In sigmas of a shot: the most by which the datum changes at a time."""
+DATUM_SHARE = 0.05
+"""But it changes by at least this share of what is wrong with it."""
+DATUM_DAYS = 30.0
+"""The longest time over which a drift of the datum is taken out of the speeds."""
 
 # Learning the noise
 
@@ -119,10 +143,18 @@ PEAK_OVER = 0.7
 """A peak is over once the ratios have fallen to this share of it."""
 HEAVIEST_TAILS = 3.0
 """No site's noise raises critical values further, so detectable shifts grow by 73 % at most."""
+ORDINARY_TAILS = 1.2
+"""Gaussian noise raises them this far by chance."""
+OWN_EVIDENCE = 10.0
+"""The V that each member of a block needs by itself, where the tails are twice that."""
+UNREST = 3.0
+"""Were all points fast, the critical values of lasting changes would be so much higher again."""
+WEATHER_EPOCHS = 24
+"""Sun, frost and refraction displace prisms for at most about so long."""
 TAILS_MEMORY = 1000
 """The epochs over which they sink back: six weeks of hours, to follow the seasons."""
 WHILE_LEARNING = 1.8
-"""They are so much higher during the baseline, when the noise is not yet known well."""
+"""The test ratio that a change needs during the baseline, when the noise is not yet known well."""
 CALIBRATION_MEMORY = (3.0, 24.0)
 """The least and the most independent looks that calibrate the tests of one age."""
 

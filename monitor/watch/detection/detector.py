@@ -91,10 +91,9 @@ class Detector:
         doubt = model.network.gather([1 / one.points.noise.freedom for one in model.instruments])
         budget = budget_of(self._settings, model.spacing * DAY)
         tails = self.memory.calibration.heavy_tails
-        if model.epochs <= self._settings.baseline and not budget.literal:
-            tails *= tuning.WHILE_LEARNING
         fast = model.network.gather([one.fast * 1.0 for one in departures]) > 0
-        return Tests(model.network, self.search, budget, 1 / doubt, fast, tails)
+        unrest = 1 + tuning.UNREST * float(fast.mean()) * (self._settings.expect == "steady")
+        return Tests(model.network, self.search, budget, 1 / doubt, fast, unrest, tails)
 
     def test(self, time: float, tests: Tests, departures: Sequence[Departures]) -> Verdict | None:
         """The overall test, the point tests and, if they call for it, the search of this epoch."""
@@ -255,6 +254,8 @@ class Detector:
             model.instruments, model.network.placements, self.memory.onsets, strict=True
         ):
             points = instrument.points
+            # What began in the baseline is normal, unless the point should stand still.
+            points.loosen(onsets.suspected_steps() ** 2 * (self._settings.expect != "still"))
             onsets.forget()
             onsets.inherit(points.filter, still[placement.rows] & points.established)
 

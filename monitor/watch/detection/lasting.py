@@ -122,7 +122,9 @@ class OnsetSearch:
         """The blocks of the onset that the screen rates highest, if it comes near to rejecting."""
         same, different = screen.statistics([one.standardised(look.onsets) for one in self.onsets])
         octaves = np.minimum(np.log2(look.ages).astype(np.intp), _OCTAVES - 1)
-        factors = self.calibration.factors[octaves]
+        weather = np.where(look.ages <= tuning.WEATHER_EPOCHS, self.tests.weather, 1.0)[:, None]
+        learnt = self.calibration.factors[octaves]
+        factors = learnt * weather * self.tests.unrest
         alphas = (
             self.tests.budget.alpha * np.minimum(look.intervals, LONGEST_PAID_INTERVAL)
         ).tolist()
@@ -132,7 +134,7 @@ class OnsetSearch:
         q = len(self.tests.network.axes)
         excess = np.sqrt(np.square(same) @ screen.class_means / (q * (q + 2)))
         self.calibration.learn(
-            octaves, look.intervals / look.ages / 3, np.minimum(excess, 3 * factors)
+            octaves, look.intervals / look.ages / 3, np.minimum(excess, 3 * learnt)
         )
         tails = self.tests.tails
         self.calibration.note_ratio(float(alike.max()) / self.tests.typical_widening, look.is_whole)

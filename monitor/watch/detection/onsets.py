@@ -37,6 +37,7 @@ CHANGED_STATE, _PHASE, _LIFETIME = np.array(
 IS_RAMP: Mask = CHANGED_STATE == SPEED
 _FIRST_RAMP = int(np.flatnonzero(IS_RAMP & (_PHASE == 0))[0])
 _YOUNGEST_RAMP = 8
+_SUSPECT = 12.0
 
 
 class Look(NamedTuple):
@@ -149,6 +150,12 @@ class Onsets(Struct):
     def forget(self, chosen: Mask | slice = slice(None)) -> None:
         self.errors[:, :, chosen] = self.sums[:, :, chosen] = 0.0
         self.recent[:, :, chosen] = self.outlying[chosen] = 0.0
+
+    def suspected_steps(self) -> Floats:
+        """For each channel and axis, the largest step of which there is some evidence."""
+        sums, weights = self.sums[:, ~IS_RAMP].astype(float)
+        steps = np.abs(sums) / (weights + 1e-20) * (sums**2 > _SUSPECT * weights)
+        return np.maximum(steps.max(axis=0), np.abs(self.outlying))
 
     def inherit(self, filter: Filter, chosen: Mask) -> None:
         """These channels are about to be held at rest: their speed so far becomes evidence."""

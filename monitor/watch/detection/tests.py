@@ -62,8 +62,15 @@ class Tests:
     """Of each point's learnt noise."""
     fast: Mask
     """The points that take no part in the connection, because of their speed."""
+    unrest: float
+    """A factor for lasting changes: where much of the ground slides, little of it is quite still."""
     tails: float
     """The factor by which the site's noise has shown that critical values must be raised."""
+
+    @property
+    def weather(self) -> float:
+        """A further factor for what has lasted only hours, where the tails are plainly heavy."""
+        return max(1.0, self.tails / tuning.ORDINARY_TAILS) ** 2
 
     def evidence(
         self, observations: Sequence[Observation], points: Mask | None = None, factor: float = 1.0
@@ -135,9 +142,10 @@ class Tests:
             )
         blocks = self.blocks(evidence.scaled(self.tails), self.budget.alpha)
         noisiness = _noisiness(evidence, blocks) if blocks else 1.0
-        return [
-            replace(one, ratio=one.ratio / noisiness) for one in blocks if one.ratio > noisiness
-        ]
+        # Weather moves neighbours together, and seldom one prism for several shots in a row.
+        factors = [noisiness * (self.weather if len(one.members) > 1 else 1.0) for one in blocks]
+        pairs = zip(blocks, factors, strict=True)
+        return [replace(one, ratio=one.ratio / by) for one, by in pairs if one.ratio > by]
 
     def blocks(
         self,
@@ -154,8 +162,17 @@ class Tests:
         for block in found:
             factor = 1.0 if factors is None else factors[np.searchsorted(sizes, len(block.members))]
             if (ratio := float(block.ratio / factor / self.allowance(block.members))) > 1:
-                blocks.append(replace(block, ratio=ratio))
+                blocks.append(self._pruned(replace(block, ratio=ratio), evidence))
         return blocks
+
+    def _pruned(self, block: Block, evidence: Evidence) -> Block:
+        """On a slide with unruly noise, a point is not named on its neighbours' evidence alone."""
+        least = tuning.OWN_EVIDENCE * (self.tails / tuning.ORDINARY_TAILS - 1) * self.fast.any()
+        kept = evidence.point_shifts[1][block.members] > least
+        if least <= 0 or not kept.any():
+            return block
+        shifts = None if block.member_shifts is None else block.member_shifts[kept]
+        return replace(block, members=block.members[kept], member_shifts=shifts)
 
     def _apart(self, evidence: Evidence) -> list[Evidence]:
         """Fast points form no blocks with slow ones, or a firm neighbour would be named too."""

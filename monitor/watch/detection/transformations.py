@@ -91,13 +91,13 @@ class TransformationWatch(Struct):
         if self.epochs <= _RECENT * 2:
             self.first_covariance = self.covariance.copy()
         count, change = len(self.shift), values - self.first
-        spread = self.first_covariance + covariance
+        spread = self.first_covariance + _TINY * np.eye(len(values))
         # A pillar that turns also carries the origin along; only the rest is a shift.
-        others = spread[count:, count:] + _TINY * np.eye(len(values) - count)
-        regression = np.linalg.solve(others, spread[count:, :count]).T
-        carried = regression * change[count:]
+        regression = np.linalg.solve(spread[count:, count:], spread[count:, :count]).T
+        explained, own = (regression @ spread[count:, :count]).diagonal(), spread.diagonal()[:count]
+        carried = regression * (explained / own)[:, None] * change[count:]
         shift = change[:count] - carried.sum(axis=1)
-        variance = (spread[:count, :count] - regression @ spread[count:, :count]).diagonal()
+        variance = own - explained + covariance.diagonal()[:count]
         variance = variance + (carried**2).sum() * (0.002 + 0.1 / self.epochs)
         ratio = float((shift**2 / np.maximum(variance * self._critical, least**2)).sum())
         self.shifted.observe(time, ratio, confirm)

@@ -7,8 +7,7 @@ from monitor.geodesy.arrays import Floats, Mask
 from monitor.watch import tuning
 from monitor.watch.detection.departures import Departures, Innovations
 from monitor.watch.detection.onsets import Onsets
-from monitor.watch.model.filter import PLACE, SPEED
-
+from monitor.watch.model.filter import PLACE
 
 
 def update(
@@ -82,16 +81,7 @@ def _take_in(
     onsets.note_outliers(tied, outlying, residuals)
 
     points.shots += tied[:, None]
-    if departures.fast.any():
-        # The frame rests on points that move, and strays from those that are not seen.
-        speeds = (points.filter.mean[SPEED] ** 2).sum(axis=1)
-        drift = (
-            tuning.FRAME_DRIFT**2
-            * speeds[departures.fast].sum()
-            / len(speeds)
-            * moment.days
-        )
-        points.loosen(drift * ~departures.present[:, None])
+    points.last_day[tied] = moment.day
     informative = tied[:, None] & ~(outlying & (counted | ~points.established))[:, None]
     information = informative * np.minimum(
         innovations.redundancy * departures.noise / departures.variance, 1.0
@@ -109,7 +99,9 @@ def _take_in(
         if (lost := early & (onsets.astray >= 2) & points.has_young_speed(moment)).any():
             # A bad shot among the first few has passed for a speed.
             points.filter.mean[PLACE, lost] += residuals[lost]
-            points.loosen(points.noise.total * lost[:, None], tuning.UNKNOWN_SPEED**2 * lost[:, None])
+            points.loosen(
+                points.noise.total * lost[:, None], tuning.UNKNOWN_SPEED**2 * lost[:, None]
+            )
             onsets.forget(lost)
     if points.untied.any():
         points.tie(departures.present, residuals, outlying)

@@ -138,10 +138,11 @@ class Deformations(Struct):
         if settings.expect == "still" and model.epochs <= settings.baseline:
             self.course[2:, fresh] = 0.0  # the first shots' speed is mostly their noise
         self.largest[fresh], self.day[fresh], self.calm[fresh] = shifts, now.day, 0
-        self.critical[fresh], self.changing[rows] = (
-            block.statistic / block.ratio,
-            now.day + settling,
-        )
+        # The search has allowed for the connection and for the site's noise; later ratios do too.
+        away, weights = (one[fresh] for one in self.shifts(now))
+        statistic = ((weights * away).sum(axis=0) ** 2 / (weights.sum(axis=0) + 1e-9)).sum()
+        self.critical[fresh] = max(block.statistic, statistic) / block.ratio
+        self.changing[rows] = now.day + settling
         for other in self.events:  # an older event keeps its points, but follows them no further
             if other is not event:
                 other.followed = np.setdiff1d(other.followed, rows).astype(int).tolist()

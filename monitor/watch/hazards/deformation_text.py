@@ -20,7 +20,7 @@ from monitor.watch.model.site import Courses
 from monitor.watch.wording import counted, described_shift, listed, millimetres
 
 _MOST_TOLD = 6
-_EITHER_SIDE = 0.3
+_EITHER_SIDE = 0.15
 """A block with this share of the points may as well be the side that stands."""
 
 

@@ -85,10 +85,10 @@ class Instrument(Struct, kw_only=True, dict=True):
     firmness: Floats
     """The share of its weight that each channel has in the datum of displacements."""
     transformation: Transformation
-    atmosphere: Floats
-    """The recent mean of the parameters that follow the model's."""
-    climate: Floats
-    """What that mean was at the end of the baseline, and should stay near."""
+    usual: Floats
+    """The recent mean of each of the design's parameters."""
+    settled: Floats
+    """What those means were at the end of the baseline."""
     parameters: Floats
     """How the last epoch differed from the first, by `parameter_names`."""
     connected: float = -np.inf
@@ -107,8 +107,8 @@ class Instrument(Struct, kw_only=True, dict=True):
             stated=np.zeros(0),
             firmness=np.zeros(0),
             transformation=Transformation.identity(dimension),
-            atmosphere=np.zeros(0),
-            climate=np.zeros(0),
+            usual=np.zeros(0),
+            settled=np.zeros(0),
             parameters=np.zeros(0),
         )
 
@@ -158,22 +158,22 @@ class Instrument(Struct, kw_only=True, dict=True):
     def air(self) -> Floats | float:
         """What the recent weather does to each sight."""
         design = self.design()
-        if len(self.atmosphere) != len(design.prior_weights) - design.free:
+        if len(self.usual) != len(design.prior_weights):
             return 0.0
-        return design.columns[:, :, design.free :] @ self.atmosphere
+        return design.columns[:, :, design.free :] @ self.usual[design.free :]
 
     def follow_connection(
         self, transformation: Transformation, fit: Adjustment, day: float
     ) -> None:
         design = self.design()
-        change = fit.parameters[design.free : len(design.prior_weights)]
-        if len(self.atmosphere) != len(change):
-            self.atmosphere, self.climate = 0 * change, 0 * change
-        usual = self.atmosphere
-        self.transformation = transformation.corrected(self.model, fit.parameters[: design.free])
-        self.atmosphere, self.connected = usual + _FOLLOWING * change, day
+        free, count = design.free, len(design.prior_weights)
+        if len(self.usual) != count:
+            self.usual, self.settled = np.zeros((2, count))
+        self.transformation = transformation.corrected(self.model, fit.parameters[:free])
         model = self.transformation.inverse().parameters(self.model)
-        self.parameters = np.concatenate([model, (usual + change)[: len(_ATMOSPHERE)]])
+        now = np.concatenate([model, self.usual[free:] + fit.parameters[free:count]])
+        self.usual, self.connected = self.usual + _FOLLOWING * (now - self.usual), day
+        self.parameters = now[: free + len(_ATMOSPHERE)]
 
     def inflation(self, stated: Floats | None) -> Floats | float:
         """How much worse than usual each record says that it is, as a factor of the variance."""

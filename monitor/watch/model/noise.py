@@ -39,7 +39,9 @@ class Noise(Struct):
     def create(cls, count: int, dimension: int) -> Self:
         variances = np.zeros((3, count, dimension))
         variances[0] = tuning.DEFAULT_SIGMA**2
-        return cls(variances, np.zeros_like(variances), _FIRST + variances[1:], np.zeros((count, 1)))
+        return cls(
+            variances, np.zeros_like(variances), _FIRST + variances[1:], np.zeros((count, 1))
+        )
 
     @property
     def total(self) -> Floats:

@@ -29,6 +29,9 @@ from monitor.watch.model.regressors import Regressors, Terms
 _LINGERING_EPOCHS = np.array(tuning.LINGERING_EPOCHS)
 _FIRST_LINGERING = np.array(tuning.FIRST_LINGERING)[:, None, None]
 _SAME_PLACE = 14.0
+_OVERDUE = 2.5
+_LEAST_DAILY = 0.006
+"""Of the noise's variance, so that a daily cycle can begin where there was none."""
 _YOUNG_SPEED = 0.01
 _ELONGATED = 0.4
 """Errors that correlate by more than this call for other axes."""
@@ -86,6 +89,7 @@ class Points(Struct):
     """The zero reading, from which displacements count; NaN until the first shots agree."""
     first_regressors: Floats
     first_day: Floats
+    last_day: Floats
     shots: Floats
     """Since the anchor was set."""
     untied: Floats
@@ -103,7 +107,7 @@ class Points(Struct):
             np.zeros_like(directions),
             np.full(shape, np.nan),
             np.zeros((regressors, count, 1)),
-            *np.zeros((3, count, 1)),
+            *np.zeros((4, count, 1)),
         )
 
     @property
@@ -147,7 +151,7 @@ class Points(Struct):
         matrices: Floats = (transposed(basis) * diagonals[:, None]) @ basis
         return matrices
 
-    def predict(self, moment: Moment, speed_wander: Floats | float) -> Prediction:
+    def predict(self, moment: Moment, speed_wander: float, connected: bool) -> Prediction:
         """Where each channel is expected. `speed_wander` is a share of the speed, for a day."""
         mean, noise, days = self.filter.mean, self.noise.variances, moment.days
         transition = Transition(days, np.exp(-days / moment.spacing / _LINGERING_EPOCHS))
@@ -157,8 +161,18 @@ class Points(Struct):
         wander[SPEED] = speed_wander**2 * days * (speed + 0.1 * speed.sum(axis=1, keepdims=True))
         wander[LINGERING] = noise[1:] * (1 - transition.decay**2)[:, None, None]
         wander[PLACE] = tuning.PLACE_WANDER * days * noise[0] * (noise[1] > 0)
+        unseen = moment.day - self.last_day > _OVERDUE * moment.spacing
+        if connected and unseen.any() and (creep := self._creep()):
+            # The frame rests on points that move, and strays from those that are not seen.
+            lever = np.nan_to_num(self.anchor - np.nanmean(self.anchor, axis=0)) ** 2
+            lever = lever.sum(axis=1, keepdims=True)
+            drift = creep * days * unseen * (0.5 + lever / (lever.mean() + 1e-9))
+            wander[PLACE] += tuning.FRAME_DRIFT[0] ** 2 * drift
+            wander[SPEED] += tuning.FRAME_DRIFT[1] ** 2 * drift
         if (daily := moment.terms.day).any():
-            power = (mean[RESPONSES][daily] ** 2).sum(axis=0) + 100 * wander[PLACE] / days / 4
+            power = (mean[RESPONSES][daily] ** 2).sum(axis=0) + _LEAST_DAILY * noise[0] * (
+                noise[1] > 0
+            )
             wander[RESPONSES][daily] = tuning.DAILY_WANDER**2 * days * power
         ahead, row = (
             self.filter.predicted(transition, wander),
@@ -199,7 +213,8 @@ class Points(Struct):
         self.first_regressors[:, chosen] = (moment.regressors.values * ~moment.terms.day)[
             :, None, None
         ]
-        self.first_day[chosen], self.shots[chosen] = moment.day, 1
+        self.first_day[chosen] = self.last_day[chosen] = moment.day
+        self.shots[chosen] = 1
 
     def establish(self, chosen: Mask, moment: Moment) -> None:
         """Fix the zero reading of channels whose first shots agree."""
@@ -261,6 +276,12 @@ class Points(Struct):
             self.noise.variances[:, row] = self.noise.variances[:, row] @ mixing
             turned[row] = True
         return turned
+
+    def _creep(self) -> float:
+        """The square of the speed that a quarter of the points exceed beyond doubt."""
+        squares = (self.filter.mean[SPEED] ** 2 - 4 * self.filter.variances[SPEED]).sum(axis=1)
+        quarter = len(squares) * 3 // 4
+        return max(0.0, float(np.partition(squares, quarter)[quarter]))
 
     def _first_position(self, moment: Moment) -> Floats:
         mean = self.filter.mean
