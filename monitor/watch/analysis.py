@@ -153,7 +153,8 @@ class Analysis:
         departures = self._departures(moment, solutions)
         tests, verdict = self._detector.tests(departures), None
         if model.epochs > min(settings.baseline, _UNTESTED_EPOCHS):
-            verdict = self._detector.test(epoch.time, tests, departures)
+            developing = self._deformations.changing > moment.day
+            verdict = self._detector.test(epoch.time, tests, departures, developing)
         changes = self._update(epoch.time, moment, tests, departures, verdict)
         self._detector.watch_transformations(epoch.time, departures, self._is_reference)
         warnings = self._other_targets(departures)

@@ -37,7 +37,9 @@ def point_table(
         expected = one.expected - points.zero + shift
         own = [one.displacements() + shift, expected, points.filter.mean[SPEED]]
         vectors.append(np.concatenate([own, points.explained(moment)]) + unknown)
-        spread = [one.noise, one.variance, points.filter.variances[SPEED].clip(1e-18)]
+        # The datum and the daily cycle are unsure at first, which no single filter knows.
+        young = 2 * one.noise / (moment.day - points.first_day + moment.spacing) ** 2
+        spread = [one.noise, one.variance, points.filter.variances[SPEED].clip(0) + young]
         variances.append(np.array(spread + [one.noise] * len(terms.causes)))
     (displacement, expected, speed, *explained), variance = model.on_site_axes(vectors, variances)
     sigma, expected_sigma, speed_sigma = np.sqrt(variance[:3])

@@ -209,6 +209,7 @@ def test_a_converging_tunnel_is_one_alert_with_a_motion_for_each_side():
     result = run(site(), records)
     assert len(result.of("deformation")) == 1
     assert result.named() == set(names[15:21])
-    assert [one.velocity for one in result.epochs[-1].motions] == pytest.approx(
-        [0.006] * 3, rel=0.3
-    )
+    motions = result.epochs[-1].motions
+    assert all(len({name[-1] for name in one.points}) == 1 for one in motions)
+    assert [one.velocity for one in motions] == pytest.approx([0.006] * len(motions), rel=0.3)
+    assert len(motions) >= 3

@@ -95,8 +95,13 @@ class Detector:
         unrest = 1 + tuning.UNREST * float(fast.mean()) * (self._settings.expect == "steady")
         return Tests(model.network, self.search, budget, 1 / doubt, fast, unrest, tails)
 
-    def test(self, time: float, tests: Tests, departures: Sequence[Departures]) -> Verdict | None:
-        """The overall test, the point tests and, if they call for it, the search of this epoch."""
+    def test(
+        self, time: float, tests: Tests, departures: Sequence[Departures], developing: Mask
+    ) -> Verdict | None:
+        """The overall test, the point tests and, if they call for it, the search of this epoch.
+
+        A further jump of the points of a `developing` event needs no confirmation.
+        """
         observations, streaks = [one.observation for one in departures], self.memory.streaks
         evidence = tests.evidence(observations)
         if (overall := tests.overall(evidence)) is None:
@@ -120,6 +125,12 @@ class Detector:
             ]
             erratic, confirm = tests.network.gather(astray) > 0, self._settings.confirm
             confirmed = streaks.confirmed(blocks, points, left, confirm, erratic, tests.tails)
+            confirmed += [
+                one
+                for one in blocks
+                if (developing & ~erratic)[one.members].all()
+                and not any(one is other for other in confirmed)
+            ]
         if tests.budget.literal:
             confirmed += self._worst_points(overall.rejected and not blocks, evidence, points)
         return Verdict(

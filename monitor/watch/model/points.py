@@ -28,7 +28,8 @@ from monitor.watch.model.regressors import Regressors, Terms
 
 _LINGERING_EPOCHS = np.array(tuning.LINGERING_EPOCHS)
 _FIRST_LINGERING = np.array(tuning.FIRST_LINGERING)[:, None, None]
-_SAME_PLACE = 14.0
+_SAME_PLACE = 60.0
+"""In V. A first position further from the zero reading comes of a movement, not of noise."""
 _OVERDUE = 2.5
 _LEAST_DAILY = 0.006
 """Of the noise's variance, so that a daily cycle can begin where there was none."""
