@@ -153,8 +153,7 @@ class Analysis:
         departures = self._departures(moment, solutions)
         tests, verdict = self._detector.tests(departures), None
         if model.epochs > min(settings.baseline, _UNTESTED_EPOCHS):
-            developing = self._deformations.changing > moment.day
-            verdict = self._detector.test(epoch.time, tests, departures, developing)
+            verdict = self._detector.test(epoch.time, tests, departures)
         changes = self._update(epoch.time, moment, tests, departures, verdict)
         self._detector.watch_transformations(epoch.time, departures, self._is_reference)
         warnings = self._other_targets(departures)
@@ -255,10 +254,13 @@ class Analysis:
     ) -> list[Departures]:
         """Predict each instrument's epoch, and adjust the measured one to it."""
         model, departures = self._model, []
+        drifts = self._settings.expect != "still"
         changing = self._deformations.changing.max(initial=0.0) > moment.day
         wander = tuning.CHANGING_WANDER if changing else tuning.SPEED_WANDER[self._settings.expect]
         for instrument, place in zip(model.instruments, model.network.placements, strict=True):
-            prediction = instrument.points.predict(moment, wander, instrument.model != "none")
+            prediction = instrument.points.predict(
+                moment, wander, drifts and instrument.model != "none"
+            )
             departures.append(
                 Departures(
                     instrument, place.rows, prediction, model.roster.sight(instrument, solutions)
@@ -285,7 +287,9 @@ class Analysis:
             and self.epochs > settings.baseline
         )
         held = (deformations.part == 0) & fixed
-        changes, positions_changed = self._detector.take_in(time, tests, departures, verdict, held)
+        changes, positions_changed = self._detector.take_in(
+            time, tests, departures, verdict, held, deformations.changing > moment.day
+        )
         if positions_changed:
             self._lay_out()
         if changes or self.epochs % _DATUM_INTERVAL == 0:

@@ -97,8 +97,16 @@ def follow_find(
     return Change(find.block, onset, find.age, find.days, shift, shift / span * is_ramp, before)
 
 
+def catch_up(points: Points, onsets: Onsets, chosen: Mask, spacing: float) -> None:
+    """Put channels where their last shot has them. A speed that it went against is dropped."""
+    jump, speed = onsets.outlying * chosen[:, None], points.filter.mean[SPEED]
+    speed[(jump * speed).sum(axis=1) < 0] = 0.0
+    points.loosen(0.0, (jump / (3 * spacing)) ** 2)
+    rebase(points, onsets, chosen)
+
+
 def rebase(points: Points, onsets: Onsets, chosen: Mask) -> None:
-    """An operator has accepted these channels where they are, whatever has been found so far."""
+    """Take these channels as being where they are, whatever has been found so far."""
     points.filter.mean[PLACE] += onsets.outlying * chosen[:, None]
     points.loosen(points.noise.total * chosen[:, None])
     onsets.forget(chosen)

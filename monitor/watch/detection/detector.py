@@ -16,7 +16,7 @@ from monitor.values.times import DAY
 from monitor.watch import tuning
 from monitor.watch.detection import onsets as schedule
 from monitor.watch.detection.budget import budget_of
-from monitor.watch.detection.changes import Change, follow_find, follow_jump
+from monitor.watch.detection.changes import Change, catch_up, follow_find, follow_jump
 from monitor.watch.detection.confirmation import Streaks
 from monitor.watch.detection.departures import Departures
 from monitor.watch.detection.lasting import Calibration, OnsetScreen, OnsetSearch, gathered
@@ -95,13 +95,8 @@ class Detector:
         unrest = 1 + tuning.UNREST * float(fast.mean()) * (self._settings.expect == "steady")
         return Tests(model.network, self.search, budget, 1 / doubt, fast, unrest, tails)
 
-    def test(
-        self, time: float, tests: Tests, departures: Sequence[Departures], developing: Mask
-    ) -> Verdict | None:
-        """The overall test, the point tests and, if they call for it, the search of this epoch.
-
-        A further jump of the points of a `developing` event needs no confirmation.
-        """
+    def test(self, time: float, tests: Tests, departures: Sequence[Departures]) -> Verdict | None:
+        """The overall test, the point tests and, if they call for it, the search of this epoch."""
         observations, streaks = [one.observation for one in departures], self.memory.streaks
         evidence = tests.evidence(observations)
         if (overall := tests.overall(evidence)) is None:
@@ -125,12 +120,6 @@ class Detector:
             ]
             erratic, confirm = tests.network.gather(astray) > 0, self._settings.confirm
             confirmed = streaks.confirmed(blocks, points, left, confirm, erratic, tests.tails)
-            confirmed += [
-                one
-                for one in blocks
-                if (developing & ~erratic)[one.members].all()
-                and not any(one is other for other in confirmed)
-            ]
         if tests.budget.literal:
             confirmed += self._worst_points(overall.rejected and not blocks, evidence, points)
         return Verdict(
@@ -172,6 +161,7 @@ class Detector:
         departures: Sequence[Departures],
         verdict: Verdict | None,
         held: Mask,
+        developing: Mask,
     ) -> tuple[list[Change], bool]:
         """Update the model, and search the onsets. Also says whether any position changed."""
         memory, model, moment = self.memory, self._model, departures[0].prediction.moment
@@ -184,7 +174,8 @@ class Detector:
         for one, onsets in zip(departures, memory.onsets, strict=True):
             innovations = None if one.fit is None else one.innovations(suspect)
             onsets.advance(one.prediction, begun, one.instrument.points.established)
-            moved |= update(one, innovations, onsets, held[one.rows], self._settings, model.epochs)
+            own = held[one.rows], developing[one.rows]
+            moved |= update(one, innovations, onsets, *own, self._settings, model.epochs)
             parts.append((one, innovations, onsets))
         changes = []
         for block in verdict.confirmed if verdict else ():
@@ -207,8 +198,20 @@ class Detector:
         for change in changes:
             memory.streaks.forget(model.network.rows_mask(change.block.members))
         memory.calibration.count_epoch(found=bool(changes))
+        self._keep_up(developing)
         self._count_epoch()
         return changes, moved
+
+    def _keep_up(self, developing: Mask) -> None:
+        """Follow the points of a developing event wherever they go, without confirmation."""
+        model = self._model
+        for instrument, placement, onsets in zip(
+            model.instruments, model.network.placements, self.memory.onsets, strict=True
+        ):
+            if (chosen := developing[placement.rows] & onsets.outlying.any(axis=1)).any():
+                chosen &= ~onsets.erratic(onsets.outlying)
+                catch_up(instrument.points, onsets, chosen, model.spacing)
+                self.memory.streaks.forget(model.network.rows_mask(placement.rows[chosen]))
 
     def discount(self, change: Change) -> None:
         """A prism that jumps alone and to no purpose will do so again."""

@@ -15,10 +15,15 @@ def update(
     innovations: Innovations | None,
     onsets: Onsets,
     held: Mask,
+    developing: Mask,
     settings: SiteSettings,
     epochs: int,
 ) -> bool:
-    """The channels that are `held` are tested but not followed. Says whether a position changed."""
+    """Says whether a position changed.
+
+    The channels that are `held` are tested but not followed. Those of a `developing` event tell
+    nothing of the noise.
+    """
     instrument, sighted = departures.instrument, departures.sighted
     points, moment = instrument.points, departures.prediction.moment
     points.filter = departures.prediction.filter
@@ -36,7 +41,7 @@ def update(
     if innovations is not None:
         assert departures.fit is not None
         instrument.follow_connection(departures.transformation, departures.fit, moment.day)
-        changed = _take_in(departures, innovations, onsets, held, settings)
+        changed = _take_in(departures, innovations, onsets, held, developing, settings)
         points.noise.restrain(in_baseline=epochs <= settings.baseline)
         # Either this shot or an earlier one was bad, or the noise is larger than was thought.
         disagreeing = innovations.outlying & np.isnan(points.zero[:, 0])
@@ -61,6 +66,7 @@ def _take_in(
     innovations: Innovations,
     onsets: Onsets,
     held: Mask,
+    developing: Mask,
     settings: SiteSettings,
 ) -> bool:
     instrument, prediction = departures.instrument, departures.prediction
@@ -82,7 +88,7 @@ def _take_in(
 
     points.shots += tied[:, None]
     points.last_day[tied] = moment.day
-    informative = tied[:, None] & ~(outlying & (counted | ~points.established))[:, None]
+    informative = (tied & ~developing & ~(outlying & (counted | ~points.established)))[:, None]
     information = informative * np.minimum(
         innovations.redundancy * departures.noise / departures.variance, 1.0
     )

@@ -160,7 +160,7 @@ class Deformations(Struct):
     ) -> list[Movement]:
         """Where each block is now. Points that have been back for long enough are let go."""
         shifts, weights = self.shifts(now)
-        if epochs % 16 == 0 or any(event.changed == now.day for event in self.events):
+        if epochs % 16 == 0 or (self.changing > now.day).any():
             self._split(shifts, weights)
         numbers, block_of = np.unique(self.part, return_inverse=True)
         sums = np.zeros((len(numbers), 7))

@@ -54,7 +54,7 @@ class Noise(Struct):
         return self.shots[:, 0] + 6
 
     def restrain(self, in_baseline: bool) -> None:
-        """Once the baseline is over the lingering parts grow only slowly, or they would hide creep."""
+        """After the baseline the lingering parts grow only slowly, or they would hide creep."""
         mixture = self.variances[1:] / self.variances[0]
         room = np.maximum(_HEADROOM * mixture, _FIRST)
         self.ceiling = room if in_baseline else np.minimum(room, self.ceiling * _GROWTH)

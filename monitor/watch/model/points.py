@@ -152,7 +152,7 @@ class Points(Struct):
         matrices: Floats = (transposed(basis) * diagonals[:, None]) @ basis
         return matrices
 
-    def predict(self, moment: Moment, speed_wander: float, connected: bool) -> Prediction:
+    def predict(self, moment: Moment, speed_wander: float, frame_drifts: bool) -> Prediction:
         """Where each channel is expected. `speed_wander` is a share of the speed, for a day."""
         mean, noise, days = self.filter.mean, self.noise.variances, moment.days
         transition = Transition(days, np.exp(-days / moment.spacing / _LINGERING_EPOCHS))
@@ -163,7 +163,7 @@ class Points(Struct):
         wander[LINGERING] = noise[1:] * (1 - transition.decay**2)[:, None, None]
         wander[PLACE] = tuning.PLACE_WANDER * days * noise[0] * (noise[1] > 0)
         unseen = moment.day - self.last_day > _OVERDUE * moment.spacing
-        if connected and unseen.any() and (creep := self._creep()):
+        if frame_drifts and unseen.any() and (creep := self._creep()):
             # The frame rests on points that move, and strays from those that are not seen.
             lever = np.nan_to_num(self.anchor - np.nanmean(self.anchor, axis=0)) ** 2
             lever = lever.sum(axis=1, keepdims=True)
