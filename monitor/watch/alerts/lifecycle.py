@@ -130,11 +130,11 @@ def _news(told: Condition, now: Condition, time: float) -> Cause | None:
 
 
 def _has_moved(told: Forecast | None, now: Forecast | None, time: float) -> bool:
-    """Sooner is told at once. Other moves wait until the told forecast has grown old."""
+    """Sooner or narrower is told at once. Later waits until the told forecast has grown old."""
     if told is None or now is None:
         return told is not now
     enough = _FORECAST_MOVED * (told.time - time)
-    narrower = time > told.earliest and told.latest - now.latest > (told.latest - time) / 3
+    narrower = told.latest - now.latest > (told.latest - time) / 3
     overdue = time > (told.earliest + told.time) / 2 or now.time > told.latest
     return told.time - now.time > enough or narrower or (overdue and now.time - told.time > enough)
 
