@@ -32,7 +32,8 @@ def replay(
     source: SourceOption = None,
     as_json: JsonOption = False,
     report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write the site's report, as HTML.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write the site's report: .html, .pdf or .xlsx."),
     ] = None,
     *,
     reading: ReadingOptions,
@@ -50,7 +51,10 @@ def replay(
         raise InputError("a report is of one site: give --site once")
     if len(chosen) > 1 and (pipe := next((f for f in files or () if f.is_fifo()), None)):
         raise InputError(f"{pipe} can be read only once: save it to a file, or give --site once")
-    jobs = [Job(config, one, files or [], source, reading, as_json, report) for one in chosen]
+    jobs = [
+        Job(config, one, files or [], source, reading, as_json, report, loaded.letterhead)
+        for one in chosen
+    ]
     empty = []
     for job, summary in zip(jobs, run_jobs(jobs), strict=True):
         if summary.is_empty:

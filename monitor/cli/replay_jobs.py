@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 from monitor.cli.common import ReadingOptions, console, print_json
 from monitor.cli.replay_summary import Summary
 from monitor.cli.stored import opened
+from monitor.config.reports import LetterheadSettings
 from monitor.config.site import SiteSettings
 from monitor.formats.common.frames import to_site_frame
 from monitor.formats.files import read_history
@@ -41,6 +42,7 @@ class Job(NamedTuple):
     reading: ReadingOptions
     as_json: bool
     report: Path | None
+    letterhead: LetterheadSettings
 
 
 def run_jobs(jobs: Sequence[Job]) -> list[Summary]:
@@ -79,15 +81,17 @@ def _run(job: Job, show: Callable[[float], None]) -> Summary:
     settings, summary = job.settings, Summary(job.settings)
     with ExitStack() as stack:
         listeners: list[Callable[[Any], None]] = [summary.add]
-        if job.report:
-            from monitor.reports.replay import replay_report
-
-            listeners.append(stack.enter_context(replay_report(job.report, settings)))
         stack.enter_context(threadpool_limits(1))  # threads only slow down small matrices
         stack.callback(gc.set_threshold, *gc.get_threshold())
         gc.set_threshold(50_000)  # rows are many and short-lived, and form no cycles
         ends: list[float] = []
         start, history = _from_files(job, ends) if job.files else _from_journal(job, ends, stack)
+        if job.report:
+            from monitor.reports.replay import replay_report
+
+            recorder = stack.enter_context(replay_report(job.report, settings, job.letterhead))
+            history = recorder.inputs(history)
+            listeners.append(recorder.add)
         first, last = math.inf, math.inf
         for event in replay(settings, to_site_frame(history, settings), start=start):
             for listener in listeners:

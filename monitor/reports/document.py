@@ -21,7 +21,7 @@ MARK = "Written by deformon"
 def document(template: str, zone: str = "UTC", /, **context: Any) -> str:
     styles = stylesheet("reports")
     digest = base64.b64encode(hashlib.sha256(styles.encode()).digest()).decode()
-    policy = f"default-src 'none'; style-src 'sha256-{digest}'"
+    policy = f"default-src 'none'; img-src data:; style-src 'sha256-{digest}'"
     return str(render(f"reports/{template}", zone, styles=Markup(styles), policy=policy, **context))
 
 

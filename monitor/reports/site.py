@@ -1,10 +1,8 @@
 """The report of a site and a period: movement, alerts, the diary, sensors and availability."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
-from monitor.config.site import SiteSettings
 from monitor.figures import words
 from monitor.reports import charts, summary
 from monitor.reports.contents import (
@@ -18,8 +16,7 @@ from monitor.reports.contents import (
     Text,
     TwoColumns,
 )
-from monitor.reports.document import document
-from monitor.reports.period import SitePeriod, read_period
+from monitor.reports.period import SitePeriod
 from monitor.reports.summary import MOST_LISTED, per_cent
 from monitor.store import deliveries, journal
 from monitor.store.database import Connection
@@ -29,19 +26,6 @@ from monitor.values.times import readable_duration
 from monitor.values.words import count
 
 _AXES = ("East", "North", "Up")
-
-
-def site_report(
-    db: Connection,
-    settings: SiteSettings,
-    since: float = -math.inf,
-    until: float = math.inf,
-    *,
-    now: float | None,
-) -> str:
-    """As one HTML file. `now` is None for a replay."""
-    contents = site_contents(db, read_period(db, settings, since, until, now))
-    return document("site.html", settings.timezone, contents=contents)
 
 
 def site_contents(db: Connection, period: SitePeriod) -> Contents:

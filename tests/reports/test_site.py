@@ -116,6 +116,19 @@ def test_a_replay_writes_the_same_report(cli, report, stage, pit, tmp_path):
     assert page.locator(".verdict, .dense").all_inner_texts() == stored
 
 
+def test_the_report_of_a_replay_shows_the_sensors_and_the_picture(cli, page, tmp_path):
+    assert cli("simulate", "street", "--days=1", "-o", tmp_path).status == 0
+    config, path = tmp_path / "street.toml", tmp_path / "street.html"
+    config.write_text(
+        '[[sites]]\nname = "street"\nepoch = "1h"\npictures = [{ file = "street.png" }]\n'
+        'sensors.air.kind = "temperature"\n'
+    )
+    assert cli("replay", "--config", config, *tmp_path.glob("*.csv"), "--report", path).status == 0
+    page.goto(path.as_uri())  # the page fails if its own policy blocks the picture
+    expect(page.locator("image.picture")).to_have_count(1)
+    assert page.locator("tr", has_text="°C").locator("td").all_inner_texts()[2] == "24"
+
+
 def test_bad_requests_are_refused_and_overwrite_nothing(cli, stage, tmp_path):
     data = tmp_path / "pit.csv"
     data.write_text("measurements")
