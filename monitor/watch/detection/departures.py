@@ -151,7 +151,7 @@ class Departures:
         shifts = points.to_own_axes(self.positions() - points.anchor) - points.zero
         return np.where(known[:, None], shifts, np.nan)
 
-    def innovations(self, suspect: Mask) -> Innovations:
+    def innovations(self, suspect: Mask, developing: Mask) -> Innovations:
         """`suspect` marks the site's points that this epoch's search has named."""
         assert self.fit is not None
         points, present = self.instrument.points, self.present[:, None]
@@ -160,13 +160,14 @@ class Departures:
         redundancy = np.where(self.stable[:, None], 1 - absorbed, 1 + absorbed).clip(1e-3)
         standardised = residuals / np.sqrt(self.variance * redundancy)
         squares, noisiness = standardised**2, 1.0
-        others = squares[self.observation.testable & ~suspect[self.rows]]
+        others = squares[self.observation.testable & ~(suspect | developing)[self.rows]]
         if (count := len(others)) >= _FEWEST_TO_JUDGE_NOISE:
             typical = np.partition(others, count // 2, axis=0)[count // 2] / _MEDIAN_OF_SQUARE
             chance = 1 + 3 / count**0.5
             noisiness = np.minimum((typical / chance) ** 3, typical).clip(
                 1.0, tuning.NOISIEST_EPOCH
             )
+            noisiness = np.where(developing[self.rows, None], 1.0, noisiness)
         size = (squares / noisiness).sum(axis=1)
         limit = tuning.OUTLYING * widening(tuning.OUTLYING, points.noise.freedom)
         outlying = self.present & ((size > limit) | suspect[self.rows])

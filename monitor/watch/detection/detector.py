@@ -172,7 +172,7 @@ class Detector:
         memory.began[0, begun], memory.began[1, begun] = time, moment.day - moment.days
         parts, moved = [], False
         for one, onsets in zip(departures, memory.onsets, strict=True):
-            innovations = None if one.fit is None else one.innovations(suspect)
+            innovations = None if one.fit is None else one.innovations(suspect, developing)
             onsets.advance(one.prediction, begun, one.instrument.points.established)
             own = held[one.rows], developing[one.rows]
             moved |= update(one, innovations, onsets, *own, self._settings, model.epochs)
@@ -209,7 +209,6 @@ class Detector:
             model.instruments, model.network.placements, self.memory.onsets, strict=True
         ):
             if (chosen := developing[placement.rows] & onsets.outlying.any(axis=1)).any():
-                chosen &= ~onsets.erratic(onsets.outlying)
                 catch_up(instrument.points, onsets, chosen, model.spacing)
                 self.memory.streaks.forget(model.network.rows_mask(placement.rows[chosen]))
 

@@ -127,6 +127,8 @@ class Deformations(Struct):
             np.nan_to_num(change.speeds[new]),
             rows[new],
         )
+        # On a still site, any speed of a point without an event is noise.
+        at_rest = fresh[(self.part[fresh] == 0) & (settings.expect == "still")]
         self.part[fresh] = beside.max() if beside.any() else self.parts
         before = np.nan_to_num(change.speed_variances[new])
         self.course[:, fresh] = (
@@ -135,8 +137,7 @@ class Deformations(Struct):
             now.speed[fresh] - speeds,
             before,
         )
-        if settings.expect == "still" and model.epochs <= settings.baseline:
-            self.course[2:, fresh] = 0.0  # the first shots' speed is mostly their noise
+        self.course[2:, at_rest] = 0.0
         self.largest[fresh], self.day[fresh], self.calm[fresh] = shifts, now.day, 0
         # The search has allowed for the connection and for the site's noise; later ratios do too.
         away, weights = (one[fresh] for one in self.shifts(now))

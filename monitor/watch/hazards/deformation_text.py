@@ -10,7 +10,7 @@ from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats
 from monitor.values.measurements import DEFAULT_SOURCE
 from monitor.values.results import Movement
-from monitor.values.times import DAY, readable_time, rfc3339
+from monitor.values.times import DAY, YEAR, readable_time, rfc3339
 from monitor.watch.detection.transformations import TransformationWatch
 from monitor.watch.hazards.conditions import Condition
 from monitor.watch.model.instrument import Instrument
@@ -20,6 +20,8 @@ from monitor.watch.model.site import Courses
 from monitor.watch.wording import counted, described_shift, listed, millimetres
 
 _MOST_TOLD = 6
+_SLOW = 0.0003
+"""A speed below this many metres a day is given by the year."""
 _EITHER_SIDE = 0.15
 """A block with this share of the points may as well be the side that stands."""
 
@@ -70,7 +72,8 @@ def deformation(
         speed = np.linalg.norm(
             np.nan_to_num(now.speed[network.mask(movements[0].points)]).mean(axis=0)
         )
-        text += f" The speed is now about {millimetres(float(speed))} a day."
+        days, period = (1, "day") if speed > _SLOW else (YEAR / DAY, "year")
+        text += f" The speed is now about {millimetres(float(speed) * days)} a {period}."
     if event.is_relative:
         text += _other_reading(event, shift, network, settings)
     largest = described_shift(shift, network.axes)
