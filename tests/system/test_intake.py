@@ -78,6 +78,8 @@ def test_bad_messages_are_listed_with_their_reasons(daemon, broker):
 
 def test_the_embedded_broker_reports_a_misspelt_site(daemon):
     running = daemon(site()).start()
+    # Prometheus sees the first increase only of a counter that was there before.
+    assert '{outcome="rejected",site=""} 0.0' in fetch(f"{running.url}/metrics")[1]
     publish(running.broker_port, "deformon/pot/solutions/rts1", rounds(1))
     wait_for(lambda: "no site is named 'pot'; did you mean 'pit'?" in running.log)
 
