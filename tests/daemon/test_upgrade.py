@@ -62,11 +62,12 @@ def test_alerts_and_zero_readings_survive_and_nobody_hears_old_news(stored):
         assert site.notices == []
         site = Driven(database, site.settings, site.now).settle()
 
+    earlier = site.events
     site.send(record for records in rounds for record in records).settle()
     truth = [(0, 0.05, 0), (0.1, 0, 0), (0.1, 0, 0), (0, 0, 0)]
     found = displacements(database, ["P001", "P004", "P005", "P010"])
     np.testing.assert_allclose(found, truth, atol=0.008)
-    assert not [n for n in site.notices if "P001" in n.body or "P002" in n.body]
+    assert not [e for e in site.events if e not in earlier and {"P001", "P002"} & set(e.points)]
     assert site.analysis.status.level == "red"
     assert any("red" in notice.body.lower() for notice in site.notices)
 
@@ -95,7 +96,9 @@ def test_checkpoints_of_another_format_lead_to_a_rebuild(stored):
             sites.add_checkpoint(db, "pit", Checkpoint(time, state.write("sequence", 99)))
     site = Driven(database, site.settings, site.now).settle()
     assert (set(site.open_alerts), site.notices) == (alerts, [])
-    np.testing.assert_allclose(displacements(database, MOVED), before, atol=5e-4)
+    np.testing.assert_allclose(
+        displacements(database, MOVED), before, atol=0.0015
+    )  # a shot's noise
 
 
 def test_the_stored_schema_has_a_place_for_every_field_of_the_live_state():

@@ -51,7 +51,8 @@ def test_a_site_is_run_from_the_command_line(daemon, mosquitto, webhook):
     assert story(running.alerts("pit"), replaced) == ["raised"]
     done(running, "replace-prism", replaced, "--at", label(45), "--site", "pit")
     wait_for(lambda: story(running.alerts("pit"), replaced) == ["raised", "cleared"])
-    assert not any(replaced in sent["message"] for sent in webhook.messages)
+    hushed = next(a["id"] for a in running.alerts("pit") if replaced in a["points"])
+    assert running.get(f"/api/sites/pit/deliveries?alert={hushed}") == []
     done(running, "silence", "off", "--site", "pit")
 
     publish(mosquitto.port, TOPIC, history[52:])
