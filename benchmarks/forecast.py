@@ -80,7 +80,7 @@ def judged(records: Sequence[Measurement], collapse: float, expect: str = "stead
 
 @benchmark
 def real_failures(run: Run) -> Iterator[Row]:
-    for name, collapse in COLLAPSES.items() if FOLDER.is_dir() else ():
+    for name, collapse in [*COLLAPSES.items()][: run.size(3, 1)] if FOLDER.is_dir() else ():
         records = list(read_measurements([FOLDER / f"{name}.csv"]))
         for expect in run.size(("still", "steady", "settling"), ("steady",)):
             one = judged(records, collapse, expect)
@@ -130,7 +130,7 @@ def altered_failures(run: Run) -> Iterator[Row]:
 
 @benchmark
 def simulated_failures(run: Run) -> Iterator[Row]:
-    failures = map(simulated_failure, range(run.seed, run.seed + run.size(50, 2)))
+    failures = map(simulated_failure, range(run.seed, run.seed + run.size(50, 1)))
     runs = [judged(one.records(), one.collapse) for one in failures]
     warning, stayed_open, stood, held, last_held, _, events = np.array(runs, dtype=float).T
     yield Row(
@@ -142,5 +142,5 @@ def simulated_failures(run: Run) -> Iterator[Row]:
     yield Row(
         "Their forecasts in the last 48 h",
         f"One stood for {stood.mean():.0%} of the records, and its interval held for "
-        f"{(held * stood).sum() / stood.sum():.0%}. The last held in {last_held.mean():.0%}",
+        f"{(held * stood).sum() / max(stood.sum(), 1e-9):.0%}. The last held in {last_held.mean():.0%}",
     )

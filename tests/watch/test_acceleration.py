@@ -128,3 +128,4 @@ def test_real_collapses_are_forecast(shared_data, name, expect):
     assert outcome.is_good, outcome
     if name == "arvigo-2007":
         assert 8.5 < outcome.warning < 28.5  # after 30 April, and by 20 May
+        assert len(run(site(model="none", baseline=20), records).of("acceleration")) == 1

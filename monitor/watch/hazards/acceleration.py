@@ -131,7 +131,8 @@ class Acceleration(Struct):
         own["peak"][risen], own["changed"][risen] = own["speed"][risen], history.day
         slow = own["speed"] < own["before"] + tuning.EASED * (own["peak"] - own["before"])
         patience = np.where(slow, tuning.DAYS_EASED, np.maximum(tuning.DAYS_STEADY, span))
-        eased = history.day - own["changed"] >= patience
+        # By the sample's own day, since a median lags two readings, which may be days.
+        eased = history.samples[levels, -1, rows, 0] - own["changed"] >= patience
         own["speeding"][eased], own["changed"][eased] = False, history.day
         points[rows] = own
         self._drop_eased()
