@@ -7,8 +7,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
-from monitor.geodesy.arrays import Floats, traces, transposed
+from monitor.geodesy.arrays import (
+    Floats,
+    Mask,
+    diagonals,
+    inverses,
+    times_vectors,
+    traces,
+    transposed,
+)
 
 _RANK_TOLERANCE = 1e-11
 _RIDGE = 1e-9
@@ -39,9 +48,30 @@ class Evidence:
         return self.weights - self.absorbed @ transposed(self.absorbed)
 
     @cached_property
+    def point_covariances(self) -> Floats:
+        """Of each point test's ∇̂."""
+        return inverses(stabilised(self.point_normals, self.weights))
+
+    @cached_property
     def point_shifts(self) -> tuple[Floats, Floats]:
         """∇̂ and V of each point test."""
-        return estimate_shifts(self.reciprocal_residuals, self.point_normals, self.weights)
+        shifts = times_vectors(self.point_covariances, self.reciprocal_residuals)
+        return shifts, np.vecdot(shifts, self.reciprocal_residuals)
+
+    @cached_property
+    def measured(self) -> Mask:
+        """The points that take part."""
+        return traces(self.weights) > 0
+
+    def only(self, points: Mask, statistic: float, redundancy: int) -> "Evidence":
+        """Of these points, under the parameters that all have fixed, and without correlations."""
+        return Evidence(
+            self.reciprocal_residuals * points[:, None],
+            self.weights * points[:, None, None],
+            self.absorbed * points[:, None, None],
+            statistic,
+            redundancy,
+        )
 
     def scaled(self, factor: float) -> "Evidence":
         """As it would be if all variances were so many times larger."""
@@ -70,12 +100,17 @@ class Adjustment:
 
 
 def adjust(
-    differences: Floats, weights: Floats, columns: Floats, prior_weights: Floats | None = None
+    differences: Floats,
+    weights: Floats,
+    columns: Floats,
+    prior_weights: Floats | None = None,
+    loose: int = 0,
 ) -> Adjustment:
     """Estimate the parameters of `columns`, (points, axes, parameters), from `differences`.
 
     `weights` is a block for each point or the full matrix. A parameter whose prior weight
     (1/σ²) is zero is free. What the points cannot determine gets the minimum-norm solution.
+    So many of the priors are too `loose` to count as observations.
     """
     count, dimension, unknowns = columns.shape
     rows = count * dimension
@@ -88,18 +123,17 @@ def adjust(
     parameters = root @ (absorbed.T @ differences.ravel())
     residuals = differences - (design @ parameters).reshape(count, dimension)
     if is_full:
-        reciprocal = (weights @ residuals.ravel()).reshape(count, dimension)
+        reciprocal: Floats = (weights @ residuals.ravel()).reshape(count, dimension)
         blocks = diagonal_blocks(weights, dimension)
     else:
-        reciprocal = np.einsum("nij,nj->ni", weights, residuals)
-        blocks = weights
-    observations = np.count_nonzero(np.einsum("nii->ni", blocks)) + np.count_nonzero(prior)
+        reciprocal, blocks = times_vectors(weights, residuals), weights
+    observations = np.count_nonzero(diagonals(blocks)) + np.count_nonzero(prior) - loose
     evidence = Evidence(
         reciprocal_residuals=reciprocal,
         weights=blocks,
         absorbed=absorbed.reshape(count, dimension, root.shape[1]),
         statistic=max(0.0, float(np.vdot(residuals, reciprocal) + prior @ parameters**2)),
-        redundancy=int(observations) - root.shape[1],
+        redundancy=max(0, int(observations) - root.shape[1]),
         full_weights=weights if is_full else None,
     )
     return Adjustment(parameters, root, residuals, evidence)
@@ -116,15 +150,16 @@ def estimate_shifts(reciprocal: Floats, normals: Floats, weights: Floats) -> tup
 
     A direction that the parameters absorb, or that nothing measures, contributes nothing.
     """
-    shifts = np.linalg.solve(stabilised(normals, weights), reciprocal[..., None])[..., 0]
-    return shifts, np.einsum("...i,...i->...", shifts, reciprocal)
+    shifts = times_vectors(inverses(stabilised(normals, weights)), reciprocal)
+    return shifts, np.vecdot(shifts, reciprocal)
 
 
 def stabilised(normals: Floats, weights: Floats) -> Floats:
     """Normal matrices with a ridge far below their weights, so that each has an inverse."""
-    scale = traces(weights)
-    regular = normals.copy()
-    np.einsum("...ii->...i", regular)[...] += _RIDGE * np.where(scale > 0, scale, 1.0)[..., None]
+    scale, regular = traces(weights), normals.copy()
+    scale[scale == 0] = 1.0
+    ridge = np.where(diagonals(weights) > 0, _RIDGE, 1.0) * scale[:, None]
+    np.einsum("nii->ni", regular)[...] += ridge
     return regular
 
 
@@ -132,6 +167,12 @@ def inverse_root(normal: Floats) -> Floats:
     """R with R Rᵀ a generalised inverse of a normal matrix, and as many columns as its rank."""
     if not len(normal):
         return normal
+    factor, indefinite = lapack.dpotrf(normal)
+    if not indefinite:
+        inverse: Floats = lapack.dtrtri(factor)[0]
+        # Cholesky's factor will do if the rank is full, as the scaled inverse's trace can prove.
+        if normal.diagonal() @ np.vecdot(inverse, inverse) < 1 / _RANK_TOLERANCE:
+            return inverse
     scale = np.sqrt(normal.diagonal().clip(0))
     scale[scale == 0] = 1.0
     values, vectors = np.linalg.eigh(normal / np.outer(scale, scale))

@@ -6,6 +6,7 @@ from functools import lru_cache
 from scipy import special
 
 
+@lru_cache(maxsize=1024)
 def critical_statistic(alpha: float, q: int) -> float:
     """The V that a test of dimension q exceeds by chance at the rate alpha."""
     return float(special.chdtri(q, alpha))

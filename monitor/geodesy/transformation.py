@@ -1,5 +1,6 @@
 """The transformations that connect one epoch to another, free of Euler angles."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from typing import Literal, get_args
@@ -9,7 +10,7 @@ from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
 from monitor.errors import InputError
-from monitor.geodesy.arrays import Floats
+from monitor.geodesy.arrays import Floats, solve
 
 Model = Literal["none", "translation", "levelled", "congruence", "similarity", "affine"]
 
@@ -45,6 +46,19 @@ def _generators(model: Model, dimension: int) -> tuple[tuple[str, ...], Floats]:
 
 
 @cache
+def _projection(model: Model, dimension: int) -> Floats:
+    """Takes a flat matrix to its share of each generator."""
+    generators = _generators(model, dimension)[1].reshape(-1, dimension**2)
+    projection: Floats = generators / (generators**2).sum(axis=1, keepdims=True)
+    return projection
+
+
+@cache
+def _identity(dimension: int) -> Floats:
+    return np.broadcast_to(np.eye(dimension), (dimension, dimension))  # read-only
+
+
+@cache
 def parameter_names(model: Model, dimension: int) -> tuple[str, ...]:
     if model == "none":
         return ()
@@ -76,7 +90,7 @@ class Transformation:
         return positions @ self.matrix.T + self.translation
 
     def inverse(self) -> "Transformation":
-        matrix = np.linalg.inv(self.matrix)
+        matrix = solve(self.matrix, _identity(len(self.matrix)))
         return Transformation(matrix, -matrix @ self.translation)
 
     def parameters(self, model: Model) -> Floats:
@@ -84,13 +98,11 @@ class Transformation:
         if model == "none":
             return np.zeros(0)
         dimension = len(self.translation)
-        change: Floats = self.matrix - np.eye(dimension)
+        change: Floats = self.matrix - _identity(dimension)
         if model != "affine":
             is_small = np.abs(change).max() <= _SMALL_CHANGE
             change = change - change @ change / 2 if is_small else _logarithm(self.matrix)
-        generators = _generators(model, dimension)[1].reshape(-1, dimension**2)
-        shares = generators @ change.ravel() / (generators**2).sum(axis=1)
-        return np.concatenate([self.translation, shares])
+        return np.concatenate([self.translation, _projection(model, dimension) @ change.ravel()])
 
     def sensitivity(self, model: Model) -> Floats:
         """How `parameters` change when a small transformation follows this one."""
@@ -113,7 +125,7 @@ class Transformation:
         dimension = len(self.translation)
         change = -(_generators(model, dimension)[1].T @ parameters[dimension:]).T
         is_small = np.abs(change).max() <= _SMALL_CHANGE / 10
-        step = np.eye(dimension) + change + change @ change / 2 if is_small else expm(change)
+        step = _identity(dimension) + change + change @ change / 2 if is_small else expm(change)
         return Transformation(
             step @ self.matrix, step @ (self.translation - parameters[:dimension])
         )
@@ -122,11 +134,16 @@ class Transformation:
 def _logarithm(similarity: Floats) -> Floats:
     """The matrix logarithm of a rotation with a scale, half turns included."""
     dimension = len(similarity)
-    scale = abs(np.linalg.det(similarity)) ** (1 / dimension)
+    scale = math.sqrt(np.vdot(similarity, similarity) / dimension)
     rotation = np.eye(3)
     rotation[:dimension, :dimension] = similarity / scale
-    turn = np.cross(np.eye(3), Rotation.from_matrix(rotation).as_rotvec())
-    logarithm: Floats = turn[:dimension, :dimension] + np.log(scale) * np.eye(dimension)
+    turn = (rotation - rotation.T) / 2
+    sine, cosine = math.sqrt(np.vdot(turn, turn) / 2), (rotation.trace() - 1) / 2
+    if cosine < 0:  # towards a half turn, the sine no longer shows the axis
+        turn = np.cross(np.eye(3), Rotation.from_matrix(rotation).as_rotvec())
+    elif sine:
+        turn *= math.atan2(sine, cosine) / sine
+    logarithm: Floats = turn[:dimension, :dimension] + math.log(scale) * _identity(dimension)
     return logarithm
 
 

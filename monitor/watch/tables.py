@@ -32,14 +32,13 @@ def point_table(
     for one, common in zip(departures, shared, strict=True):
         points, moment = one.instrument.points, one.prediction.moment
         shift = 0.0 if common is None else points.basis @ common
-        # Nothing is known of a point until its first shots agree.
-        unknown = np.where(points.established[:, None], 0.0, np.nan)
         expected = one.expected - points.zero + shift
         own = [one.displacements() + shift, expected, points.filter.mean[SPEED]]
-        vectors.append(np.concatenate([own, points.explained(moment)]) + unknown)
+        vectors.append(np.concatenate([own, points.explained(moment)]))
+        vectors[-1][:, ~points.established] = np.nan  # nothing is known until the first shots agree
         # The datum and the daily cycle are unsure at first, which no single filter knows.
         young = 2 * one.noise / (moment.day - points.first_day + moment.spacing) ** 2
-        spread = [one.noise, one.variance, points.filter.variances[SPEED].clip(0) + young]
+        spread = [one.noise, one.variance, np.maximum(points.filter.variances[SPEED], 0) + young]
         variances.append(np.array(spread + [one.noise] * len(terms.causes)))
     (displacement, expected, speed, *explained), variance = model.on_site_axes(vectors, variances)
     sigma, expected_sigma, speed_sigma = np.sqrt(variance[:3])
@@ -78,7 +77,7 @@ def ranked(
 ) -> tuple[RankedHypothesis, ...]:
     """The declared hypotheses and the best found; on a quiet day, the points nearest rejection."""
     ratios = {one.points: one.ratio for one in moved}
-    for row in np.argsort(-point_ratios)[:_MOST_RANKED].tolist():
+    for row in (-point_ratios).argsort()[:_MOST_RANKED].tolist():
         if (ratio := float(point_ratios[row])) >= 0:
             ratios.setdefault((network.names[row],), ratio)
     best = sorted(ratios.items(), key=lambda item: -item[1])[:_MOST_RANKED]

@@ -1,5 +1,6 @@
 """The levels of a site's tests, from the false alarms a year that it will put up with."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -35,17 +36,15 @@ class Budget:
         f = statistic / redundancy
         return OverallTest(f, critical, f / critical, bool(f > critical))
 
-    def point_test(self, dimension: int, freedom: Floats) -> tuple[Floats, Floats]:
-        """Each point's critical V, and the λ at which its test has the site's power."""
-        alpha, wider = self._point_alpha(len(freedom), dimension), self.widening(dimension, freedom)
-        return _critical(alpha, dimension) * wider, noncentrality(
-            alpha, dimension, self.power
-        ) * wider
+    def point_test(self, points: int, dimension: int) -> tuple[float, float]:
+        """The critical V among so many points, and the λ at which it has the site's power."""
+        alpha = self._point_alpha(points, dimension)
+        return critical_statistic(alpha, dimension), noncentrality(alpha, dimension, self.power)
 
     def widening(self, dimension: int, freedom: Floats) -> Floats:
         if self.literal:
             return np.ones(len(freedom))
-        return widening(_critical(self._point_alpha(len(freedom), dimension), dimension), freedom)
+        return widening(self.point_test(len(freedom), dimension)[0], freedom)
 
     def _point_alpha(self, points: int, dimension: int) -> float:
         return self.literal.alpha(dimension) if self.literal else self.alpha / (3 * points)
@@ -57,10 +56,7 @@ def budget_of(settings: SiteSettings, seconds_between_epochs: float) -> Budget:
     literal = settings.policy == "b-method"
     levels = BMethod.from_level(settings.alpha0, settings.power) if literal else None
     # Rounded, so that the critical values are seldom worked out anew.
-    return Budget(min(2.0 ** round(np.log2(alpha)), 0.02), settings.power, levels)
-
-
-_critical = lru_cache(maxsize=256)(critical_statistic)
+    return Budget(min(2.0 ** round(math.log2(alpha)), 0.02), settings.power, levels)
 
 
 @lru_cache(maxsize=4096)

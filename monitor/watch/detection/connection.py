@@ -1,10 +1,10 @@
 """Connect one epoch of one instrument to the predicted coordinates, on the points that agree."""
 
 import numpy as np
-from scipy import special
 
 from monitor.geodesy.adjustment import Adjustment
-from monitor.geodesy.arrays import Floats, Mask, quadratic_forms, transposed
+from monitor.geodesy.arrays import Floats, Mask, inverses, quadratic_forms, transposed
+from monitor.geodesy.levels import critical_statistic
 from monitor.geodesy.transformation import (
     Model,
     Transformation,
@@ -28,24 +28,26 @@ def connect(
     reference: Mask,
 ) -> tuple[Transformation, Mask, Adjustment]:
     """A transformation near enough for one linear step, the points it rests on, and that step."""
-    transformation = start
-    if _misfit(start, measured[candidates], expected[candidates]) > _LOST_ORIENTATION:
+    transformation, differences = start, start(measured) - expected
+    if _is_lost(differences[candidates]):
         transformation = _fresh_start(design.model, measured[candidates], expected[candidates])
+        differences = transformation(measured) - expected
     reach = np.abs(expected[candidates]).max()
     for left in reversed(range(10)):
-        differences = transformation(measured) - expected
         differences[np.isnan(differences)] = 0.0
         stable, fit = _Datum(design, differences, weights).choose(candidates, reference)
         turns = fit.parameters[measured.shape[1] : design.free]
         if turns @ turns * reach < _LINEAR_ENOUGH or not left:
             break
         transformation = transformation.corrected(design.model, fit.parameters[: design.free])
+        differences = transformation(measured) - expected
     return transformation, stable, fit
 
 
-def _misfit(transformation: Transformation, measured: Floats, expected: Floats) -> float:
-    distances = np.sort(np.abs(transformation(measured) - expected).max(axis=1))
-    return float(distances[len(distances) // 2])
+def _is_lost(differences: Floats) -> bool:
+    """Whether half of the points are far from their places."""
+    far = np.abs(differences) > _LOST_ORIENTATION
+    return bool(far.any() and 2 * np.count_nonzero(far.any(axis=1)) >= len(far))
 
 
 def _fresh_start(model: Model, measured: Floats, expected: Floats) -> Transformation:
@@ -59,6 +61,7 @@ def _fresh_start(model: Model, measured: Floats, expected: Floats) -> Transforma
 class _Datum:
     def __init__(self, design: Design, differences: Floats, weights: Floats) -> None:
         self._design, self._differences, self._weights = design, differences, weights
+        self._fits: dict[bytes, Adjustment] = {}
 
     def choose(self, candidates: Mask, reference: Mask) -> tuple[Mask, Adjustment]:
         """The majority that agrees, unless the reference points agree with each other instead."""
@@ -81,7 +84,10 @@ class _Datum:
         return stable, fit
 
     def _fit(self, points: Mask) -> Adjustment:
-        return self._design.adjust(self._differences, self._weights * points[:, None, None])
+        if (key := points.tobytes()) not in self._fits:
+            weights = self._weights * points[:, None, None]
+            self._fits[key] = self._design.adjust(self._differences, weights)
+        return self._fits[key]
 
     def _best_half(self, candidates: Mask, fit: Adjustment) -> Mask:
         """Least trimmed squares, by concentration steps."""
@@ -97,10 +103,11 @@ class _Datum:
 
     def _grow(self, seed: Mask, candidates: Mask) -> tuple[Mask, Adjustment]:
         """Add the points that agree with the seed, by a measure that allows for a noisy day."""
-        fit, columns = self._fit(seed), self._design.columns
-        covariance = np.linalg.inv(self._weights) + columns @ fit.covariance @ transposed(columns)
-        misfit = quadratic_forms(np.linalg.inv(covariance), fit.residuals)
-        usual = special.chdtri(columns.shape[1], 0.7)
+        fit = self._fit(seed)
+        reach = self._design.columns @ fit.root
+        covariance = inverses(self._weights) + reach @ transposed(reach)
+        misfit = quadratic_forms(inverses(covariance), fit.residuals)
+        usual = critical_statistic(0.7, reach.shape[1])
         limit = OUTLYING * max(1.0, float(np.median(misfit[seed])) / usual)
         return self._snoop(seed | (candidates & (misfit < limit)), seed, limit)
 

@@ -1,14 +1,14 @@
 """Adjust one instrument's epoch to the predicted coordinates, and judge each of its shots."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 from scipy.spatial import KDTree
 
-from monitor.geodesy.adjustment import Adjustment
-from monitor.geodesy.arrays import Floats, Indices, Mask
+from monitor.geodesy.adjustment import Adjustment, Evidence
+from monitor.geodesy.arrays import Floats, Indices, Mask, over_axes, squared_lengths
 from monitor.values.times import DAY
 from monitor.watch import tuning
 from monitor.watch.detection.connection import connect
@@ -54,30 +54,27 @@ class Departures:
         self.measured = sighted.coordinates - instrument.origin
         self.transformation = instrument.transformation
         self.present: Mask = np.isfinite(self.measured[:, 0] + points.anchor[:, 0])
-        self.mistaken = np.zeros_like(self.present)
+        nothing = np.zeros(len(rows), dtype=bool)
+        self.mistaken = nothing
         """The shots that were of another target. They do not count as present."""
-        self.stable = np.zeros_like(self.present)
+        self.stable = nothing
         """The channels on which the connection rests."""
-        self.fast = np.zeros_like(self.present)
+        self.fast = nothing
         self.fit: Adjustment | None = None
         """None where there were too few points to connect."""
         self.epochs_unconnected = (moment.day - instrument.connected) / moment.spacing
-        self._columns = design.columns
-        self._air = instrument.air()
+        self._design, self._air = design, instrument.air()
         # A round takes time, in which a fast point goes on.
         later = np.where(self.present, sighted.times / DAY - moment.day, 0.0)[:, None]
         self.expected = prediction.value + prediction.filter.mean[SPEED] * later
         self._expected = points.anchor + points.from_own_axes(self.expected) + self._air
-        worse = instrument.inflation(sighted.stated) - 1
-        self.noise = points.noise.total * (1 + worse)
-        self.variance = prediction.variance + points.noise.total * worse
-        if (doubtful := moment.regressors.doubt > 0).any():
-            # The error of a sensor is one more unknown, which all points share.
-            responses = prediction.filter.mean[RESPONSES][doubtful]
-            columns = np.moveaxis(points.from_own_axes(responses), 0, -1)
-            design = design.extended(columns * moment.regressors.doubt[doubtful])
+        self.noise, self.variance = points.noise.total, prediction.variance
+        if sighted.stated is not None:
+            worse = self.noise * (instrument.inflation(sighted.stated) - 1)
+            self.noise, self.variance = self.noise + worse, self.variance + worse
+        if moment.regressors.doubt.any():
+            design = design.extended(self._sensor_columns())
         weights = points.blocks(1 / self.variance)
-        nothing = self.stable
         self.observation = Observation(rows, design, self._differences(), weights, nothing, nothing)
 
     def connect(self, is_reference: Mask) -> None:
@@ -88,11 +85,14 @@ class Departures:
         candidates = next(filter(design.testable, (established, usable)), None)
         if candidates is None:
             return
+        reference = is_reference[self.rows]
         # Fast points speed up together, and would drag the transformation with them.
-        self.fast = fast = points.fast() & ~is_reference[self.rows] & (design.free > 0)
-        if np.count_nonzero(candidates & ~fast) < max(design.free + 1, candidates.sum() / 4):
+        self.fast = fast = points.fast() & ~reference if design.free else self.fast
+        slow = candidates & ~fast
+        if np.count_nonzero(slow) >= max(design.free + 1, np.count_nonzero(candidates) / 4):
+            candidates = slow
+        else:
             fast = np.zeros_like(fast)
-        candidates = candidates & ~fast
         transformation, stable, fit = connect(
             design,
             self.transformation,
@@ -100,25 +100,25 @@ class Departures:
             self._expected,
             observation.weights,
             candidates,
-            is_reference[self.rows],
+            reference,
         )
         # A few shots that disagree cannot say which of them is the bad one.
         if not design.testable(stable) and 2 * candidates.sum() < points.established.sum():
             return
-        self.transformation, self.stable, self.fit = transformation, stable, fit
-        if (established & ~stable).any():
-            self.mistaken = self._of_other_targets(fit.residuals, established & ~stable)
-            self.present = self.present & ~self.mistaken
+        differences = observation.differences
+        if transformation is not self.transformation:
+            self.transformation = transformation
+            differences = self._differences()
+        if (astray := established & ~stable).any():
+            self.mistaken = self._of_other_targets(fit.residuals, astray)
+            self.present, established = self.present & ~self.mistaken, established & ~self.mistaken
+            differences[self.mistaken] = 0.0
         matrix = correlated(self.stated_matrix, points, self.variance)
-        self.observation = replace(
-            observation,
-            differences=self._differences(),
-            testable=established & self.present,
-            fast=fast,
-            matrix=matrix,
-            fits={stable.tobytes(): fit} if matrix is None else {},
+        fits = {stable.tobytes(): fit} if matrix is None else {}
+        self.observation = Observation(
+            self.rows, design, differences, observation.weights, established, fast, matrix, fits
         )
-        self.fit = self.observation.fit_channels(stable)
+        self.stable, self.fit = stable, self.observation.fit_channels(stable)
 
     def rest_on(self, points: Mask) -> None:
         """Connect again on these points of the site, if they are enough."""
@@ -136,10 +136,9 @@ class Departures:
 
     def positions(self) -> Floats:
         """Where each shot lies, without the errors of the instrument and of the air."""
-        columns = self._columns
         positions = self.transformation(self.measured) - self._air
         if self.fit is not None:
-            positions -= columns @ self.fit.parameters[: columns.shape[2]]
+            positions -= self._design.effect(self.fit.parameters[: len(self._design.prior_weights)])
         return positions
 
     def displacements(self) -> Floats:
@@ -154,37 +153,35 @@ class Departures:
     def innovations(self, suspect: Mask, developing: Mask) -> Innovations:
         """`suspect` marks the site's points that this epoch's search has named."""
         assert self.fit is not None
-        points, present = self.instrument.points, self.present[:, None]
-        residuals = points.to_own_axes(self.fit.residuals) * present
-        absorbed = np.einsum("nap,nap->na", *[points.basis @ self._reach] * 2) / self.variance
-        redundancy = np.where(self.stable[:, None], 1 - absorbed, 1 + absorbed).clip(1e-3)
+        points = self.instrument.points
+        suspect, developing = suspect[self.rows], developing[self.rows]
+        residuals = points.to_own_axes(self.fit.residuals) * self.present[:, None]
+        reach = points.basis @ self._reach
+        absorbed = np.vecdot(reach, reach) / self.variance
+        redundancy = np.maximum(1 + np.where(self.stable[:, None], -absorbed, absorbed), 1e-3)
         standardised = residuals / np.sqrt(self.variance * redundancy)
-        squares, noisiness = standardised**2, 1.0
-        others = squares[self.observation.testable & ~(suspect | developing)[self.rows]]
-        if (count := len(others)) >= _FEWEST_TO_JUDGE_NOISE:
-            typical = np.partition(others, count // 2, axis=0)[count // 2] / _MEDIAN_OF_SQUARE
-            chance = 1 + 3 / count**0.5
-            noisiness = np.minimum((typical / chance) ** 3, typical).clip(
-                1.0, tuning.NOISIEST_EPOCH
-            )
-            noisiness = np.where(developing[self.rows, None], 1.0, noisiness)
-        size = (squares / noisiness).sum(axis=1)
+        squares, variance = standardised**2, self.variance * np.maximum(redundancy, 1.0)
+        noisiness = _noisiness(squares[self.observation.testable & ~(suspect | developing)])
+        if noisiness is not None:
+            noisiness = np.where(developing[:, None], 1.0, noisiness)
+            squares, variance = squares / noisiness, variance * noisiness
+        size = over_axes(squares)
         limit = tuning.OUTLYING * widening(tuning.OUTLYING, points.noise.freedom)
-        outlying = self.present & ((size > limit) | suspect[self.rows])
-        variance = self.variance * noisiness * np.maximum(redundancy, 1.0)
+        outlying = self.present & ((size > limit) | suspect)
         return Innovations(residuals, variance, standardised, redundancy, size, outlying)
 
-    def point_normals(self) -> tuple[Floats, Floats]:
-        """r̂ and Q_r̂ of each point test. A point outside the datum is tested against it."""
+    def point_evidence(self) -> Evidence:
+        """For the point tests alone. A point outside the datum is tested against it."""
         testable, weights = self.observation.testable, self.observation.weights
         if self.fit is None:
-            return np.zeros(weights.shape[:2]), np.zeros_like(weights)
+            shape = weights.shape[:2]
+            return Evidence(np.zeros(shape), np.zeros_like(weights), np.zeros((*shape, 0)), 0.0, 0)
         evidence = self.fit.evidence
-        reciprocal = evidence.reciprocal_residuals * testable[:, None]
-        normals = evidence.point_normals * testable[:, None, None]
+        if testable.tobytes() == self.stable.tobytes() and evidence.full_weights is None:
+            return evidence  # the connection has made these tests already
         if (outside := testable & ~self.stable).any():
-            reciprocal[outside], normals[outside] = self.observation.against(self.fit, outside)
-        return reciprocal, normals
+            evidence = self.observation.against(self.fit, outside)
+        return evidence.only(testable, evidence.statistic, evidence.redundancy)
 
     @property
     def _reach(self) -> Floats:
@@ -194,6 +191,12 @@ class Departures:
         flat = columns.reshape(columns.shape[0] * columns.shape[1], columns.shape[2])
         return (flat @ self.fit.root).reshape(*columns.shape[:2], self.fit.root.shape[1])
 
+    def _sensor_columns(self) -> Floats:
+        """The error of a sensor that fails is one more unknown, which all points share."""
+        doubt = self.prediction.moment.regressors.doubt
+        responses = self.prediction.filter.mean[RESPONSES][doubt > 0]
+        return self.instrument.points.from_own_axes(responses).transpose(1, 2, 0) * doubt[doubt > 0]
+
     def _differences(self) -> Floats:
         differences = self.transformation(self.measured) - self._expected
         differences[~self.present] = 0.0
@@ -201,7 +204,7 @@ class Departures:
 
     def _of_other_targets(self, residuals: Floats, outlying: Mask) -> Mask:
         """Shots that lie on another prism, or metres off with no other shot going their way."""
-        sizes = np.linalg.norm(residuals, axis=1)
+        sizes = np.sqrt(squared_lengths(residuals))
         far: Mask = outlying & (sizes**2 > _FAR * self.variance.max(axis=1))
         if not far.any() or len(self.instrument.axes) < 3 or not self.instrument.name:
             return np.zeros_like(far)
@@ -210,6 +213,18 @@ class Departures:
         alone = KDTree(residuals[far]).query(residuals[far], k=2)[0][:, 1] > sizes[far] / 2
         far[far] = on_another | (alone & (sizes[far] > tuning.ANOTHER_TARGET))
         return far
+
+
+def _noisiness(squares: Floats) -> Floats | None:
+    """On each axis, by what factor these shots are noisier than usual; None if they are not."""
+    if (count := len(squares)) < _FEWEST_TO_JUDGE_NOISE:
+        return None
+    typical = np.partition(squares, count // 2, axis=0)[count // 2] / _MEDIAN_OF_SQUARE
+    chance = 1 + 3 / count**0.5
+    if typical.max() <= chance:
+        return None
+    factors: Floats = np.minimum((typical / chance) ** 3, typical).clip(1.0, tuning.NOISIEST_EPOCH)
+    return factors
 
 
 def widening(critical: float, freedom: Floats) -> Floats:

@@ -92,7 +92,8 @@ class Detector:
         budget = budget_of(self._settings, model.spacing * DAY)
         tails = self.memory.calibration.heavy_tails
         fast = model.network.gather([one.fast * 1.0 for one in departures]) > 0
-        unrest = 1 + tuning.UNREST * float(fast.mean()) * (self._settings.expect == "steady")
+        sliding = np.count_nonzero(fast) / len(fast) if self._settings.expect == "steady" else 0.0
+        unrest = 1 + tuning.UNREST * float(sliding)
         return Tests(model.network, self.search, budget, 1 / doubt, fast, unrest, tails)
 
     def test(self, time: float, tests: Tests, departures: Sequence[Departures]) -> Verdict | None:
@@ -102,7 +103,7 @@ class Detector:
         if (overall := tests.overall(evidence)) is None:
             return None
         points, left = tests.points(departures), None
-        rejected = np.flatnonzero(points.ratios > 1).tolist()
+        rejected = (points.ratios > 1).nonzero()[0].tolist()
         if self._calls_for_search(tests, overall, departures, rejected):
             if blocks := tests.epoch_blocks(evidence):
                 standing = ~tests.network.rows_mask(np.concatenate([b.members for b in blocks]))
@@ -198,7 +199,8 @@ class Detector:
         for change in changes:
             memory.streaks.forget(model.network.rows_mask(change.block.members))
         memory.calibration.count_epoch(found=bool(changes))
-        self._keep_up(developing)
+        if developing.any():
+            self._keep_up(developing)
         self._count_epoch()
         return changes, moved
 
@@ -248,9 +250,8 @@ class Detector:
             watch.observe(time, values, covariance, one.epochs_unconnected, confirm)
             if one.instrument.model != "none" and not is_reference[one.rows].any():
                 # A shift within one point's noise is no more than a pillar's breathing.
-                watch.observe_shift(
-                    time, values, covariance, 3 * float(np.sqrt(noise.mean())), confirm
-                )
+                least = 3 * math.sqrt(noise.sum() / noise.size)
+                watch.observe_shift(time, values, covariance, least, confirm)
 
     def shared_shifts(self) -> list[Floats | None]:
         """For each instrument, a lasting translation that no reference point lays to it."""

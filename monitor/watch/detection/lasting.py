@@ -19,6 +19,8 @@ from monitor.watch.detection.tests import Tests
 _OCTAVES = 14
 _SIZES = (1, 3, 7, 14, 40)
 """The largest blocks of each class that is calibrated by itself."""
+_MOST_LOOKS = tuning.CALIBRATION_MEMORY[1] * np.maximum(1, 8 >> np.arange(_OCTAVES))[:, None]
+"""By octave. Young onsets give many looks, and should remember a week or so all the same."""
 _NOISE_ERROR = 0.6
 """A sum of many squares would reject for noise that is this much above the learnt."""
 _CONTRADICTED = -4.0
@@ -55,13 +57,10 @@ class Calibration(Struct):
         self.developing = 2 * tuning.SETTLING_EPOCHS if found else max(0, self.developing - 1)
 
     def learn(self, octaves: Indices, weights: Floats, excess: Floats) -> None:
-        np.add.at(self.sums, octaves, weights[:, None] * excess)
-        np.add.at(self.looks, octaves, weights[:, None])
-        most = tuning.CALIBRATION_MEMORY[1]
-        # Young onsets give many looks, and should remember a week or so all the same.
-        kept = np.minimum(
-            1.0, most * np.maximum(1, 8 >> np.arange(_OCTAVES))[:, None] / self.looks.clip(1)
-        )
+        shares = (np.arange(_OCTAVES)[:, None] == octaves) * weights
+        self.sums += shares @ excess
+        self.looks += shares.sum(axis=1, keepdims=True)
+        kept = _MOST_LOOKS / np.maximum(self.looks, _MOST_LOOKS)
         self.sums, self.looks = self.sums * kept, self.looks * kept
 
     def refresh(self) -> None:
@@ -89,21 +88,20 @@ class OnsetScreen:
     def __init__(
         self, tests: Tests, departures: Sequence[Departures], usual: Sequence[Floats]
     ) -> None:
-        self._network, self._roots, fits = tests.network, [], []
+        self._network, self._roots, parts = tests.network, [], []
         for one, weights in zip(departures, usual, strict=True):
             points = one.instrument.points
             self._roots.append((points.basis * np.sqrt(weights)[:, :, None]).swapaxes(1, 2))
-            fits.append(
-                one.instrument.design().adjust(np.zeros_like(weights), points.blocks(weights))
-            )
-        self.batch = BatchScreen(tests.search.screen(), tests.network.evidence(fits))
+            fit = one.instrument.design().adjust(np.zeros_like(weights), points.blocks(weights))
+            parts.append(fit.evidence)
+        self.batch = BatchScreen(tests.search.screen(), tests.network.evidence(parts))
         sizes = self.batch.screen.sizes
         self.classes: Indices = np.searchsorted(_SIZES, sizes)
         members = self.classes == np.arange(len(_SIZES) + 1)[:, None]
         self.class_means: Floats = (members / members.sum(axis=1, keepdims=True).clip(1)).T
 
     def statistics(self, standardised: Sequence[Floats]) -> tuple[Floats, Floats]:
-        parts = [np.moveaxis(one, 0, -1).astype(float) for one in standardised]
+        parts = [one.transpose(1, 2, 0).astype(float, order="C") for one in standardised]
         weighted = [root @ part for root, part in zip(self._roots, parts, strict=True)]
         squares = self._network.gather([np.einsum("nas,nas->ns", part, part) for part in parts])
         return self.batch.statistics(self._network.gather_vectors(weighted), squares)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from monitor.geodesy.adjustment import Adjustment, Evidence
-from monitor.geodesy.arrays import Floats, Indices, Mask, times_vectors, transposed
+from monitor.geodesy.arrays import Floats, Indices, Mask, inverses, times_vectors, transposed
 from monitor.watch.model.instrument import Design
 from monitor.watch.model.points import Points
 
@@ -40,8 +40,8 @@ class Observation:
         if self.matrix is not None:
             return self.fit(points)
         doubt = 9 * float(shift @ shift) * ~points[self.rows] * len(self.rows)
-        spread = np.linalg.inv(self.weights) + doubt[:, None, None] * np.eye(self.weights.shape[1])
-        return replace(self, weights=np.linalg.inv(spread), fits={}).fit()
+        spread = inverses(self.weights) + doubt[:, None, None] * np.eye(self.weights.shape[1])
+        return replace(self, weights=inverses(spread), fits={}).fit()
 
     def fit_channels(self, chosen: Mask) -> Adjustment:
         if (key := chosen.tobytes()) not in self.fits:
@@ -56,22 +56,18 @@ class Observation:
         if not (outside.any() and self.design.testable(chosen & ~outside)):
             return self.design.adjust(self.differences, self.weights * chosen[:, None, None])
         fit = self.fit_channels(chosen & ~outside)
-        reciprocal, weights = fit.evidence.reciprocal_residuals.copy(), fit.evidence.weights.copy()
-        reciprocal[outside], weights[outside] = self.against(fit, outside)
-        evidence = Evidence(
-            reciprocal,
-            weights,
-            fit.evidence.absorbed,
-            fit.evidence.statistic + float(np.vdot(reciprocal[outside], fit.residuals[outside])),
-            fit.evidence.redundancy + reciprocal[outside].size,
-        )
-        return replace(fit, evidence=evidence)
+        return Adjustment(fit.parameters, fit.root, fit.residuals, self.against(fit, outside))
 
-    def against(self, fit: Adjustment, outside: Mask) -> tuple[Floats, Floats]:
-        """r̂ and Q_r̂ of channels that took no part in the adjustment."""
+    def against(self, fit: Adjustment, outside: Mask) -> Evidence:
+        """An adjustment's evidence, with that of channels which took no part in it."""
+        evidence, residuals = fit.evidence, fit.residuals[outside]
         reach = self.design.columns[outside] @ fit.root
-        normals = np.linalg.inv(np.linalg.inv(self.weights[outside]) + reach @ transposed(reach))
-        return times_vectors(normals, fit.residuals[outside]), normals
+        normals = inverses(inverses(self.weights[outside]) + reach @ transposed(reach))
+        reciprocal, weights = evidence.reciprocal_residuals.copy(), evidence.weights.copy()
+        reciprocal[outside], weights[outside] = times_vectors(normals, residuals), normals
+        statistic = evidence.statistic + float(np.vdot(reciprocal[outside], residuals))
+        redundancy = evidence.redundancy + residuals.size
+        return Evidence(reciprocal, weights, evidence.absorbed, statistic, redundancy)
 
 
 def correlated(stated: Floats | None, points: Points, variances: Floats) -> Floats | None:

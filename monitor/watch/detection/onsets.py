@@ -10,13 +10,12 @@ make d / c one observation of the change, with the weight c. Velsink's tests the
 """
 
 from collections.abc import Iterator
-from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
 from msgspec import Struct
 
-from monitor.geodesy.arrays import Floats, Indices, Mask
+from monitor.geodesy.arrays import Floats, Indices, Mask, squared_lengths
 from monitor.watch import tuning
 from monitor.watch.model.filter import PLACE, SPEED, Filter, project
 from monitor.watch.model.points import Prediction
@@ -36,7 +35,9 @@ CHANGED_STATE, _PHASE, _LIFETIME = np.array(
 ).T
 IS_RAMP: Mask = CHANGED_STATE == SPEED
 _FIRST_RAMP = int(np.flatnonzero(IS_RAMP & (_PHASE == 0))[0])
-_YOUNGEST_RAMP = 8
+_YOUNGEST = np.where(IS_RAMP, 8, 1)
+_SLOWING_AGES = np.array([8, 32, 128, 512])
+"""At each of them, the interval between two looks at an onset doubles."""
 _SUSPECT = 12.0
 
 
@@ -56,21 +57,16 @@ class Look(NamedTuple):
 
 
 def beginning(epoch: int) -> Indices:
-    return np.flatnonzero(epoch % _LIFETIME == _PHASE)
+    begins: Mask = epoch % _LIFETIME == _PHASE
+    return begins.nonzero()[0]
 
 
 def due(epoch: int, youngest: int) -> Look:
     """Old evidence changes slowly, so it is looked at seldom."""
-    longest = int(_LIFETIME.max())
-    return _due(epoch if epoch < longest else longest + epoch % longest, youngest)
-
-
-@cache
-def _due(epoch: int, youngest: int) -> Look:
     ages = (epoch - _PHASE) % _LIFETIME + 1
-    intervals = 1 << np.searchsorted((8, 32, 128, 512), ages, side="right")
+    intervals = 1 << _SLOWING_AGES.searchsorted(ages, side="right")
     chosen = (ages <= epoch + 1) & (epoch % intervals == 0) & (ages >= youngest)
-    onsets = np.flatnonzero(chosen & ~(IS_RAMP & (ages < _YOUNGEST_RAMP)))
+    onsets = (chosen & (ages >= _YOUNGEST)).nonzero()[0]
     return Look(onsets, ages[onsets], intervals[onsets])
 
 
@@ -103,7 +99,7 @@ class Onsets(Struct):
     def advance(self, prediction: Prediction, begun: Indices, established: Mask) -> None:
         for onset in begun.tolist():
             self.errors[:, onset] = self.sums[:, onset] = 0.0
-            self.errors[CHANGED_STATE[onset], onset, established] = 1.0
+            self.errors[CHANGED_STATE[onset], onset] = established[:, None]
         prediction.transition.carry(self.errors)
 
     def add(self, row: Floats, gain: Floats, residuals: Floats, weights: Floats) -> None:
@@ -116,8 +112,11 @@ class Onsets(Struct):
             errors -= np.multiply(signatures, own_gain, out=weighted)
 
     def remember(self, seen: Mask, residuals: Floats, weights: Floats) -> None:
-        shifted = np.concatenate([self.recent[1:], [(residuals, weights)]])
-        np.copyto(self.recent, shifted, where=seen[:, None])
+        missed = (~seen).nonzero()[0]
+        kept = self.recent[:, :, missed]
+        self.recent[:-1] = self.recent[1:]
+        self.recent[-1, 0], self.recent[-1, 1] = residuals, weights
+        self.recent[:, :, missed] = kept
 
     @property
     def astray(self) -> Floats:
@@ -127,18 +126,22 @@ class Onsets(Struct):
     def erratic(self, residuals: Floats) -> Mask:
         """Channels that often go as far astray, as where two prisms lie in one field of view."""
         count, reach, _ = self.excursions.T
-        erratic: Mask = (count > tuning.ERRATIC) & ((residuals**2).sum(axis=1) < 2 * reach)
+        erratic: Mask = (count > tuning.ERRATIC) & (squared_lengths(residuals) < 2 * reach)
         return erratic
 
     def note_outliers(self, seen: Mask, outlying: Mask, residuals: Floats) -> None:
         count, reach, run = self.excursions.T
-        self.excursions[:, :2] *= 1 - seen[:, None] / tuning.NOISE_MEMORY
+        fading = 1 - seen / tuning.NOISE_MEMORY
+        count *= fading
+        reach *= fading
         if self.outlying.any():
-            before = (self.outlying**2).sum(axis=1)
-            back = seen & ~outlying & ((residuals**2).sum(axis=1) < before / 9)
+            before = squared_lengths(self.outlying)
+            back = seen & ~outlying & (squared_lengths(residuals) < before / 9)
             # Blunders come by chance, so two in a row say far more than two apart.
             count[back] += run[back] ** 2
             reach[back] = np.maximum(reach, before)[back]
+        elif not (outlying.any() or run.any()):
+            return
         np.copyto(run, (run + 1) * outlying, where=seen)
         np.copyto(self.outlying, residuals * outlying[:, None], where=seen[:, None])
 
@@ -155,7 +158,8 @@ class Onsets(Struct):
         """For each channel and axis, the largest step of which there is some evidence."""
         sums, weights = self.sums[:, ~IS_RAMP].astype(float)
         steps = np.abs(sums) / (weights + 1e-20) * (sums**2 > _SUSPECT * weights)
-        return np.maximum(steps.max(axis=0), np.abs(self.outlying))
+        largest: Floats = np.maximum(steps.max(axis=0), np.abs(self.outlying))
+        return largest
 
     def inherit(self, filter: Filter, chosen: Mask) -> None:
         """These channels are about to be held at rest: their speed so far becomes evidence."""
@@ -170,7 +174,7 @@ class Onsets(Struct):
 
     def standardised(self, onsets: Indices) -> Floats:
         """d / √c, as (onsets, channels, axes)."""
-        sums, weights = self.sums[:, onsets]
+        sums, weights = self.sums.take(onsets, axis=1)
         standardised: Floats = sums / np.sqrt(weights + 1e-20)
         return standardised
 

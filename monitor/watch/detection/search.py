@@ -59,6 +59,8 @@ class SiteSearch:
         return self._searched(evidence, alpha) or self._declared_block(evidence, alpha)
 
     def declared(self, evidence: Evidence) -> list[HypothesisTest]:
+        if not self._hypotheses:
+            return []
         tests = evaluate(self._hypotheses, evidence, self._names, self._positions)
         return [test for test in tests if test.testable]
 

@@ -12,10 +12,7 @@ from monitor.geodesy.arrays import (
     Floats,
     Indices,
     Mask,
-    definite_inverses,
     largest_eigenvalues,
-    quadratic_forms,
-    times_vectors,
     traces,
 )
 from monitor.geodesy.scan import Block
@@ -76,47 +73,26 @@ class Tests:
         self, observations: Sequence[Observation], points: Mask | None = None, factor: float = 1.0
     ) -> Evidence:
         """Of these points, or of all, with the variances multiplied by `factor`."""
-        evidence = self.network.evidence([one.fit(points) for one in observations])
+        evidence = self.network.evidence([one.fit(points).evidence for one in observations])
         return evidence if factor == 1 else evidence.scaled(factor)
 
     def overall(self, evidence: Evidence) -> OverallTest | None:
         if evidence.redundancy < 1:
             return None
-        freedom = float(self.freedom[traces(evidence.weights) > 0].mean())
+        freedom = float(self.freedom @ evidence.measured / np.count_nonzero(evidence.measured))
         return self.budget.overall(evidence.statistic, evidence.redundancy, freedom)
 
     def points(self, departures: Sequence[Departures]) -> PointTests:
         """Each point's test, and its detectable shift."""
-        reciprocal, normals = zip(*(one.point_normals() for one in departures), strict=True)
-        weighted, normal = (
-            self.network.gather_vectors(reciprocal),
-            self.network.gather_blocks(normals),
-        )
-        weights = self.network.gather_blocks(
-            [
-                one.observation.weights * one.observation.testable[:, None, None]
-                for one in departures
-            ]
-        )
-        measured, scale = np.einsum("nii->ni", weights) > 0, traces(weights)
-        scale[scale == 0] = 1.0
-        regular = normal.copy()
-        np.einsum("nii->ni", regular)[...] += np.where(measured, 1e-9, 1.0) * scale[:, None]
-        covariances = definite_inverses(regular)
-        covariances = np.linalg.pinv(regular) if covariances is None else covariances
-        shifts, tested = times_vectors(covariances, weighted), measured.any(axis=1)
-        statistics = np.where(tested, quadratic_forms(normal, shifts), np.nan)
-        critical, noncentrality = self.budget.point_test(shifts.shape[1], self.freedom)
-        critical, noncentrality = critical * self.tails, noncentrality * self.tails
-        weakest = largest_eigenvalues(covariances)
-        weakest[~tested | (weakest * scale > _ABSORBED)] = np.nan
+        evidence = self.network.evidence([one.point_evidence() for one in departures])
+        (shifts, statistics), covariances = evidence.point_shifts, evidence.point_covariances
+        statistics = np.where(evidence.measured, statistics, np.nan)
+        critical, noncentrality = self.budget.point_test(*shifts.shape)
+        wider, weakest = self._widening * self.tails, largest_eigenvalues(covariances)
+        weakest[~evidence.measured | (weakest * traces(evidence.weights) > _ABSORBED)] = np.nan
+        criticals, detectable = critical * wider, np.sqrt(noncentrality * wider * weakest)
         return PointTests(
-            shifts,
-            covariances,
-            statistics,
-            critical,
-            statistics / critical,
-            np.sqrt(noncentrality * weakest),
+            shifts, covariances, statistics, criticals, statistics / criticals, detectable
         )
 
     def declared(self, evidence: Evidence) -> list[RankedHypothesis]:
@@ -176,24 +152,16 @@ class Tests:
 
     def _apart(self, evidence: Evidence) -> list[Evidence]:
         """Fast points form no blocks with slow ones, or a firm neighbour would be named too."""
-        fast = self.fast & (traces(evidence.weights) > 0)
+        fast = self.fast & evidence.measured
         if not fast.any() or evidence.full_weights is not None:
             return [evidence]
         statistic = float(evidence.point_shifts[1][fast].sum())
         redundancy = evidence.reciprocal_residuals[fast].size
-        return [
-            Evidence(
-                evidence.reciprocal_residuals * chosen[:, None],
-                evidence.weights * chosen[:, None, None],
-                evidence.absorbed * chosen[:, None, None],
-                *totals,
-            )
-            for chosen, totals in (
-                (fast, (statistic, redundancy)),
-                (~fast, (evidence.statistic - statistic, evidence.redundancy - redundancy)),
-            )
-            if totals[1] > 0
+        sides = [
+            evidence.only(fast, statistic, redundancy),
+            evidence.only(~fast, evidence.statistic - statistic, evidence.redundancy - redundancy),
         ]
+        return [side for side in sides if side.redundancy > 0]
 
     def allowance(self, members: Indices) -> float:
         """The errors of learning are each point's own, so in a block they average out."""
@@ -210,7 +178,7 @@ class Tests:
 
 def _noisiness(evidence: Evidence, blocks: Sequence[Block]) -> float:
     """How much noisier than usual the typical point outside the blocks is just now."""
-    others = traces(evidence.weights) > 0
+    others = evidence.measured.copy()
     for block in blocks:
         if len(block.members) > 1:
             others[block.members] = False

@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec import Struct
 
-from monitor.geodesy.arrays import Floats
+from monitor.geodesy.arrays import Floats, solve
 from monitor.watch import tuning
 
 _FEWEST = 8
@@ -65,7 +65,7 @@ class TransformationWatch(Struct):
             # Parameters that have gone together so far, as the air's do, need not always.
             apart = np.diag(_APART * self.covariance.diagonal() + _TINY)
             spread = (self.covariance + apart) * max(1.0, gap / 4) + covariance
-            ratio = float(departure @ np.linalg.solve(spread, departure)) / self._critical
+            ratio = float(departure @ solve(spread, departure)) / self._critical
             if ratio > 1 and self.jumped.since is None:
                 self.departure = departure
             self.jumped.observe(time, ratio, confirm)
@@ -76,9 +76,8 @@ class TransformationWatch(Struct):
             self.usual = values
             return
         self.usual = self.usual + departure / min(self.epochs, _RECENT)
-        self.covariance += (np.outer(departure, departure) - self.covariance) / min(
-            self.epochs, _MEMORY
-        )
+        products = departure[:, None] * departure
+        self.covariance += (products - self.covariance) / min(self.epochs, _MEMORY)
         if self.epochs <= _FEWEST:
             self.first = self.usual
 
@@ -93,7 +92,7 @@ class TransformationWatch(Struct):
         count, change = len(self.shift), values - self.first
         spread = self.first_covariance + _TINY * np.eye(len(values))
         # A pillar that turns also carries the origin along; only the rest is a shift.
-        regression = np.linalg.solve(spread[count:, count:], spread[count:, :count]).T
+        regression = solve(spread[count:, count:], spread[count:, :count]).T
         explained, own = (regression @ spread[count:, :count]).diagonal(), spread.diagonal()[:count]
         carried = regression * (explained / own)[:, None] * change[count:]
         shift = change[:count] - carried.sum(axis=1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.config.site import SiteSettings
-from monitor.geodesy.arrays import Floats, Mask
+from monitor.geodesy.arrays import Floats, Mask, over_axes
 from monitor.watch import tuning
 from monitor.watch.detection.departures import Departures, Innovations
 from monitor.watch.detection.onsets import Onsets
@@ -31,34 +31,43 @@ def update(
     np.copyto(instrument.last_seen, sighted.coordinates, where=seen[:, None])
     if sighted.stated is not None:
         instrument.follow_stated(sighted.stated)
-    anchored = np.isfinite(points.anchor[:, 0])
-    if innovations is None and instrument.design().testable(anchored & (points.shots[:, 0] > 1)):
+    if innovations is None and instrument.design().testable(points.shots[:, 0] > 1):
         return False  # too few points were seen to bring new ones into the frame
-    positions, new = departures.positions(), seen & ~anchored
-    begun, changed = new, False
-    if new.any():
-        instrument.assume_noise(new, positions, sighted.stated, settings)
+    starting = seen & (points.shots[:, 0] <= tuning.SOUND_SHOTS)
+    begun, changed = starting & np.isnan(points.anchor[:, 0]), False
+    if begun.any():
+        instrument.assume_noise(begun, departures.positions(), sighted.stated, settings)
     if innovations is not None:
         assert departures.fit is not None
         instrument.follow_connection(departures.transformation, departures.fit, moment.day)
         changed = _take_in(departures, innovations, onsets, held, developing, settings)
         points.noise.restrain(in_baseline=epochs <= settings.baseline)
+    if not starting.any():
+        return changed
+    if innovations is not None:
         # Either this shot or an earlier one was bad, or the noise is larger than was thought.
         disagreeing = innovations.outlying & np.isnan(points.zero[:, 0])
         points.noise.variances[0, disagreeing] *= 2
-        begun = new | disagreeing
+        begun |= disagreeing
+    return _start(departures, begun, seen, settings, epochs) or changed
+
+
+def _start(
+    departures: Departures, begun: Mask, seen: Mask, settings: SiteSettings, epochs: int
+) -> bool:
+    """Take channels through their first shots. Says whether a position changed."""
+    points, moment = departures.instrument.points, departures.prediction.moment
     if begun.any():
         at_rest = settings.expect == "still" and epochs > settings.baseline
-        points.begin(
-            begun, positions, moment, tuning.STILL_SPEED if at_rest else tuning.UNKNOWN_SPEED
-        )
+        speed_sigma = tuning.STILL_SPEED if at_rest else tuning.UNKNOWN_SPEED
+        points.begin(begun, departures.positions(), moment, speed_sigma)
     shots = points.shots[:, 0] * seen
     sound = np.isnan(points.zero[:, 0]) & (shots >= min(tuning.SOUND_SHOTS, settings.baseline))
     if sound.any():
         points.establish(sound, moment)
     if settings.policy != "b-method" and (opened := shots == tuning.SOUND_SHOTS).any():
         points.open_responses(opened, moment, settings)
-    return changed or bool(begun.any() or sound.any())
+    return bool(begun.any() or sound.any())
 
 
 def _take_in(
@@ -75,23 +84,22 @@ def _take_in(
     tied = departures.present & (points.untied[:, 0] == 0)
     clipping = np.sqrt(tuning.CLIPPED / np.maximum(innovations.size, tuning.CLIPPED))
     clipped, weights = residuals * clipping[:, None], tied[:, None] / innovations.variance
-    gain = points.filter.update(
-        prediction.covariances, weights * ~(outlying | held)[:, None], clipped
-    )
+    followed = ~(outlying | held)[:, None]
+    gain = points.filter.update(prediction.covariances, weights * followed, clipped)
     # An outlying shot is evidence only if the one before it went the same way.
-    counted = ~outlying
+    counted, informative = weights, tied & ~developing
     if outlying.any():
-        counted |= _same_way(residuals, onsets.outlying, weights) & ~onsets.erratic(residuals)
-    onsets.add(prediction.row, gain, clipped, weights * counted[:, None])
+        again = _same_way(residuals, onsets.outlying, weights) & ~onsets.erratic(residuals)
+        counted = weights * (again | ~outlying)[:, None]
+        informative &= ~(outlying & (again | ~points.established))
+    onsets.add(prediction.row, gain, clipped, counted)
     onsets.remember(tied, clipped, weights)
     onsets.note_outliers(tied, outlying, residuals)
 
-    points.shots += tied[:, None]
+    points.shots[:, 0] += tied
     points.last_day[tied] = moment.day
-    informative = (tied & ~developing & ~(outlying & (counted | ~points.established)))[:, None]
-    information = informative * np.minimum(
-        innovations.redundancy * departures.noise / departures.variance, 1.0
-    )
+    share = np.minimum(innovations.redundancy * departures.noise / departures.variance, 1.0)
+    information = informative[:, None] * share
     before = points.noise.variances[0].copy()
     points.noise.learn(innovations.standardised, information, lingers=settings.policy != "b-method")
     changed = False
@@ -115,6 +123,6 @@ def _take_in(
 
 
 def _same_way(one: Floats, other: Floats, weights: Floats) -> Mask:
-    sizes = (weights * one**2).sum(axis=1) * (weights * other**2).sum(axis=1)
-    same: Mask = (weights * one * other).sum(axis=1) > 0.7 * np.sqrt(sizes)
+    sizes = over_axes(weights * one**2) * over_axes(weights * other**2)
+    same: Mask = over_axes(weights * one * other) > 0.7 * np.sqrt(sizes)
     return same

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from operator import attrgetter, ne
 
 import numpy as np
@@ -73,8 +74,8 @@ def reduce_records(
     for (source, no_plan, no_height), shots in sorted(groups.items()):
         axes: Axes = (2,) if no_plan else (0, 1) if no_height else (0, 1, 2)
         points = [record.point for record in shots]
-        values = np.array(list(map(_COORDINATES, shots)), dtype=float)
-        coordinates, times, stated = values[:, axes], values[:, 3], _stated(shots, axes)
+        values = _table(shots, _COORDINATES)
+        coordinates, times, stated = values.take(axes, axis=1), values[:, 3], _stated(shots, axes)
         turns = _turn_to_local(shots, coordinates, geocentric_origin)
         if turns is not None and stated is not None:
             stated = turns @ stated @ turns.swapaxes(1, 2)
@@ -97,6 +98,11 @@ def reduce_records(
                 matrix = None
         solutions.append(Solutions(source, axes, points, times, coordinates, stated, matrix))
     return solutions
+
+
+def _table(shots: list[Record], fields: Callable[[Record], tuple[float, ...]]) -> Floats:
+    """A row for each shot, with NaN for None."""
+    return np.fromiter(chain.from_iterable(map(fields, shots)), float).reshape(len(shots), -1)
 
 
 def _shares(
@@ -122,9 +128,7 @@ def _shares(
 def _stated(shots: list[Record], axes: Axes) -> Floats | None:
     if all(record.sx is None and record.sz is None for record in shots):
         return None
-    blocks: Floats = np.array([_PRECISION(record) for record in shots], dtype=float).reshape(
-        -1, 3, 3
-    )
+    blocks: Floats = _table(shots, _PRECISION).reshape(-1, 3, 3)
     blocks = np.where(np.eye(3), blocks**2, np.nan_to_num(blocks))[:, axes][:, :, axes]
     blocks[~(np.einsum("nii->ni", blocks) > 0).all(axis=1)] = np.nan
     return blocks

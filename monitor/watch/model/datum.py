@@ -6,7 +6,7 @@ Displacements and speeds do, and without this they would count from the mean of 
 
 import numpy as np
 
-from monitor.geodesy.arrays import Floats, Mask
+from monitor.geodesy.arrays import Floats, Mask, over_axes, solve
 from monitor.watch import tuning
 from monitor.watch.model.filter import PLACE, RESPONSES, SPEED, project
 from monitor.watch.model.instrument import Design, Instrument
@@ -16,14 +16,15 @@ from monitor.watch.model.points import Moment
 def hold_datum(instrument: Instrument, moment: Moment, is_reference: Mask, gently: bool) -> None:
     """`gently` keeps displacements from jumping when another group of points proves firmer."""
     points, design = instrument.points, instrument.design()
-    if not (
-        design.testable(points.established)
-        and 0 < len(instrument.usual) == len(design.prior_weights)
-    ):
+    established = points.established
+    is_connected = 0 < len(instrument.usual) == len(design.prior_weights)
+    if not (is_connected and design.testable(established)):
         return
     mean, noise = points.filter.mean, points.noise.total
-    displacement = np.nan_to_num(points.displacement(moment))
-    weights = _weights(instrument, (displacement**2 / noise).mean(axis=1), is_reference)
+    displacement = points.displacement(moment)
+    displacement[np.isnan(displacement)] = 0.0
+    misfit = over_axes(displacement**2 / noise) / noise.shape[1]
+    weights = _weights(instrument, misfit, is_reference)
     columns = (points.basis @ design.columns).reshape(noise.size, -1)
     weighted = columns * (weights[:, None] / noise).reshape(-1, 1)
     normal = weighted.T @ columns + np.diag(design.prior_weights)
@@ -32,24 +33,24 @@ def hold_datum(instrument: Instrument, moment: Moment, is_reference: Mask, gentl
     strayed = instrument.usual - instrument.settled
     lasting = _lasting_weights(instrument, design, strayed)
     sums = displacement.ravel() @ weighted - lasting * strayed
-    place = np.linalg.solve(normal + np.diag(lasting), sums)
+    place = solve(normal + np.diag(lasting), sums)
     if gently:
         size = np.sqrt(((columns @ place) ** 2 / noise.ravel()).mean())
         place *= max(tuning.DATUM_STEP / max(size, tuning.DATUM_STEP), tuning.DATUM_SHARE)
     instrument.usual = instrument.usual + place
 
     # Nor have they a speed. If they seem to have, the places keep needing the same correction.
-    days = moment.day - points.first_day[points.established].min()
+    days = moment.day - points.first_day[established].min()
     held, free = lasting > 0, lasting == 0
     speed = held * place / min(days / 2 + 4 * moment.spacing, tuning.DATUM_DAYS)
     sums = mean[SPEED].ravel() @ weighted - normal @ speed
-    speed[free] = np.linalg.solve(normal[np.ix_(free, free)], sums[free])
+    speed[free] = solve(normal[free][:, free], sums[free])
 
     # What the firm points leave open of the responses, all the others settle.
-    weights = (weights / weights.mean() + tuning.LEAST_FIRMNESS) * points.established
+    weights = (weights / weights.mean() + tuning.LEAST_FIRMNESS) * established
     weighted = columns * (weights[:, None] / noise).reshape(-1, 1)
     sums = mean[RESPONSES].reshape(-1, noise.size) @ weighted
-    responses = np.linalg.solve(weighted.T @ columns + np.diag(design.prior_weights), sums.T)
+    responses = solve(weighted.T @ columns + np.diag(design.prior_weights), sums.T)
 
     shared = (columns @ np.column_stack([place, speed, responses])).T.reshape(-1, *noise.shape)
     shared *= np.isfinite(points.anchor)

@@ -26,20 +26,21 @@ def observation_row(regressors: Floats, lingering: float = 1.0) -> Floats:
 
 def project(row: Floats, states: Floats) -> Floats:
     """h · x for each filter."""
-    projected: Floats = row @ states.reshape(len(states), math.prod(states.shape[1:]))
-    return projected.reshape(states.shape[1:])
+    shape = states.shape[1:]
+    projected: Floats = row @ states.reshape(len(states), math.prod(shape))
+    return projected.reshape(shape)
 
 
 @dataclass(frozen=True)
 class Transition:
     days: float
-    decay: Floats
+    decay: tuple[float, ...]
     """Of the two lingering errors."""
 
     def carry(self, states: Floats) -> None:
         """x ← F x, in place."""
         states[PLACE] += self.days * states[SPEED]
-        for row, decay in enumerate(self.decay.tolist(), LINGERING.start):
+        for row, decay in enumerate(self.decay, LINGERING.start):
             states[row] *= decay
 
 
@@ -75,7 +76,7 @@ class Filter(Struct):
         """
         gain = covariances * weight
         self.mean += gain * innovation
-        self.widen(covariances * np.sqrt(weight), -1.0)
+        self.covariance -= _outer(covariances * np.sqrt(weight))
         return gain
 
     def constrain(self, state: int, variance: Floats) -> None:
@@ -83,6 +84,10 @@ class Filter(Struct):
         weight = 1 / (self.covariance[state, state] + variance)
         self.update(self.covariance[state].copy(), weight, -self.mean[state])
 
-    def widen(self, direction: Floats, sign: float = 1.0) -> None:
-        """P ← P ± a aᵀ."""
-        self.covariance += (sign * direction)[:, None] * direction
+    def widen(self, direction: Floats) -> None:
+        """P ← P + a aᵀ."""
+        self.covariance += _outer(direction)
+
+
+def _outer(states: Floats) -> Floats:
+    return states[:, None] * states

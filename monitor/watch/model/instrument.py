@@ -1,6 +1,6 @@
 """Points that share one transformation: a total station's prisms, or a site's receivers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -53,16 +53,19 @@ class Design:
         """Whether these points fix the model, with something left over to test."""
         return bool(np.count_nonzero(points) * self.columns.shape[1] > self.free)
 
+    def effect(self, parameters: Floats, first: int = 0) -> Floats:
+        """What these values of the parameters, from the `first` on, do to each point."""
+        count, dimension, unknowns = self.columns.shape
+        flat = self.columns.reshape(count * dimension, unknowns)
+        return (flat[:, first : first + len(parameters)] @ parameters).reshape(count, dimension)
+
     def extended(self, columns: Floats) -> "Design":
         """With further parameters, each of unit prior variance."""
         weights = np.concatenate([self.prior_weights, np.ones(columns.shape[2])])
         return Design(self.model, np.concatenate([self.columns, columns], axis=2), weights)
 
     def adjust(self, differences: Floats, weights: Floats) -> Adjustment:
-        fit = adjust(differences, weights, self.columns, self.prior_weights)
-        # The model's loose priors are no observations.
-        redundancy = max(0, fit.evidence.redundancy - self.free)
-        return replace(fit, evidence=replace(fit.evidence, redundancy=redundancy))
+        return adjust(differences, weights, self.columns, self.prior_weights, loose=self.free)
 
 
 class Instrument(Struct, kw_only=True, dict=True):
@@ -160,7 +163,7 @@ class Instrument(Struct, kw_only=True, dict=True):
         design = self.design()
         if len(self.usual) != len(design.prior_weights):
             return 0.0
-        return design.columns[:, :, design.free :] @ self.usual[design.free :]
+        return design.effect(self.usual[design.free :], first=design.free)
 
     def follow_connection(
         self, transformation: Transformation, fit: Adjustment, day: float
@@ -175,10 +178,8 @@ class Instrument(Struct, kw_only=True, dict=True):
         self.usual, self.connected = self.usual + _FOLLOWING * (now - self.usual), day
         self.parameters = now[: free + len(_ATMOSPHERE)]
 
-    def inflation(self, stated: Floats | None) -> Floats | float:
+    def inflation(self, stated: Floats) -> Floats:
         """How much worse than usual each record says that it is, as a factor of the variance."""
-        if stated is None:
-            return 1.0
         worse: Floats = np.fmax(1.0, traces(stated) / self.stated / _USUAL_SPREAD_OF_STATED)
         return worse[:, None]
 
@@ -200,9 +201,8 @@ class Instrument(Struct, kw_only=True, dict=True):
         known = np.isfinite(variances[:, 0])
         variances = np.where(known[:, None], variances, tuning.DEFAULT_SIGMA**2)
         variances = variances.clip(tuning.SMALLEST_SIGMA**2)
-        if (
-            peers := points.established & np.isfinite(sights[:, 0]) & (known == known[new][0])
-        ).any():
+        peers = points.established & np.isfinite(sights[:, 0]) & (known == known[new][0])
+        if peers.any():
             variances = variances * np.median((noise.total / variances)[peers], axis=0)
         noise.variances[0, new] = variances[new]
         noise.shots[new] = tuning.STATED_SHOTS * (known[new, None] | peers.any())

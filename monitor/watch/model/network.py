@@ -12,7 +12,7 @@ import numpy as np
 from msgspec import Struct
 from scipy.linalg import block_diag
 
-from monitor.geodesy.adjustment import Adjustment, Evidence
+from monitor.geodesy.adjustment import Evidence
 from monitor.geodesy.arrays import Floats, Indices, Mask
 from monitor.geodesy.transformation import Transformation, approximate_transformation
 from monitor.watch.epochs.solutions import Axes
@@ -49,7 +49,8 @@ class Network(Struct, frozen=True, dict=True):
 
     def mask(self, names: Iterable[str]) -> Mask:
         mask = np.zeros(len(self.names), dtype=bool)
-        mask[[self._rows[name] for name in names if name in self._rows]] = True
+        if rows := [self._rows[name] for name in names if name in self._rows]:
+            mask[rows] = True
         return mask
 
     def rows_mask(self, rows: Indices) -> Mask:
@@ -83,16 +84,15 @@ class Network(Struct, frozen=True, dict=True):
         pairs = zip(self.placements, parts, strict=True)
         return self.gather([one.turn @ part @ one.turn.T for one, part in pairs])
 
-    def evidence(self, fits: Sequence[Adjustment]) -> Evidence:
-        parts = [fit.evidence for fit in fits]
+    def evidence(self, parts: Sequence[Evidence]) -> Evidence:
+        """The site's, from each instrument's."""
         if self._is_one_instrument:
             return parts[0]
         # Each instrument keeps its own columns.
         edges = np.cumsum([0] + [part.absorbed.shape[2] for part in parts])
-        absorbed = [
-            np.pad(part.absorbed, ((0, 0), (0, 0), (start, edges[-1] - end)))
-            for part, start, end in zip(parts, edges, edges[1:], strict=False)
-        ]
+        absorbed = [np.zeros((*part.absorbed.shape[:2], edges[-1])) for part in parts]
+        for columns, part, start, end in zip(absorbed, parts, edges, edges[1:], strict=False):
+            columns[:, :, start:end] = part.absorbed
         return Evidence(
             self.gather_vectors([part.reciprocal_residuals for part in parts]),
             self.gather_blocks([part.weights for part in parts]),

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from msgspec import Struct
 
-from monitor.geodesy.arrays import Floats
+from monitor.geodesy.arrays import Floats, Mask, over_axes
 from monitor.watch import tuning
 
 _HEADROOM = 2.0
@@ -45,7 +45,7 @@ class Noise(Struct):
 
     @property
     def total(self) -> Floats:
-        total: Floats = self.variances.sum(axis=0)
+        total: Floats = self.variances[0] + self.variances[1] + self.variances[2]
         return total
 
     @property
@@ -62,30 +62,36 @@ class Noise(Struct):
 
     def learn(self, standardised: Floats, information: Floats, lingers: bool) -> None:
         """`information` is 0 for a missed shot, and 1 for one that shows nothing but noise."""
-        if not (informed := information.sum(axis=0)).all():
+        count, dimension = information.shape
+        channels = np.ones(count)  # a product with it sums over them, faster than `sum`
+        if not (informed := channels @ information).all():
             return
         seen = information > 0
-        clipped = standardised.clip(-_CLIP, _CLIP)
-        filtered = _BANDS * self.bands + clipped
-        excess = (np.minimum(filtered**2 * _GAINS, _CLIP**2) - 1) * information
-        filtered[0] = clipped
-        np.copyto(self.bands, filtered, where=seen)
-        if not lingers:
-            excess[:] = (np.minimum(standardised**2, _CLIP**2) - 1) * information
-        self.shots += information.mean(axis=1, keepdims=True)
+        excess = self._excess(standardised, seen, lingers) * information
+        self.shots += over_axes(information)[:, None] / dimension
         np.minimum(self.shots, tuning.NOISE_MEMORY, out=self.shots)
 
         # What all channels show is soon certain. What one shows alone takes many shots.
-        common = excess.sum(axis=1, keepdims=True) / informed.clip(1)
+        common = (channels @ excess / np.maximum(informed, 1.0))[:, None].repeat(count, axis=1)
         shots = float(np.minimum(self.shots[:, 0], tuning.NOISE_MEMORY / 2) @ information[:, 0])
         common_rate = min(0.8, 3 * informed[0] / (shots + 2))
-        own_rate = 2 / (self.shots + 12)
+        own_rate = (2 / (self.shots + 12)).repeat(dimension, axis=1)
         own = (excess - common * information) * own_rate
-        variances = self.variances
+        white, lingering = self.variances[0], self.variances[1:]
         if lingers:
-            mixture = np.log(np.maximum(variances[1:] / variances[0], _LEAST))
-            unlike = mixture - mixture.mean(axis=1, keepdims=True)
+            mixture = np.log(np.maximum(lingering / white, _LEAST))
+            unlike = mixture - (channels @ mixture / count)[:, None]
             own[1:] -= _LIKE_THE_OTHERS * own_rate * information * unlike
-        variances *= (1 + common_rate * common * seen) * (1 + own.clip(-0.5))
-        np.maximum(variances[0], tuning.SMALLEST_SIGMA**2, out=variances[0])
-        np.maximum(variances[1:], _LEAST * variances[0] * (variances[1:] > 0), out=variances[1:])
+        self.variances *= (1 + common_rate * seen * common) * np.maximum(1 + own, 0.5)
+        np.maximum(white, tuning.SMALLEST_SIGMA**2, out=white)
+        np.maximum(lingering, _LEAST * white, out=lingering, where=lingering > 0)
+
+    def _excess(self, standardised: Floats, seen: Mask, lingers: bool) -> Floats:
+        """Take the departures into the bands, and give each band's power beyond the expected."""
+        clipped = np.minimum(np.maximum(standardised, -_CLIP), _CLIP)
+        filtered = _BANDS * self.bands + clipped
+        power = filtered**2 * _GAINS if lingers else np.broadcast_to(clipped**2, filtered.shape)
+        filtered[0] = clipped
+        np.copyto(self.bands, filtered, where=seen)
+        excess: Floats = np.minimum(power, _CLIP**2) - 1
+        return excess

@@ -4,6 +4,7 @@ Each channel has axes of its own, on which its errors are independent: along the
 and up. Vectors are on those axes and count from the channel's `anchor`, unless a name says so.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Self, TypeVar
 
@@ -11,7 +12,14 @@ import numpy as np
 from msgspec import Struct, structs
 
 from monitor.config.site import SiteSettings
-from monitor.geodesy.arrays import Floats, Mask, times_vectors, transposed
+from monitor.geodesy.arrays import (
+    Floats,
+    Mask,
+    over_axes,
+    squared_lengths,
+    times_vectors,
+    transposed,
+)
 from monitor.watch import tuning
 from monitor.watch.model.filter import (
     LINGERING,
@@ -26,7 +34,6 @@ from monitor.watch.model.filter import (
 from monitor.watch.model.noise import Noise
 from monitor.watch.model.regressors import Regressors, Terms
 
-_LINGERING_EPOCHS = np.array(tuning.LINGERING_EPOCHS)
 _FIRST_LINGERING = np.array(tuning.FIRST_LINGERING)[:, None, None]
 _SAME_PLACE = 60.0
 """In V. A first position further from the zero reading comes of a movement, not of noise."""
@@ -125,8 +132,9 @@ class Points(Struct):
     def fast(self) -> Mask:
         """The channels that go further in a day than their noise."""
         squares = self.filter.mean[SPEED] ** 2
-        beyond_doubt = squares.sum(axis=1) > 2 * self.filter.variances[SPEED].sum(axis=1)
-        fast: Mask = beyond_doubt & ((squares / self.noise.total).sum(axis=1) > tuning.FAST)
+        fast = over_axes(squares / self.noise.total) > tuning.FAST
+        if fast.any():
+            fast &= over_axes(squares) > 2 * over_axes(self.filter.variances[SPEED])
         return fast
 
     def has_young_speed(self, moment: Moment) -> Mask:
@@ -139,51 +147,55 @@ class Points(Struct):
         return times_vectors(self.basis, vectors)
 
     def from_own_axes(self, vectors: Floats) -> Floats:
-        turned: Floats = np.einsum("jni,...nj->...ni", self.directions, vectors)
-        return turned
+        """Of (channels, axes), or of a stack of such."""
+        return _turned(vectors, self.basis)
 
     def variances_from_own_axes(self, variances: Floats) -> Floats:
-        turned: Floats = np.einsum("jni,...nj->...ni", self.directions**2, variances)
-        return turned
+        return _turned(variances, self.basis**2)
 
     def blocks(self, diagonals: Floats) -> Floats:
         """Variances or weights on the channels' own axes, as matrices on the instrument's."""
-        basis = np.ascontiguousarray(self.basis)
-        matrices: Floats = (transposed(basis) * diagonals[:, None]) @ basis
+        basis = self.basis
+        matrices: Floats = transposed(basis * diagonals[:, :, None]) @ basis
         return matrices
 
     def predict(self, moment: Moment, speed_wander: float, frame_drifts: bool) -> Prediction:
         """Where each channel is expected. `speed_wander` is a share of the speed, for a day."""
-        mean, noise, days = self.filter.mean, self.noise.variances, moment.days
-        transition = Transition(days, np.exp(-days / moment.spacing / _LINGERING_EPOCHS))
-        wander = np.zeros_like(mean)
-        speed = mean[SPEED] ** 2
+        epochs = moment.days / moment.spacing
+        decay = tuple(math.exp(-epochs / lasting) for lasting in tuning.LINGERING_EPOCHS)
+        transition = Transition(moment.days, decay)
+        wander = self._wander(transition, moment.terms, speed_wander)
+        if frame_drifts:
+            self._allow_for_drift(wander, moment)
+        ahead = self.filter.predicted(transition, wander)
+        row = observation_row(moment.regressors.values)
+        value, covariances = project(row, ahead.mean), project(row, ahead.covariance)
+        variance = np.maximum(project(row, covariances), 0.0) + self.noise.variances[0]
+        return Prediction(moment, transition, ahead, row, value, covariances, variance)
+
+    def _wander(self, transition: Transition, terms: Terms, speed_wander: float) -> Floats:
+        """The variance that each state gains on the way to the next epoch."""
+        mean, noise, days = self.filter.mean, self.noise.variances, transition.days
+        wander, speed = np.zeros(mean.shape), mean[SPEED] ** 2
+        white = noise[0] * (noise[1] > 0)  # of the channels that may linger
+        wander[PLACE] = tuning.PLACE_WANDER * days * white
         # A point that changes its speed also changes its direction a little.
-        wander[SPEED] = speed_wander**2 * days * (speed + 0.1 * speed.sum(axis=1, keepdims=True))
-        wander[LINGERING] = noise[1:] * (1 - transition.decay**2)[:, None, None]
-        wander[PLACE] = tuning.PLACE_WANDER * days * noise[0] * (noise[1] > 0)
+        wander[SPEED] = speed_wander**2 * days * (speed + 0.1 * over_axes(speed)[:, None])
+        wander[LINGERING] = noise[1:] * np.array([[[1 - one**2]] for one in transition.decay])
+        power = (mean[terms.daily] ** 2).sum(axis=0) + _LEAST_DAILY * white
+        wander[terms.daily] = tuning.DAILY_WANDER**2 * days * power
+        return wander
+
+    def _allow_for_drift(self, wander: Floats, moment: Moment) -> None:
+        """The frame rests on points that move, and strays from those that are not seen."""
         unseen = moment.day - self.last_day > _OVERDUE * moment.spacing
-        if frame_drifts and unseen.any() and (creep := self._creep()):
-            # The frame rests on points that move, and strays from those that are not seen.
-            lever = np.nan_to_num(self.anchor - np.nanmean(self.anchor, axis=0)) ** 2
-            lever = lever.sum(axis=1, keepdims=True)
-            drift = creep * days * unseen * (0.5 + lever / (lever.mean() + 1e-9))
+        if unseen.any() and (creep := self._creep()):
+            anchored = np.isfinite(self.anchor[:, 0])
+            middle = self.anchor[anchored].mean(axis=0)
+            lever = np.where(anchored, squared_lengths(self.anchor - middle), 0.0)[:, None]
+            drift = creep * moment.days * unseen * (0.5 + lever / (lever.mean() + 1e-9))
             wander[PLACE] += tuning.FRAME_DRIFT[0] ** 2 * drift
             wander[SPEED] += tuning.FRAME_DRIFT[1] ** 2 * drift
-        if (daily := moment.terms.day).any():
-            power = (mean[RESPONSES][daily] ** 2).sum(axis=0) + _LEAST_DAILY * noise[0] * (
-                noise[1] > 0
-            )
-            wander[RESPONSES][daily] = tuning.DAILY_WANDER**2 * days * power
-        ahead, row = (
-            self.filter.predicted(transition, wander),
-            observation_row(moment.regressors.values),
-        )
-        covariances = project(row, ahead.covariance)
-        variance = project(row, covariances).clip(0) + noise[0]
-        return Prediction(
-            moment, transition, ahead, row, project(row, ahead.mean), covariances, variance
-        )
 
     def displacement(self, moment: Moment) -> Floats:
         """As modelled: from the zero reading, with the responses and without the noise."""
@@ -200,10 +212,9 @@ class Points(Struct):
     def explained(self, moment: Moment) -> Floats:
         """The response to each of the terms' causes since the zero reading."""
         change = moment.regressors.values[:, None, None] - self.first_regressors
-        causes = np.array(list(moment.terms.of_cause.values()), dtype=float)
         parts = (change * self.filter.mean[RESPONSES]).reshape(len(change), self.zero.size)
-        explained: Floats = causes.reshape(len(causes), len(change)) @ parts
-        return explained.reshape(len(causes), *self.zero.shape)
+        explained: Floats = moment.terms.of_cause @ parts
+        return explained.reshape(len(explained), *self.zero.shape)
 
     def begin(self, chosen: Mask, anchor: Floats, moment: Moment, speed_sigma: float) -> None:
         """Start these channels from one shot, with nothing known of their responses."""
@@ -211,9 +222,8 @@ class Points(Struct):
         self.filter.mean[:, chosen], self.filter.covariance[:, :, chosen] = 0.0, 0.0
         self.filter.variances[PLACE, chosen] = self.noise.variances[0, chosen]
         self.filter.variances[SPEED, chosen] = speed_sigma**2
-        self.first_regressors[:, chosen] = (moment.regressors.values * ~moment.terms.day)[
-            :, None, None
-        ]
+        regressors = moment.regressors.values * ~moment.terms.day
+        self.first_regressors[:, chosen] = regressors[:, None, None]
         self.first_day[chosen] = self.last_day[chosen] = moment.day
         self.shots[chosen] = 1
 
@@ -280,7 +290,7 @@ class Points(Struct):
 
     def _creep(self) -> float:
         """The square of the speed that a quarter of the points exceed beyond doubt."""
-        squares = (self.filter.mean[SPEED] ** 2 - 4 * self.filter.variances[SPEED]).sum(axis=1)
+        squares = over_axes(self.filter.mean[SPEED] ** 2 - 4 * self.filter.variances[SPEED])
         quarter = len(squares) * 3 // 4
         return max(0.0, float(np.partition(squares, quarter)[quarter]))
 
@@ -298,3 +308,9 @@ class Points(Struct):
                 direction = np.zeros_like(self.filter.mean)
                 direction[state], direction[PLACE] = sigma, -row[state] * sigma
                 self.filter.widen(direction)
+
+
+def _turned(vectors: Floats, basis: Floats) -> Floats:
+    if vectors.ndim == 2:
+        return times_vectors(transposed(basis), vectors)
+    return np.ascontiguousarray((vectors.swapaxes(0, 1) @ basis).swapaxes(0, 1))

@@ -11,6 +11,7 @@ from monitor.geodesy.arrays import Floats
 from monitor.values.results import Cause
 from monitor.values.times import DAY, HOUR, YEAR
 from monitor.watch import tuning
+from monitor.watch.model.filter import RESPONSES
 from monitor.watch.model.sensors import Sensor
 
 _POWERS = np.array([2, 3, 4])
@@ -64,9 +65,12 @@ class Terms:
         self.priors = np.array(priors)
         """The sigma of each sensor's coefficient. Those of the cycles depend on the point."""
         self.causes: Sequence[Cause] = list(dict.fromkeys(causes))
-        self.of_cause = {cause: np.array(causes) == cause for cause in self.causes}
-        self.day = self.of_cause.get("day", np.zeros(len(causes), dtype=bool))
-        self.season = self.of_cause.get("season", np.zeros(len(causes), dtype=bool))
+        self.of_cause = np.equal.outer(np.array(self.causes, str), np.array(causes, str)) * 1.0
+        """As (causes, terms): 1 where the term belongs to the cause."""
+        self.day = np.array(causes, str) == "day"
+        self.daily = slice(RESPONSES.start, RESPONSES.start + int(self.day.sum()))
+        """The filters' states for the daily cycle, if any."""
+        self.season = np.array(causes, str) == "season"
 
     def at(self, day: float) -> Regressors:
         values = [f(rate * day) for rate in self._frequencies for f in (math.sin, math.cos)]

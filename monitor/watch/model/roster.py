@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 from msgspec import Struct
@@ -50,7 +51,7 @@ class Roster(Struct):
                 instrument = Instrument.create(self._name(one.source), one, station, terms)
                 self.instruments.append(instrument)
             known = instrument.channels_of(one.source)
-            if not known.keys() >= set(one.points):
+            if not all(map(known.__contains__, one.points)):
                 instrument.add_channels([(one.source, p) for p in one.points if p not in known])
                 changed = True
         if changed:
@@ -118,19 +119,19 @@ def _sees_through_air(
 
 def _laid_out(instrument: Instrument, solutions: Sequence[Solutions]) -> Sighted:
     count, dimension = len(instrument.keys), len(instrument.axes)
-    times, coordinates = np.full(count, np.nan), np.full((count, dimension), np.nan)
+    # A spare row at the end takes the points that have no channel.
+    times, coordinates = np.full(count + 1, np.nan), np.full((count + 1, dimension), np.nan)
     stated = matrix = None
     for one in solutions:
         row_of = instrument.channels_of(one.source)
-        rows = np.array([row_of.get(point, -1) for point in one.points])
-        known = rows >= 0
-        times[rows[known]], coordinates[rows[known]] = one.times[known], one.coordinates[known]
+        rows = np.fromiter(map(row_of.get, one.points, repeat(count)), np.intp, len(one.points))
+        times[rows], coordinates[rows] = one.times, one.coordinates
         if one.stated is not None:
             if stated is None:
-                stated = np.full((count, dimension, dimension), np.nan)
-            stated[rows[known]] = one.stated[known]
-        if one.matrix is not None and len(solutions) == 1 and known.all():
+                stated = np.full((count + 1, dimension, dimension), np.nan)
+            stated[rows] = one.stated
+        if one.matrix is not None and len(solutions) == 1 and rows.max() < count:
             flat = (rows[:, None] * dimension + np.arange(dimension)).ravel()
             matrix = np.zeros((count * dimension, count * dimension))
             matrix[np.ix_(flat, flat)] = one.matrix
-    return Sighted(times, coordinates, stated, matrix)
+    return Sighted(times[:-1], coordinates[:-1], None if stated is None else stated[:-1], matrix)

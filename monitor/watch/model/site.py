@@ -58,7 +58,8 @@ class SiteModel(Struct):
 
     def moment(self, solutions: Sequence[Solutions], terms: Terms) -> Moment:
         """The mean time of these solutions. Nothing changes."""
-        day = float(np.concatenate([one.times for one in solutions]).mean()) / DAY
+        times = np.concatenate([one.times for one in solutions])
+        day = float(times.sum()) / len(times) / DAY
         days = max(day - self.day, 1e-9) if self.epochs else 1e-9
         return Moment(day, days, self.spacing, terms, terms.at(day))
 
@@ -106,6 +107,6 @@ class SiteModel(Struct):
             place = points.course()
             spread = project(row, project(row, points.filter.covariance))
             vectors.append(np.array([place, points.filter.mean[SPEED] + 0 * place]))
-            variances.append(np.array([spread, points.filter.variances[SPEED]]).clip(1e-14))
+            variances.append(np.maximum([spread, points.filter.variances[SPEED]], 1e-14))
         (place, speed), (place_variance, speed_variance) = self.on_site_axes(vectors, variances)
         return Courses(moment.day, place, place_variance, speed, speed_variance)
