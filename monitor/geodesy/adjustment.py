@@ -59,9 +59,13 @@ class Evidence:
         return shifts, np.vecdot(shifts, self.reciprocal_residuals)
 
     @cached_property
+    def weight_traces(self) -> Floats:
+        return traces(self.weights)
+
+    @cached_property
     def measured(self) -> Mask:
         """The points that take part."""
-        return traces(self.weights) > 0
+        return self.weight_traces > 0
 
     def only(self, points: Mask, statistic: float, redundancy: int) -> "Evidence":
         """Of these points, under the parameters that all have fixed, and without correlations."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -56,7 +56,7 @@ class Part:
     def columns(self, dimension: int) -> Floats:
         if self.basis is not None:
             return self.basis
-        return np.repeat(np.eye(dimension)[None], len(self.members), axis=0)
+        return np.eye(dimension)[None].repeat(len(self.members), axis=0)
 
     def without(self, rows: Indices) -> "Part":
         kept = ~np.isin(self.members, rows)
@@ -76,7 +76,7 @@ class JointFit:
         self._evidence, self.parts = evidence, list(parts)
         count, dimension = evidence.reciprocal_residuals.shape
         self._bases = [part.columns(dimension) for part in parts]
-        edges = np.cumsum([0] + [basis.shape[2] for basis in self._bases]).tolist()
+        edges = [0, *accumulate(basis.shape[2] for basis in self._bases)]
         self._spans = [slice(start, end) for start, end in pairwise(edges)]
         weighted = np.zeros((count, dimension, edges[-1]))
         for part, basis, span in zip(parts, self._bases, self._spans, strict=True):
@@ -91,8 +91,8 @@ class JointFit:
         self._ridge = np.concatenate([ridge(weights.diagonal()[span]) for span in self._spans])
         normal = weights - self._absorbed @ self._absorbed.T
         scale = np.sqrt(self._ridge)
-        values, vectors = np.linalg.eigh(normal / np.outer(scale, scale))
-        self._root = vectors / np.sqrt(values.clip(0) + 1) / scale[:, None]
+        values, vectors = np.linalg.eigh(normal / (scale[:, None] * scale))
+        self._root = vectors / np.sqrt(np.maximum(values, 0) + 1) / scale[:, None]
         whitened = self._root.T @ self._project(evidence.reciprocal_residuals[..., None])[:, 0]
         self._whitened: Floats = whitened
         self._estimate = self._root @ whitened

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from monitor.geodesy.adjustment import Evidence
-from monitor.geodesy.arrays import Floats, Indices, Mask, traces
+from monitor.geodesy.arrays import Floats, Indices, Mask
 from monitor.geodesy.levels import critical_statistic
 from monitor.geodesy.scan import shapes
 from monitor.geodesy.scan.joint import JointFit, Part, Tilt
@@ -84,7 +84,7 @@ class Outliner:
 
     @cached_property
     def _sample(self) -> tuple[Indices, Floats]:
-        rows = shapes.spread(np.flatnonzero(traces(self.evidence.weights) > 0), _NOISE_SAMPLE)
+        rows = shapes.spread(np.flatnonzero(self.evidence.measured), _NOISE_SAMPLE)
         return rows, point_normals(self.evidence, rows)
 
     def roughness(self, fit: JointFit) -> float:

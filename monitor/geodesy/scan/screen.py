@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse, special
@@ -35,11 +36,13 @@ class Screen:
         self._places, count = np.argsort(self._order), len(self._order)
         numbers, sizes = np.array([batch.members.shape for batch in batches]).T
         self._batch_of = np.repeat(np.arange(len(numbers)), numbers)
+        self.firsts: Indices = np.searchsorted(self._batch_of, np.unique(self._batch_of))
+        """The first row of each batch. Its candidates have one size and one share."""
         self.sizes: Indices = np.repeat(sizes, numbers)
         self.shares: Floats = np.repeat([batch.share for batch in batches], numbers)
         self._starts = np.concatenate([[0], self.sizes.cumsum()])
         self._columns = self._places[np.concatenate([batch.members.ravel() for batch in batches])]
-        self._matrices = []
+        self._matrices: list[sparse.csr_array] = []
         for first in range(0, len(self._batch_of), _AT_ONCE):
             starts = self._starts[first : first + _AT_ONCE + 1]
             columns = self._columns[starts[0] : starts[-1]]
@@ -85,9 +88,13 @@ class Screen:
     def _sums(self, values: Floats) -> Iterator[Floats]:
         """Of (points, ...) over each candidate, as (..., candidates), in pieces."""
         flat = values.reshape(len(values), -1).take(self._order, axis=0)
-        for matrix in self._matrices:
+        for matrix in self._single_matrices if flat.dtype == np.float32 else self._matrices:
             sums = np.ascontiguousarray((matrix @ flat).T)
             yield sums.reshape(*values.shape[1:], sums.shape[1])
+
+    @cached_property
+    def _single_matrices(self) -> list[sparse.csr_array]:
+        return [matrix.astype(np.float32) for matrix in self._matrices]
 
     def _full_sums(self, evidence: Evidence) -> Floats:
         """CᵀWC. All large candidates share one pass over W."""

@@ -95,9 +95,8 @@ class Region:
 
 def point_normals(evidence: Evidence, rows: Indices) -> Floats:
     """The normal matrices of these points' own tests, as (axes, axes, points)."""
-    return normals_of(
-        np.moveaxis(evidence.weights[rows], 0, -1), np.moveaxis(evidence.absorbed[rows], 0, -1)
-    )
+    weights, absorbed = evidence.weights[rows], evidence.absorbed[rows]
+    return normals_of(weights.transpose(1, 2, 0), absorbed.transpose(1, 2, 0))
 
 
 def point_tests(evidence: Evidence, rows: Indices) -> Floats:

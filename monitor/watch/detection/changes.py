@@ -14,6 +14,9 @@ from monitor.watch.model.filter import PLACE, SPEED
 from monitor.watch.model.points import Points
 from monitor.watch.model.site import SiteModel
 
+Parts = Sequence[tuple[Departures, Innovations | None, Onsets]]
+"""Each instrument's share of an epoch."""
+
 
 @dataclass(frozen=True)
 class Change:
@@ -36,7 +39,7 @@ def follow_jump(
     onset: float,
     epochs: float,
     model: SiteModel,
-    parts: Sequence[tuple[Departures, Innovations | None, Onsets]],
+    parts: Parts,
 ) -> Change:
     """Put the members where this epoch has them, and let the next shots say how fast they go."""
     members, days, shifts, variances = (
@@ -70,7 +73,7 @@ def follow_find(
     onset: float,
     standing: Mask,
     model: SiteModel,
-    parts: Sequence[tuple[Departures, Innovations | None, Onsets]],
+    parts: Parts,
 ) -> Change:
     """Give each member's filter the part of the change that it has not yet taken in."""
     members, shifts, variances = model.network.rows_mask(find.block.members), [], []

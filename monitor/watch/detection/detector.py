@@ -16,7 +16,7 @@ from monitor.values.times import DAY
 from monitor.watch import tuning
 from monitor.watch.detection import onsets as schedule
 from monitor.watch.detection.budget import budget_of
-from monitor.watch.detection.changes import Change, catch_up, follow_find, follow_jump
+from monitor.watch.detection.changes import Change, Parts, catch_up, follow_find, follow_jump
 from monitor.watch.detection.confirmation import Streaks
 from monitor.watch.detection.departures import Departures
 from monitor.watch.detection.lasting import Calibration, OnsetScreen, OnsetSearch, gathered
@@ -178,24 +178,9 @@ class Detector:
             own = held[one.rows], developing[one.rows]
             moved |= update(one, innovations, onsets, *own, self._settings, model.epochs)
             parts.append((one, innovations, onsets))
-        changes = []
-        for block in verdict.confirmed if verdict else ():
-            streaks, rows = memory.streaks, block.members
-            onset = float(np.median(streaks.began[rows])) if streaks.lengths[rows].all() else time
-            changes.append(
-                follow_jump(block, onset, max(1.0, streaks.lengths[rows].max()), model, parts)
-            )
-        look = schedule.due(memory.epoch, self._settings.confirm)
-        if verdict and len(look.onsets) and not (changes or moved or tests.budget.literal):
-            search = OnsetSearch(
-                tests, departures, memory.onsets, memory.calibration, moment.day - memory.began[1]
-            )
-            if finds := search.finds(look, self._onset_screen(tests, departures)):
-                standing = ~model.network.rows_mask(
-                    np.concatenate([f.block.members for f in finds])
-                )
-                onset = float(memory.began[0, finds[0].onset])
-                changes = [follow_find(find, onset, standing, model, parts) for find in finds]
+        changes = [self._jump(time, block, parts) for block in verdict.confirmed] if verdict else []
+        if verdict and not (changes or moved or tests.budget.literal):
+            changes = self._lasting_changes(tests, departures, parts)
         for change in changes:
             memory.streaks.forget(model.network.rows_mask(change.block.members))
         memory.calibration.count_epoch(found=bool(changes))
@@ -203,6 +188,27 @@ class Detector:
             self._keep_up(developing)
         self._count_epoch()
         return changes, moved
+
+    def _jump(self, time: float, block: Block, parts: Parts) -> Change:
+        streaks, rows = self.memory.streaks, block.members
+        onset = float(np.median(streaks.began[rows])) if streaks.lengths[rows].all() else time
+        return follow_jump(block, onset, max(1.0, streaks.lengths[rows].max()), self._model, parts)
+
+    def _lasting_changes(
+        self, tests: Tests, departures: Sequence[Departures], parts: Parts
+    ) -> list[Change]:
+        """What the onsets that are due show."""
+        memory, model = self.memory, self._model
+        look = schedule.due(memory.epoch, self._settings.confirm)
+        if not len(look.onsets):
+            return []
+        days = model.day - memory.began[1]
+        search = OnsetSearch(tests, departures, memory.onsets, memory.calibration, days)
+        if not (finds := search.finds(look, self._onset_screen(tests, departures))):
+            return []
+        standing = ~model.network.rows_mask(np.concatenate([one.block.members for one in finds]))
+        onset = float(memory.began[0, finds[0].onset])
+        return [follow_find(find, onset, standing, model, parts) for find in finds]
 
     def _keep_up(self, developing: Mask) -> None:
         """Follow the points of a developing event wherever they go, without confirmation."""

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct, field
 
-from monitor.geodesy.arrays import Floats, Indices
+from monitor.geodesy.arrays import Floats, Indices, over_axes, transposed
 from monitor.geodesy.scan import Block
 from monitor.geodesy.scan.batch import BatchScreen
 from monitor.watch import tuning
@@ -82,6 +84,17 @@ class Find:
     observations: Sequence[Observation]
 
 
+class Screened(NamedTuple):
+    """A row for each onset. The ratios are before any calibration."""
+
+    alike: Floats
+    """The highest test ratio of the same shift in each batch of candidates."""
+    apart: Floats
+    """The test ratio of each candidate's different shifts."""
+    excess: Floats
+    """For each class of sizes, how much larger V is than the model says."""
+
+
 class OnsetScreen:
     """A quick look at all due onsets at once, as if each had its channels' usual weights."""
 
@@ -91,20 +104,36 @@ class OnsetScreen:
         self._network, self._roots, parts = tests.network, [], []
         for one, weights in zip(departures, usual, strict=True):
             points = one.instrument.points
-            self._roots.append((points.basis * np.sqrt(weights)[:, :, None]).swapaxes(1, 2))
+            roots = transposed(points.basis * np.sqrt(weights)[:, :, None])
+            self._roots.append(roots.astype(np.float32, order="C"))
             fit = one.instrument.design().adjust(np.zeros_like(weights), points.blocks(weights))
             parts.append(fit.evidence)
         self.batch = BatchScreen(tests.search.screen(), tests.network.evidence(parts))
-        sizes = self.batch.screen.sizes
-        self.classes: Indices = np.searchsorted(_SIZES, sizes)
-        members = self.classes == np.arange(len(_SIZES) + 1)[:, None]
-        self.class_means: Floats = (members / members.sum(axis=1, keepdims=True).clip(1)).T
+        classes = np.searchsorted(_SIZES, self.batch.screen.sizes)
+        self.classes: Indices = classes[self.batch.screen.firsts]
+        """Of each batch of candidates."""
+        members = classes[:, None] == np.arange(len(_SIZES) + 1)
+        self._class_means = (members / members.sum(axis=0).clip(1)).astype(np.float32)
+        self._critical = lru_cache(maxsize=16)(self._critical_at)
 
-    def statistics(self, standardised: Sequence[Floats]) -> tuple[Floats, Floats]:
-        parts = [one.transpose(1, 2, 0).astype(float, order="C") for one in standardised]
+    def look(self, standardised: Sequence[Floats], alphas: Sequence[float]) -> Screened:
+        """At each instrument's (onsets, channels, axes), with a level for each onset."""
+        parts = [one.transpose(1, 2, 0).copy() for one in standardised]
         weighted = [root @ part for root, part in zip(self._roots, parts, strict=True)]
-        squares = self._network.gather([np.einsum("nas,nas->ns", part, part) for part in parts])
-        return self.batch.statistics(self._network.gather_vectors(weighted), squares)
+        squares = self._network.gather([over_axes(one * one).T for one in standardised])
+        same, different = self.batch.statistics(self._network.gather_vectors(weighted), squares)
+        for_same, for_different = zip(*map(self._critical, alphas), strict=True)
+        # Tails matter more than the mean, so the fourth moment sets the excess.
+        q = len(self._network.axes)
+        return Screened(
+            alike=np.maximum.reduceat(same, self.batch.screen.firsts, axis=1) / for_same,
+            apart=different / np.array(for_different),
+            excess=np.sqrt((same * same) @ self._class_means / (q * (q + 2))),
+        )
+
+    def _critical_at(self, alpha: float) -> tuple[Floats, Floats]:
+        same, different = self.batch.critical(alpha)
+        return same, (different + _NOISE_ERROR * self.batch.freedom).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -118,45 +147,37 @@ class OnsetSearch:
 
     def finds(self, look: Look, screen: OnsetScreen) -> list[Find]:
         """The blocks of the onset that the screen rates highest, if it comes near to rejecting."""
-        same, different = screen.statistics([one.standardised(look.onsets) for one in self.onsets])
+        tests, paid = self.tests, np.minimum(look.intervals, LONGEST_PAID_INTERVAL)
+        alphas = (tests.budget.alpha * paid).tolist()
+        screened = screen.look([one.standardised(look.onsets) for one in self.onsets], alphas)
+        factors = self._calibrate(look, screened, screen.classes) * tests.tails
+        alike = screened.alike / factors[:, screen.classes]
+        if alike.max() > tests.search.worth_a_search or tests.search.has_hypotheses:
+            best, batch = divmod(int(alike.argmax()), alike.shape[1])
+            factor, find = float(factors[best, screen.classes[batch]]), self._begin(look, best)
+            evidence = tests.evidence(find.observations, factor=factor)
+            blocks = tests.blocks(evidence, alphas[best], factors[best] / factor, _SIZES)
+            if blocks := [one for one in blocks if self._borne_out(find, one.members)]:
+                return [replace(find, block=one) for one in blocks]
+        apart = screened.apart.max(axis=1) / factors[:, 1]
+        if apart[best := int(apart.argmax())] <= 1:
+            return []
+        members = screen.batch.screen.seed(int(screened.apart[best].argmax())).members
+        find = self._begin(look, best)
+        return self._different_shifts(find, members, apart[best], factors[best, 1])
+
+    def _calibrate(self, look: Look, screened: Screened, classes: Indices) -> Floats:
+        """Learn from this look, and give the factors for it, as (onsets, classes of sizes)."""
+        tests, calibration = self.tests, self.calibration
         octaves = np.minimum(np.log2(look.ages).astype(np.intp), _OCTAVES - 1)
-        weather = np.where(look.ages <= tuning.WEATHER_EPOCHS, self.tests.weather, 1.0)[:, None]
-        learnt = self.calibration.factors[octaves]
-        factors = learnt * weather * self.tests.unrest
-        alphas = (
-            self.tests.budget.alpha * np.minimum(look.intervals, LONGEST_PAID_INTERVAL)
-        ).tolist()
-        critical = np.array([screen.batch.critical(alpha) for alpha in alphas])
-        alike = same / (factors[:, screen.classes] * critical[:, 0])
-        # Tails matter more than the mean, so the fourth moment sets the factor.
-        q = len(self.tests.network.axes)
-        excess = np.sqrt(np.square(same) @ screen.class_means / (q * (q + 2)))
-        self.calibration.learn(
-            octaves, look.intervals / look.ages / 3, np.minimum(excess, 3 * learnt)
-        )
-        tails = self.tests.tails
-        self.calibration.note_ratio(float(alike.max()) / self.tests.typical_widening, look.is_whole)
-        alike, factors = alike / tails, factors * tails
-        apart = different / (
-            factors[:, 1:2] * (critical[:, 1] + _NOISE_ERROR * screen.batch.freedom)
-        )
-        if alike.max() > self.tests.search.worth_a_search or self.tests.search.has_hypotheses:
-            best, candidate = np.unravel_index(alike.argmax(), alike.shape)
-            factor = float(factors[best, screen.classes[candidate]])
-            find = self._begin(look, int(best))
-            evidence = self.tests.evidence(find.observations, factor=factor)
-            blocks = self.tests.blocks(evidence, alphas[best], factors[best] / factor, _SIZES)
-            if finds := [
-                replace(find, block=one) for one in blocks if self._borne_out(find, one.members)
-            ]:
-                return finds
-        if apart.max() > 1:
-            best, candidate = np.unravel_index(apart.argmax(), apart.shape)
-            members = screen.batch.screen.seed(int(candidate)).members
-            return self._different_shifts(
-                self._begin(look, int(best)), members, apart.max(), factors[best, 1]
-            )
-        return []
+        weather = np.where(look.ages <= tuning.WEATHER_EPOCHS, tests.weather, 1.0)
+        learnt = calibration.factors[octaves]
+        factors: Floats = learnt * (weather * tests.unrest)[:, None]
+        excess = np.minimum(screened.excess, 3 * learnt)
+        calibration.learn(octaves, look.intervals / look.ages / 3, excess)
+        highest = float((screened.alike / factors[:, classes]).max())
+        calibration.note_ratio(highest / tests.typical_widening, look.is_whole)
+        return factors
 
     def _begin(self, look: Look, number: int) -> Find:
         """A find whose block is yet to be searched for."""

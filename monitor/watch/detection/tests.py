@@ -13,7 +13,6 @@ from monitor.geodesy.arrays import (
     Indices,
     Mask,
     largest_eigenvalues,
-    traces,
 )
 from monitor.geodesy.scan import Block
 from monitor.values.results import OverallTest, RankedHypothesis
@@ -89,7 +88,7 @@ class Tests:
         statistics = np.where(evidence.measured, statistics, np.nan)
         critical, noncentrality = self.budget.point_test(*shifts.shape)
         wider, weakest = self._widening * self.tails, largest_eigenvalues(covariances)
-        weakest[~evidence.measured | (weakest * traces(evidence.weights) > _ABSORBED)] = np.nan
+        weakest[~evidence.measured | (weakest * evidence.weight_traces > _ABSORBED)] = np.nan
         criticals, detectable = critical * wider, np.sqrt(noncentrality * wider * weakest)
         return PointTests(
             shifts, covariances, statistics, criticals, statistics / criticals, detectable
