@@ -142,5 +142,6 @@ def simulated_failures(run: Run) -> Iterator[Row]:
     yield Row(
         "Their forecasts in the last 48 h",
         f"One stood for {stood.mean():.0%} of the records, and its interval held for "
-        f"{(held * stood).sum() / max(stood.sum(), 1e-9):.0%}. The last held in {last_held.mean():.0%}",
+        f"{(held * stood).sum() / max(stood.sum(), 1e-9):.0%}. "
+        f"The last held in {last_held.mean():.0%}",
     )

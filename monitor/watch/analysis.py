@@ -34,7 +34,6 @@ from monitor.watch.model.site import SiteModel
 _PART, _VERSION = "analysis", 2
 _UNTESTED_EPOCHS = 12
 """Of a longer baseline: the noise is too little known before."""
-_DATUM_INTERVAL = 4
 
 
 class Memory(Struct):
@@ -67,6 +66,8 @@ class Analysis:
         self._is_reference = self.mask(settings.reference_points)
         self.rezeroed: Floats | None = None
         """What the last step added to every displacement, by sharpening the zero readings."""
+        self.redatumed: Floats | None = None
+        """What it adds to every later displacement and speed, by renewing the datum."""
 
     def dump(self) -> bytes:
         parts = {
@@ -140,7 +141,8 @@ class Analysis:
         return tuple(self._detector.search.warnings())
 
     def step(self, epoch: Epoch) -> EpochResult:
-        model, settings, self.rezeroed = self._model, self._settings, None
+        model, settings = self._model, self._settings
+        self.rezeroed = self.redatumed = None
         solutions, strains = self._solutions(epoch, closing=True)
         model.receive(epoch.readings)
         if not solutions:
@@ -292,14 +294,8 @@ class Analysis:
         )
         if positions_changed:
             self._lay_out()
-        if changes or self.epochs % _DATUM_INTERVAL == 0:
-            for one in departures:
-                hold_datum(
-                    one.instrument,
-                    moment,
-                    self._is_reference[one.rows],
-                    self.epochs > settings.baseline,
-                )
+        if changes or self.epochs % tuning.DATUM_EPOCHS == 0:
+            self._hold_datum(moment)
         if changes:
             now = model.courses(moment)
             news = [deformations.is_news(change, now) for change in changes]
@@ -311,6 +307,16 @@ class Analysis:
             for change in changes:
                 deformations.add(change, now, time, model, settings)
         return changes
+
+    def _hold_datum(self, moment: Moment) -> None:
+        model, gently = self._model, self.epochs > self._settings.baseline
+        pairs = zip(model.instruments, model.network.placements, strict=True)
+        added = [hold_datum(one, moment, self._is_reference[on.rows], gently) for one, on in pairs]
+        noise = [
+            np.broadcast_to(one.points.noise.total, a.shape)
+            for one, a in zip(model.instruments, added, strict=True)
+        ]
+        self.redatumed = np.nan_to_num(model.on_site_axes(added, noise)[0])
 
     def _reported(
         self,

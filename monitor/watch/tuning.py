@@ -89,10 +89,14 @@ LEAST_FIRMNESS = 0.05
 """The weight that any point has in the datum of the responses, against the mean weight."""
 CLIMATE = 25.0
 """The mean of the weather has this many times the prior weight of one epoch's."""
+SAME_SHAPE = 3.0
+"""While the median point fits within this many variances, the points alone hold the datum."""
 PILLAR = {"tx": 0.002, "ty": 0.002, "tz": 0.002, "rx": 4e-6, "ry": 4e-6}
 """The sigmas within which a total station keeps its place, and its compensator its level."""
 PILLAR_DISTURBED = 20.0
 """Beyond so many sigmas it has been knocked or set up anew, and no longer holds the datum."""
+DATUM_EPOCHS = 4
+"""The datum is renewed every so many epochs, and after each change."""
 DATUM_STEP = 0.25
 """In sigmas of a shot: the most by which the datum changes at a time."""
 DATUM_SHARE = 0.05

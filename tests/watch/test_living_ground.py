@@ -75,7 +75,8 @@ class TestAThermometer:
         assert explained[:4, 2].mean() == pytest.approx(truth, rel=0.25)
 
     @pytest.mark.parametrize(
-        ("words", "value"), [("no reading", None), ("the same", 3.0), ("cannot be", -999.0), ("cannot be", 60.0)]
+        ("words", "value"),
+        [("no reading", None), ("the same", 3.0), ("cannot be", -999.0), ("cannot be", 60.0)],
     )
     def test_that_fails_is_reported_and_raises_no_alert_of_movement(self, positions, words, value):
         history, _ = self.history(positions, lambda n: self.air(n) if n < self.FAULT else value)

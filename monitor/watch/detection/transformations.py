@@ -87,7 +87,7 @@ class TransformationWatch(Struct):
         """Where no reference point holds the datum, a translation may be the ground's."""
         if self.epochs < _FEWEST:
             return
-        if self.epochs <= _RECENT * 2:
+        if self.epochs <= _RECENT * 2 and not self.shift.any():
             self.first_covariance = self.covariance.copy()
         count, change = len(self.shift), values - self.first
         spread = self.first_covariance + _TINY * np.eye(len(values))

@@ -179,7 +179,7 @@ class Deformations(Struct):
                 float(ratios[number]),
                 confirmed=True,
             )
-        told = [self._tell(event, movements, now, network, settings) for event in self.events]
+        told = [self._tell(event, movements, now, seen, network, settings) for event in self.events]
         self.dismiss(
             self._returned(shifts, weights, means[block_of], seen, settings.confirm),
             network,
@@ -209,6 +209,7 @@ class Deformations(Struct):
         event: Event,
         movements: dict[int, Movement],
         now: Courses,
+        seen: Mask,
         network: Network,
         settings: SiteSettings,
     ) -> list[Movement]:
@@ -228,7 +229,7 @@ class Deformations(Struct):
         ]
         told, size = event.condition, math.hypot(*own[0].shift)
         if told is None or event.changed == now.day or size > _RETOLD * told.size:
-            event.condition = deformation(event, own, now, network, settings)
+            event.condition = deformation(event, own, now, seen, network, settings)
         return own
 
     def _returned(

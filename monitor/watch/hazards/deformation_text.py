@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.config.site import SiteSettings
-from monitor.geodesy.arrays import Floats
+from monitor.geodesy.arrays import Floats, Mask
 from monitor.values.measurements import DEFAULT_SOURCE
 from monitor.values.results import Movement
 from monitor.values.times import DAY, YEAR, readable_time, rfc3339
@@ -51,6 +51,7 @@ def deformation(
     event: Event,
     movements: Sequence[Movement],
     now: Courses,
+    seen: Mask,
     network: Network,
     settings: SiteSettings,
 ) -> Condition:
@@ -75,7 +76,7 @@ def deformation(
         days, period = (1, "day") if speed > _SLOW else (YEAR / DAY, "year")
         text += f" The speed is now about {millimetres(float(speed) * days)} a {period}."
     if event.is_relative:
-        text += _other_reading(event, shift, network, settings)
+        text += _other_reading(event, shift, seen, network, settings)
     largest = described_shift(shift, network.axes)
     return Condition(
         key=event.key,
@@ -88,14 +89,16 @@ def deformation(
     )
 
 
-def _other_reading(event: Event, shift: Floats, network: Network, settings: SiteSettings) -> str:
+def _other_reading(
+    event: Event, shift: Floats, seen: Mask, network: Network, settings: SiteSettings
+) -> str:
     """A block and all the other points give the same test. Only reference points take sides."""
-    others = np.setdiff1d(np.arange(len(network.names)), event.points)
+    others = np.setdiff1d(np.flatnonzero(seen), event.points)
     references = network.mask(settings.reference_points)
     if references[others].sum() > references[event.points].sum():
         return ""
     if not len(others) or (
-        len(event.points) < _EITHER_SIDE * len(network.names)
+        len(event.points) < _EITHER_SIDE * (len(others) + len(event.points))
         and not references[event.points].sum() > 1
     ):
         return ""

@@ -75,9 +75,13 @@ class History(Struct):
         learnt = np.where(np.isinf(self.sigma), first_guess, self.sigma * factor)
         np.fmax(learnt, tuning.SMALLEST_SIGMA, out=self.sigma, where=measured)
 
-    def shift(self, offsets: Floats) -> None:
-        """Count from other zero readings, so that the change does not pass for movement."""
-        self.samples[..., 1:] += offsets[: len(self.sigma)]
+    def shift(self, offsets: Floats, speeds: Floats | None = None) -> None:
+        """Count from other zero readings or in another datum, or that would pass for movement."""
+        change = offsets[: len(self.sigma)]
+        if speeds is not None:
+            days = self.samples[..., :1]
+            change = change + speeds[: len(self.sigma)] * (days - self.day) * (days > 0)
+        self.samples[..., 1:] += np.rint(change / _RESOLUTION) * _RESOLUTION
 
     @property
     def ages(self) -> Floats:

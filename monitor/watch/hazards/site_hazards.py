@@ -125,6 +125,8 @@ class Hazards:
         if names and (times := list(map(_TIME, epoch.measurements))):
             seen = measured if table is result.table else table.seen
             own.acceleration.step((min(times) + max(times)) / 2, table, seen, analysis.blocks())
+            if analysis.redatumed is not None:
+                own.acceleration.history.shift(*analysis.redatumed)
             if settings.limits:
                 self._check_limits(epoch, table, seen, len(times) > result.points)
         own.gaps.find_lost(names, self._moving, own.sources, settings.alarms.lost_after, cadence)

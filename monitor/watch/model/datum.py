@@ -9,29 +9,34 @@ import numpy as np
 from monitor.geodesy.arrays import Floats, Mask, over_axes, solve
 from monitor.watch import tuning
 from monitor.watch.model.filter import PLACE, RESPONSES, SPEED, project
-from monitor.watch.model.instrument import Design, Instrument
+from monitor.watch.model.instrument import Instrument
 from monitor.watch.model.points import Moment
 
 
-def hold_datum(instrument: Instrument, moment: Moment, is_reference: Mask, gently: bool) -> None:
-    """`gently` keeps displacements from jumping when another group of points proves firmer."""
+def hold_datum(instrument: Instrument, moment: Moment, is_reference: Mask, gently: bool) -> Floats:
+    """Returns what this has added to each channel's displacement and speed.
+
+    `gently` keeps displacements from jumping when another group of points proves firmer.
+    """
     points, design = instrument.points, instrument.design()
     established = points.established
     is_connected = 0 < len(instrument.usual) == len(design.prior_weights)
     if not (is_connected and design.testable(established)):
-        return
+        return np.zeros((2, *points.zero.shape))
     mean, noise = points.filter.mean, points.noise.total
     displacement = points.displacement(moment)
     displacement[np.isnan(displacement)] = 0.0
-    misfit = over_axes(displacement**2 / noise) / noise.shape[1]
-    weights = _weights(instrument, misfit, is_reference)
     columns = (points.basis @ design.columns).reshape(noise.size, -1)
+    misfit = _misfit_of_shape(instrument, columns, displacement, is_reference)
+    if not (has_its_shape := bool(np.median(misfit[points.established]) < tuning.SAME_SHAPE)):
+        misfit = over_axes(displacement**2 / noise) / noise.shape[1]
+    weights = _weights(instrument, misfit, is_reference)
     weighted = columns * (weights[:, None] / noise).reshape(-1, 1)
     normal = weighted.T @ columns + np.diag(design.prior_weights)
 
     # The air and the pillar stay much the same for ever, so they cannot stand in for moving ground.
     strayed = instrument.usual - instrument.settled
-    lasting = _lasting_weights(instrument, design, strayed)
+    lasting = _lasting_weights(instrument, strayed, pillar=not has_its_shape)
     sums = displacement.ravel() @ weighted - lasting * strayed
     place = solve(normal + np.diag(lasting), sums)
     if gently:
@@ -40,11 +45,11 @@ def hold_datum(instrument: Instrument, moment: Moment, is_reference: Mask, gentl
     instrument.usual = instrument.usual + place
 
     # Nor have they a speed. If they seem to have, the places keep needing the same correction.
-    days = moment.day - points.first_day[established].min()
-    held, free = lasting > 0, lasting == 0
-    speed = held * place / min(days / 2 + 4 * moment.spacing, tuning.DATUM_DAYS)
-    sums = mean[SPEED].ravel() @ weighted - normal @ speed
-    speed[free] = solve(normal[free][:, free], sums[free])
+    days = moment.day - points.first_day[points.established].min()
+    interval = tuning.DATUM_EPOCHS * moment.spacing
+    inertia = min(days / 2 + interval, max(tuning.DATUM_DAYS, interval)) / interval
+    sums = mean[SPEED].ravel() @ weighted + lasting * place / interval
+    speed = solve(normal + np.diag(lasting * inertia), sums)
 
     # What the firm points leave open of the responses, all the others settle.
     weights = (weights / weights.mean() + tuning.LEAST_FIRMNESS) * established
@@ -57,30 +62,50 @@ def hold_datum(instrument: Instrument, moment: Moment, is_reference: Mask, gentl
     mean[PLACE] -= shared[0] - project(moment.regressors.values, shared[2:])
     mean[SPEED] -= shared[1]
     mean[RESPONSES] -= shared[2:]
+    return -shared[:2]
+
+
+def _misfit_of_shape(
+    instrument: Instrument, columns: Floats, displacement: Floats, is_reference: Mask
+) -> Floats:
+    """The mean square of what no transformation explains of each displacement, in sigmas."""
+    points, noise = instrument.points, instrument.points.noise.total
+    weights = instrument.firmness * points.established * _favour(points.established, is_reference)
+    weighted = columns * (weights[:, None] / noise).reshape(-1, 1)
+    normal = weighted.T @ columns + np.diag(instrument.design().prior_weights)
+    fitted = columns @ solve(normal, displacement.ravel() @ weighted)
+    misfit: Floats = ((displacement - fitted.reshape(noise.shape)) ** 2 / noise).mean(axis=1)
+    return misfit
+
+
+def _favour(established: Mask, is_reference: Mask) -> Floats:
+    references = np.count_nonzero(established & is_reference)
+    others = np.count_nonzero(established) - references
+    return 1.0 + is_reference * (tuning.REFERENCE_MAJORITY * others / max(1, references))
 
 
 def _weights(instrument: Instrument, misfit: Floats, is_reference: Mask) -> Floats:
     """Geman and McClure's weights, which seek the largest group that has kept its shape."""
     established = instrument.points.established
     ordered = np.sort(misfit[established])
-    scale = ordered[int(tuning.FEWEST_FIRM * len(ordered))]
+    scale = float(ordered[int(tuning.FEWEST_FIRM * len(ordered))])
     if len(references := np.sort(misfit[established & is_reference])):
-        scale = min(scale, references[len(references) // 2])
-    scale = max(float(scale), 1.0)
+        scale = min(scale, float(references[len(references) // 2]))
+    scale = max(scale, 1.0)
     firmness = 1 / (1 + misfit / scale) ** 2
     # A point that swings with the weather passes through its zero, so weight returns slowly.
     regained = instrument.firmness + tuning.REGAINING * (firmness - instrument.firmness)
     instrument.firmness = np.minimum(firmness, regained)
-    favour = tuning.REFERENCE_MAJORITY * (len(ordered) - len(references)) / max(1, len(references))
-    weights: Floats = instrument.firmness * established * (1 + favour * is_reference) / scale
+    weights: Floats = instrument.firmness * established * _favour(established, is_reference) / scale
     return weights
 
 
-def _lasting_weights(instrument: Instrument, design: Design, strayed: Floats) -> Floats:
+def _lasting_weights(instrument: Instrument, strayed: Floats, pillar: bool) -> Floats:
     """For the observation that each parameter's mean is what it was. Zero where it need not be."""
+    design = instrument.design()
     weights = tuning.CLIMATE * design.prior_weights
     weights[: design.free] = 0.0
-    if instrument.through_air:
+    if pillar and instrument.through_air:
         for number, name in enumerate(instrument.parameter_names()):
             # Without a station, a turn of the pillar also shifts the origin.
             if name in tuning.PILLAR and (instrument.has_station or name not in ("tx", "ty")):

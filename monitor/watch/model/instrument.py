@@ -175,7 +175,8 @@ class Instrument(Struct, kw_only=True, dict=True):
         self.transformation = transformation.corrected(self.model, fit.parameters[:free])
         model = self.transformation.inverse().parameters(self.model)
         now = np.concatenate([model, self.usual[free:] + fit.parameters[free:count]])
-        self.usual, self.connected = self.usual + _FOLLOWING * (now - self.usual), day
+        share = max(_FOLLOWING, 1 / (1 + self.points.shots.max()))
+        self.usual, self.connected = self.usual + share * (now - self.usual), day
         self.parameters = now[: free + len(_ATMOSPHERE)]
 
     def inflation(self, stated: Floats) -> Floats:
