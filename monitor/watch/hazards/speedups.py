@@ -123,6 +123,7 @@ def _runs_away(time: Floats, place: Floats, sigma: Floats, least: Floats) -> Mas
     spans = np.diff(time[-4:], axis=0).clip(INSTANT)
     speeds, before = np.diff(place[-4:], axis=0) / spans, _speed(time, place, -8, -4).clip(0)
     rising = (speeds > tuning.FASTER * np.vstack([before, speeds[:-1]])).all(axis=0)
+    rising &= time[-5] < time[-4]  # or the speed before is unknown
     first, second, third = (speeds - before) * spans
     sigmas, metres = tuning.LARGE_GAIN
     needed = np.maximum(np.maximum(sigmas * sigma, metres), least)
