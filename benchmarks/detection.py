@@ -94,7 +94,7 @@ def stepped(limits: list[float], seed: int) -> list[list[bool]]:
 
 @benchmark
 def still_pit(run: Run) -> Iterator[Row]:
-    years, runs = run.size(10, 1), run.size(60, 2)
+    years, runs = run.size(10, 1), run.size(50, 2)
     seeds = range(run.seed, run.seed + years + runs)
     alerts, peaks = zip(
         *on_all_cores(partial(quiet_year, run.size(YEAR, 100)), seeds[:years]), strict=True

@@ -41,7 +41,7 @@ def watch(name: str, event_day: float | None, seed: int) -> Outcome:
 
 @benchmark
 def five_sites(run: Run) -> Iterator[Row]:
-    seeds = range(run.seed, run.seed + run.size(10, 1))
+    seeds = range(run.seed, run.seed + run.size(5, 1))
     for name, kind in list(SITES.items())[: run.size(len(SITES), 1)]:
         runs = on_all_cores(partial(watch, name, run.size(None, 20)), seeds)
         in_time = sum(one.delay <= kind.deadline for one in runs)

@@ -79,8 +79,8 @@ def _misfit_of_shape(
 
 
 def _favour(established: Mask, is_reference: Mask) -> Floats:
-    references = np.count_nonzero(established & is_reference)
-    others = np.count_nonzero(established) - references
+    references = int(np.count_nonzero(established & is_reference))
+    others = int(np.count_nonzero(established)) - references
     return 1.0 + is_reference * (tuning.REFERENCE_MAJORITY * others / max(1, references))
 
 
