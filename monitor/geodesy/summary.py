@@ -20,7 +20,7 @@ The keys that do not explain themselves:
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -29,16 +29,14 @@ from monitor.geodesy.declared import HypothesisTest
 from monitor.geodesy.exhaustive import Tested
 from monitor.geodesy.horizon import Horizon
 from monitor.geodesy.levels import BMethod
+from monitor.geodesy.outcome import Outcome
 from monitor.geodesy.plain import Summary, plain
 from monitor.geodesy.scan import Block
 from monitor.geodesy.testing import OverallTest, PointTests
 from monitor.geodesy.verdict import twins
 
-if TYPE_CHECKING:
-    from monitor.geodesy.analysis import Analysis
 
-
-def analysis_summary(analysis: "Analysis") -> Summary:
+def analysis_summary(analysis: Outcome) -> Summary:
     connection, verdict, names = analysis.connection, analysis.verdict, analysis.names
     pair, adjusted = connection.pair, analysis.adjusted
     taking_part = {*names, *pair.excluded}
@@ -175,7 +173,7 @@ def declared_summary(test: HypothesisTest, levels: BMethod) -> Summary:
     )
 
 
-def _best(analysis: "Analysis") -> list[Summary]:
+def _best(analysis: Outcome) -> list[Summary]:
     best = [_tested(tested, analysis.names) for tested in analysis.verdict.best]
     for own, places in zip(best, twins(analysis.connection, analysis.verdict.best), strict=True):
         own["indistinguishable_from"] = [
@@ -224,7 +222,7 @@ def _point_tests(tests: PointTests, names: Sequence[str]) -> Summary:
     }
 
 
-def _transformation(analysis: "Analysis") -> Summary:
+def _transformation(analysis: Outcome) -> Summary:
     parameters = analysis.parameters
     parts = {
         part.name: {

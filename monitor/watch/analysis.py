@@ -16,6 +16,9 @@ from monitor.values.measurements import Baseline, Record
 from monitor.values.results import EpochResult, Movement, OverallTest, PointTable, Strains
 from monitor.values.times import HOUR
 from monitor.watch import state, tables, tuning
+from monitor.watch.conditions import Condition
+from monitor.watch.deformation import text
+from monitor.watch.deformation.events import Deformations
 from monitor.watch.detection import detector
 from monitor.watch.detection.changes import Change, rebase
 from monitor.watch.detection.departures import Departures
@@ -23,9 +26,6 @@ from monitor.watch.detection.tests import Tests
 from monitor.watch.epochs.baselines import BaselineMemory
 from monitor.watch.epochs.buffer import Epoch
 from monitor.watch.epochs.solutions import Solutions, current_records, reduce_records
-from monitor.watch.hazards import deformation_text
-from monitor.watch.hazards.conditions import Condition
-from monitor.watch.hazards.deformation import Deformations
 from monitor.watch.model.datum import hold_datum
 from monitor.watch.model.points import Moment
 from monitor.watch.model.regressors import Terms, create_sensors
@@ -112,7 +112,7 @@ class Analysis:
     def conditions(self) -> list[Condition]:
         model, settings = self._model, self._settings
         found = [
-            deformation_text.faulty_sensor(name, sensor, settings)
+            text.faulty_sensor(name, sensor, settings)
             for name, sensor in model.sensors.items()
             if sensor.fault
         ]
@@ -125,9 +125,7 @@ class Analysis:
             strict=True,
         )
         moved = [
-            deformation_text.moved_instrument(
-                instrument, watch, place.turn, model.network, settings
-            )
+            text.moved_instrument(instrument, watch, place.turn, model.network, settings)
             for instrument, watch, place in watches
             if watch
         ]
@@ -390,9 +388,7 @@ class Analysis:
         self.rezeroed = np.nan_to_num(rough - model.network.positions)
         if not movements:
             return ()
-        self._memory.moving_baseline = deformation_text.moving_baseline(
-            movements, model.network, settings
-        )
+        self._memory.moving_baseline = text.moving_baseline(movements, model.network, settings)
         return (self._memory.moving_baseline.text,)
 
 

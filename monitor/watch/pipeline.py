@@ -7,9 +7,9 @@ from monitor.values.actions import NOT_FOR_THE_ANALYSIS, Action
 from monitor.values.results import EpochResult
 from monitor.watch import state
 from monitor.watch.analysis import Analysis
+from monitor.watch.conditions import Condition
 from monitor.watch.epochs.buffer import Epoch
 from monitor.watch.epochs.shots.reduction import Reduction
-from monitor.watch.hazards.conditions import Condition
 from monitor.watch.hazards.site_hazards import Hazards
 
 _FORMAT = "pipeline", 1

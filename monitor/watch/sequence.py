@@ -15,8 +15,8 @@ from monitor.values.checkpoint import Checkpoint
 from monitor.values.measurements import Measurement
 from monitor.values.results import EpochResult
 from monitor.watch import state
+from monitor.watch.conditions import Condition
 from monitor.watch.epochs.buffer import Epoch, EpochBuffer
-from monitor.watch.hazards.conditions import Condition
 from monitor.watch.pipeline import Pipeline
 
 _CHECKPOINT_INTERVAL = 48

@@ -24,8 +24,8 @@ from monitor.watch.alerts.lifecycle import Change
 from monitor.watch.alerts.notices import Dispatcher
 from monitor.watch.alerts.revision import Revision
 from monitor.watch.alerts.status import Progress, site_status
+from monitor.watch.conditions import Condition
 from monitor.watch.epochs.buffer import CLOCK_TOLERANCE, Epoch
-from monitor.watch.hazards.conditions import Condition
 from monitor.watch.sequence import EpochSequence
 
 Output = EpochResult | AlertEvent | Notice | Checkpoint

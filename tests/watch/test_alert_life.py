@@ -7,7 +7,7 @@ from monitor.errors import InputError
 from monitor.simulation.pit import DATA_SHEET_ONLY, Pit
 from monitor.values.alerts import Forecast
 from monitor.watch.alerts.book import AlertBook
-from monitor.watch.hazards.conditions import Condition
+from monitor.watch.conditions import Condition
 from tests.watch.live import Live, events, notices, states
 from tests.watch.runs import HOUR, at, pit_settings, run
 

@@ -2,7 +2,7 @@
 
 from monitor.watch.alerts import upgrade
 from monitor.watch.alerts.book import EPOCHS, AlertBook
-from monitor.watch.hazards.conditions import Condition
+from monitor.watch.conditions import Condition
 
 
 def movement(key, points):

@@ -12,7 +12,7 @@ from monitor.values.alerts import AlertEvent, OpenAlert
 from monitor.values.results import EpochResult
 from monitor.values.times import readable_time
 from monitor.watch.alerts.lifecycle import Alert, Change
-from monitor.watch.hazards.conditions import Condition, paired
+from monitor.watch.conditions import Condition, paired
 
 EPOCHS = "epochs"
 """The origin of the alerts that follow from the measurements alone."""

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 from msgspec import Struct, field, structs
 
 from monitor.values.alerts import AlertEvent, AlertState, Forecast
-from monitor.watch.hazards.conditions import Condition
+from monitor.watch.conditions import Condition
 
 Phase = Literal["new", "open", "acknowledged", "cleared"]
 Cause = Literal["appears", "worsens", "spreads", "changes", "answered", "unanswered", "ends"]

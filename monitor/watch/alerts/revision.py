@@ -6,7 +6,7 @@ from msgspec import structs
 
 from monitor.watch.alerts.book import EPOCHS, AlertBook, usual_end
 from monitor.watch.alerts.lifecycle import Alert, Change
-from monitor.watch.hazards.conditions import Condition, paired
+from monitor.watch.conditions import Condition, paired
 
 
 class Revision:

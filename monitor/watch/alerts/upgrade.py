@@ -11,7 +11,7 @@ from typing import NamedTuple
 from monitor.values.alerts import AlertEvent
 from monitor.watch.alerts.book import EPOCHS, INHERITED, LASTING, AlertBook
 from monitor.watch.alerts.lifecycle import Alert, Change
-from monitor.watch.hazards.conditions import Condition
+from monitor.watch.conditions import Condition
 
 
 class _Told(NamedTuple):

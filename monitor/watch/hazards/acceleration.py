@@ -12,8 +12,8 @@ from monitor.geodesy.arrays import Floats, Indices, Mask
 from monitor.values.alerts import Forecast
 from monitor.values.results import PointTable
 from monitor.values.times import DAY, readable_time, rfc3339
+from monitor.watch.conditions import Condition
 from monitor.watch.hazards import tuning
-from monitor.watch.hazards.conditions import Condition
 from monitor.watch.hazards.forecast import time_left
 from monitor.watch.hazards.history import INSTANT, History
 from monitor.watch.hazards.places import Blocks, same_place

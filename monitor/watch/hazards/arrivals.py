@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from monitor.config.site import SiteSettings
 from monitor.values.times import HOUR, readable_duration, readable_time
-from monitor.watch.hazards.conditions import Condition
+from monitor.watch.conditions import Condition
 from monitor.watch.hazards.tuning import SILENT_EPOCHS
 
 _SHORTEST_PATIENCE = 2.0

@@ -9,8 +9,8 @@ from msgspec import Struct, field
 from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats, Mask
 from monitor.values.times import DAY, readable_time
+from monitor.watch.conditions import Condition
 from monitor.watch.hazards import tuning
-from monitor.watch.hazards.conditions import Condition
 from monitor.watch.hazards.sources import Sources
 from monitor.watch.wording import counted, listed
 

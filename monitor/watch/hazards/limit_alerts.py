@@ -8,8 +8,8 @@ from msgspec import Struct
 from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats
 from monitor.values.times import readable_time, rfc3339
+from monitor.watch.conditions import Condition
 from monitor.watch.hazards import tuning
-from monitor.watch.hazards.conditions import Condition
 from monitor.watch.hazards.gauges import Gauge
 from monitor.watch.hazards.places import Blocks, same_place
 from monitor.watch.wording import counted, listed, millimetres

@@ -10,8 +10,8 @@ from msgspec import Struct, field
 from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats, Mask
 from monitor.values.results import PointTable
+from monitor.watch.conditions import Condition
 from monitor.watch.hazards import confirmation, tuning
-from monitor.watch.hazards.conditions import Condition
 from monitor.watch.hazards.gauges import Gauge, lay_gauges
 from monitor.watch.hazards.limit_alerts import LimitAlerts, Reach
 from monitor.watch.hazards.places import Blocks

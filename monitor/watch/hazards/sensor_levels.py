@@ -8,8 +8,8 @@ from monitor.config.limit import LimitSettings, level_names, top_levels
 from monitor.config.site import SiteSettings
 from monitor.values.measurements import Reading
 from monitor.values.times import DAY, readable_duration, readable_time
+from monitor.watch.conditions import Condition
 from monitor.watch.hazards import tuning
-from monitor.watch.hazards.conditions import Condition
 
 _UNITS = {"temperature": " °C", "water-level": " m", "rain": " mm", "other": ""}
 

@@ -16,11 +16,11 @@ from monitor.values.results import EpochResult, PointTable
 from monitor.values.times import DAY, MINUTE
 from monitor.watch import state
 from monitor.watch.analysis import Analysis
+from monitor.watch.conditions import Condition
 from monitor.watch.epochs.arrival import points_by_source, records_by_source
 from monitor.watch.epochs.buffer import Epoch
 from monitor.watch.hazards import tuning
 from monitor.watch.hazards.acceleration import Acceleration
-from monitor.watch.hazards.conditions import Condition
 from monitor.watch.hazards.data_gaps import DataGaps
 from monitor.watch.hazards.gauges import idle_levels
 from monitor.watch.hazards.history import History

@@ -13,8 +13,8 @@ from monitor.config.site import SiteSettings
 from monitor.values.alerts import INFORMATION
 from monitor.values.measurements import Measurement, Record
 from monitor.values.times import readable_time
+from monitor.watch.conditions import Condition
 from monitor.watch.hazards import tuning
-from monitor.watch.hazards.conditions import Condition
 from monitor.watch.wording import listed
 
 _PLACE = attrgetter("x", "y", "z")

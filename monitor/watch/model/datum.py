@@ -62,7 +62,8 @@ def hold_datum(instrument: Instrument, moment: Moment, is_reference: Mask, gentl
     mean[PLACE] -= shared[0] - project(moment.regressors.values, shared[2:])
     mean[SPEED] -= shared[1]
     mean[RESPONSES] -= shared[2:]
-    return -shared[:2]
+    added: Floats = -shared[:2]
+    return added
 
 
 def _misfit_of_shape(
@@ -81,7 +82,7 @@ def _misfit_of_shape(
 def _favour(established: Mask, is_reference: Mask) -> Floats:
     references = int(np.count_nonzero(established & is_reference))
     others = int(np.count_nonzero(established)) - references
-    return 1.0 + is_reference * (tuning.REFERENCE_MAJORITY * others / max(1, references))
+    return np.where(is_reference, 1 + tuning.REFERENCE_MAJORITY * others / max(1, references), 1.0)
 
 
 def _weights(instrument: Instrument, misfit: Floats, is_reference: Mask) -> Floats:

@@ -9,7 +9,7 @@ from monitor.geodesy.arrays import Floats
 from monitor.geodesy.polar import GON
 from monitor.values.measurements import DEFAULT_SOURCE
 from monitor.values.times import readable_time, rfc3339
-from monitor.watch.hazards.conditions import Condition
+from monitor.watch.conditions import Condition
 
 _MGON = GON / 1000
 _SIGNIFICANT = 4.0

@@ -22,13 +22,13 @@ from monitor.geodesy.total_station import sight_covariances
 from monitor.values.actions import Action
 from monitor.values.measurements import DEFAULT_SOURCE, Measurement, Record, Setup, Shot
 from monitor.watch import state
+from monitor.watch.conditions import Condition
 from monitor.watch.epochs.buffer import ROUND_PAUSE, Epoch
 from monitor.watch.epochs.shots.distances import Weather, corrected
 from monitor.watch.epochs.shots.drift import Drift
 from monitor.watch.epochs.shots.faces import Faces
 from monitor.watch.epochs.shots.pairing import Pointing, pair_faces, rounds, time_of
 from monitor.watch.epochs.shots.stationing import Stationing
-from monitor.watch.hazards.conditions import Condition
 
 USUAL_DATA_SHEET = DataSheet(distance_mm=1.0, distance_ppm=1.0, angle_mgon=0.3)
 

@@ -11,8 +11,8 @@ from monitor.geodesy.arrays import Floats, Mask
 from monitor.values.measurements import DEFAULT_SOURCE
 from monitor.values.results import Movement
 from monitor.values.times import DAY, YEAR, readable_time, rfc3339
+from monitor.watch.conditions import Condition
 from monitor.watch.detection.transformations import TransformationWatch
-from monitor.watch.hazards.conditions import Condition
 from monitor.watch.model.instrument import Instrument
 from monitor.watch.model.network import Network
 from monitor.watch.model.sensors import Sensor

@@ -14,9 +14,9 @@ from monitor.geodesy.arrays import Floats, Indices, Mask
 from monitor.values.results import Movement
 from monitor.values.times import rfc3339
 from monitor.watch import tuning
+from monitor.watch.conditions import Condition
+from monitor.watch.deformation.text import Event, deformation
 from monitor.watch.detection.changes import Change
-from monitor.watch.hazards.conditions import Condition
-from monitor.watch.hazards.deformation_text import Event, deformation
 from monitor.watch.model.network import Network
 from monitor.watch.model.site import Courses, SiteModel
 
