@@ -3,8 +3,8 @@
 import copy
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct, field
@@ -13,7 +13,14 @@ from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats, Mask
 from monitor.values.actions import Action
 from monitor.values.measurements import Baseline, Record
-from monitor.values.results import EpochResult, Movement, OverallTest, PointTable, Strains
+from monitor.values.results import (
+    EpochResult,
+    Movement,
+    OverallTest,
+    PointTable,
+    RankedHypothesis,
+    Strains,
+)
 from monitor.values.times import HOUR
 from monitor.watch import state, tables, tuning
 from monitor.watch.conditions import Condition
@@ -47,6 +54,12 @@ class Memory(Struct):
     mistaken: set[str] = set()
     """The points for which another target was last measured."""
     moving_baseline: Condition | None = None
+
+
+class _Findings(NamedTuple):
+    overall: OverallTest | None = None
+    moved: tuple[Movement, ...] = ()
+    hypotheses: tuple[RankedHypothesis, ...] = ()
 
 
 class Analysis:
@@ -105,7 +118,7 @@ class Analysis:
 
     def blocks(self) -> list[tuple[str, ...]]:
         """The blocks that are known to have moved."""
-        if self.epochs <= self._settings.baseline:
+        if self.epochs <= self._settings.baseline or not self._deformations.part.any():
             return []
         return [self._model.network.named(rows) for rows in self._deformations.blocks()]
 
@@ -161,19 +174,22 @@ class Analysis:
             warnings += self._close_baseline(moment, departures)
 
         table = tables.point_table(model, departures, self._detector.shared_shifts())
-        result = EpochResult(
+        findings = _Findings()
+        if verdict and not in_baseline:
+            findings = self._findings(table, moment, verdict, changes)
+        return EpochResult(
             site=settings.name,
             time=epoch.time,
             state="baseline" if in_baseline else "analysed" if verdict else "insufficient",
-            points=len({point for one in solutions for point in one.points}),
+            points=len(set().union(*(one.points for one in solutions))),
             table=table,
+            overall=findings.overall,
+            moved=findings.moved,
+            hypotheses=findings.hypotheses,
             transformations=tables.transformations(departures, model.network),
             strains=None if in_baseline else strains,
             warnings=warnings,
         )
-        if in_baseline or verdict is None:
-            return result
-        return self._reported(result, moment, verdict, changes)
 
     def preview(self, epoch: Epoch, *, connect: bool = True) -> PointTable:
         """The displacements that an epoch, or a part of one, would show. Changes nothing.
@@ -189,10 +205,8 @@ class Analysis:
     def apply(self, action: Action) -> None:
         memory, model = self._memory, self._model
         everything = action.kind == "new-reference"
-        accepted, chosen = (
-            everything or action.kind == "accept",
-            self.mask(action.points) | everything,
-        )
+        accepted = everything or action.kind == "accept"
+        chosen = self.mask(action.points) | everything
         if action.kind == "add":
             memory.retired -= set(action.points)
         elif action.kind == "retire":
@@ -202,9 +216,8 @@ class Analysis:
             zip(model.instruments, model.network.placements, strict=True)
         ):
             if action.kind == "replace":
-                instrument.points.untied[chosen[place.rows] & instrument.points.established] = (
-                    tuning.SOUND_SHOTS
-                )
+                replaced = chosen[place.rows] & instrument.points.established
+                instrument.points.untied[replaced] = tuning.SOUND_SHOTS
                 tested.onsets[number].forget(chosen[place.rows])
             elif accepted:
                 rebase(instrument.points, tested.onsets[number], chosen[place.rows])
@@ -258,14 +271,10 @@ class Analysis:
         changing = self._deformations.changing.max(initial=0.0) > moment.day
         wander = tuning.CHANGING_WANDER if changing else tuning.SPEED_WANDER[self._settings.expect]
         for instrument, place in zip(model.instruments, model.network.placements, strict=True):
-            prediction = instrument.points.predict(
-                moment, wander, drifts and instrument.model != "none"
-            )
-            departures.append(
-                Departures(
-                    instrument, place.rows, prediction, model.roster.sight(instrument, solutions)
-                )
-            )
+            frame_drifts = drifts and instrument.model != "none"
+            prediction = instrument.points.predict(moment, wander, frame_drifts)
+            sighted = model.roster.sight(instrument, solutions)
+            departures.append(Departures(instrument, place.rows, prediction, sighted))
             if connect:
                 departures[-1].connect(self._is_reference)
         return departures
@@ -316,15 +325,15 @@ class Analysis:
         ]
         self.redatumed = np.nan_to_num(model.on_site_axes(added, noise)[0])
 
-    def _reported(
+    def _findings(
         self,
-        result: EpochResult,
+        table: PointTable,
         moment: Moment,
         verdict: detector.Verdict,
         changes: Sequence[Change],
-    ) -> EpochResult:
-        """The result with the tests, and with the blocks that have moved."""
-        network, deformations, table = self._model.network, self._deformations, result.table
+    ) -> _Findings:
+        """The tests as they are shown, and the blocks that have moved. Completes the table."""
+        network, deformations = self._model.network, self._deformations
         overall, ratios, moved = verdict.overall, verdict.points.ratios, []
         if deformations.events:
             now = self._model.courses(moment)
@@ -342,13 +351,9 @@ class Analysis:
             if not deformations.part[block.members].any()
         ]
         moved.sort(key=lambda movement: -math.hypot(*movement.shift))
-        return replace(
-            result,
-            table=replace(table, ratio=ratios, mdd=verdict.points.detectable),
-            overall=overall,
-            moved=tuple(moved),
-            hypotheses=tables.ranked(network, moved, ratios, verdict.declared),
-        )
+        table.ratio[:], table.mdd[:] = ratios, verdict.points.detectable
+        ranked = tables.ranked(network, moved, ratios, verdict.declared)
+        return _Findings(overall, tuple(moved), ranked)
 
     def _other_targets(self, departures: Sequence[Departures]) -> tuple[str, ...]:
         memory, warnings = self._memory, []

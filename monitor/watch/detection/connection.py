@@ -10,6 +10,7 @@ from monitor.geodesy.transformation import (
     Transformation,
     approximate_transformation,
 )
+from monitor.watch.detection.observation import Observation
 from monitor.watch.model.instrument import Design
 from monitor.watch.tuning import OUTLYING
 
@@ -19,35 +20,42 @@ _FEW = 0.1
 
 
 def connect(
-    design: Design,
+    observation: Observation,
     start: Transformation,
     measured: Floats,
     expected: Floats,
-    weights: Floats,
     candidates: Mask,
     reference: Mask,
-) -> tuple[Transformation, Mask, Adjustment]:
-    """A transformation near enough for one linear step, the points it rests on, and that step."""
-    transformation, differences = start, start(measured) - expected
-    if _is_lost(differences[candidates]):
-        transformation = _fresh_start(design.model, measured[candidates], expected[candidates])
+) -> tuple[Transformation, Floats, Mask, Adjustment]:
+    """Improve `start`, which gave the observation, until it is near enough for one linear step.
+
+    Returns that transformation, its differences, the points that it rests on, and the step.
+    """
+
+    def differences_after(transformation: Transformation) -> Floats:
         differences = transformation(measured) - expected
-    reach = np.abs(expected[candidates]).max()
-    for left in reversed(range(10)):
         differences[np.isnan(differences)] = 0.0
-        stable, fit = _Datum(design, differences, weights).choose(candidates, reference)
+        return differences
+
+    design, transformation, differences = observation.design, start, observation.differences
+    if _is_lost(differences, candidates):
+        transformation = _fresh_start(design.model, measured[candidates], expected[candidates])
+        differences = differences_after(transformation)
+    reach = np.abs(expected.compress(candidates, axis=0)).max()
+    for left in reversed(range(10)):
+        stable, fit = _Datum(design, differences, observation.weights).choose(candidates, reference)
         turns = fit.parameters[measured.shape[1] : design.free]
         if turns @ turns * reach < _LINEAR_ENOUGH or not left:
             break
         transformation = transformation.corrected(design.model, fit.parameters[: design.free])
-        differences = transformation(measured) - expected
-    return transformation, stable, fit
+        differences = differences_after(transformation)
+    return transformation, differences, stable, fit
 
 
-def _is_lost(differences: Floats) -> bool:
-    """Whether half of the points are far from their places."""
+def _is_lost(differences: Floats, points: Mask) -> bool:
+    """Whether half of these points are far from their places."""
     far = np.abs(differences) > _LOST_ORIENTATION
-    return bool(far.any() and 2 * np.count_nonzero(far.any(axis=1)) >= len(far))
+    return bool(far.any() and 2 * far[points].any(axis=1).sum() >= points.sum())
 
 
 def _fresh_start(model: Model, measured: Floats, expected: Floats) -> Transformation:

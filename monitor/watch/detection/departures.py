@@ -63,6 +63,8 @@ class Departures:
         self.fit: Adjustment | None = None
         """None where there were too few points to connect."""
         self.epochs_unconnected = (moment.day - instrument.connected) / moment.spacing
+        self.established = points.established
+        """The channels that could be tested when the epoch came."""
         self._design, self._air = design, instrument.air()
         # A round takes time, in which a fast point goes on.
         later = np.where(self.present, sighted.times / DAY - moment.day, 0.0)[:, None]
@@ -75,13 +77,15 @@ class Departures:
         if moment.regressors.doubt.any():
             design = design.extended(self._sensor_columns())
         weights = points.blocks(1 / self.variance)
-        self.observation = Observation(rows, design, self._differences(), weights, nothing, nothing)
+        differences = self.transformation(self.measured) - self._expected
+        differences[~self.present] = 0.0
+        self.observation = Observation(rows, design, differences, weights, nothing, nothing)
 
     def connect(self, is_reference: Mask) -> None:
         """Bring the epoch into the frame of the model. The instrument does not change yet."""
         points, observation = self.instrument.points, self.observation
         design, usable = observation.design, self.present & (points.untied[:, 0] == 0)
-        established = usable & points.established
+        established = usable & self.established
         candidates = next(filter(design.testable, (established, usable)), None)
         if candidates is None:
             return
@@ -93,22 +97,13 @@ class Departures:
             candidates = slow
         else:
             fast = np.zeros_like(fast)
-        transformation, stable, fit = connect(
-            design,
-            self.transformation,
-            self.measured,
-            self._expected,
-            observation.weights,
-            candidates,
-            reference,
+        transformation, differences, stable, fit = connect(
+            observation, self.transformation, self.measured, self._expected, candidates, reference
         )
         # A few shots that disagree cannot say which of them is the bad one.
-        if not design.testable(stable) and 2 * candidates.sum() < points.established.sum():
+        if not design.testable(stable) and 2 * candidates.sum() < self.established.sum():
             return
-        differences = observation.differences
-        if transformation is not self.transformation:
-            self.transformation = transformation
-            differences = self._differences()
+        self.transformation = transformation
         if (astray := established & ~stable).any():
             self.mistaken = self._of_other_targets(fit.residuals, astray)
             self.present, established = self.present & ~self.mistaken, established & ~self.mistaken
@@ -148,7 +143,8 @@ class Departures:
         if self.fit is None and self.epochs_unconnected > _STALE_AFTER:
             known &= instrument.model == "none"
         shifts = points.to_own_axes(self.positions() - points.anchor) - points.zero
-        return np.where(known[:, None], shifts, np.nan)
+        shifts[~known] = np.nan
+        return shifts
 
     def innovations(self, suspect: Mask, developing: Mask) -> Innovations:
         """`suspect` marks the site's points that this epoch's search has named."""
@@ -196,11 +192,6 @@ class Departures:
         doubt = self.prediction.moment.regressors.doubt
         responses = self.prediction.filter.mean[RESPONSES][doubt > 0]
         return self.instrument.points.from_own_axes(responses).transpose(1, 2, 0) * doubt[doubt > 0]
-
-    def _differences(self) -> Floats:
-        differences = self.transformation(self.measured) - self._expected
-        differences[~self.present] = 0.0
-        return differences
 
     def _of_other_targets(self, residuals: Floats, outlying: Mask) -> Mask:
         """Shots that lie on another prism, or metres off with no other shot going their way."""

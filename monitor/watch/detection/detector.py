@@ -174,7 +174,7 @@ class Detector:
         parts, moved = [], False
         for one, onsets in zip(departures, memory.onsets, strict=True):
             innovations = None if one.fit is None else one.innovations(suspect, developing)
-            onsets.advance(one.prediction, begun, one.instrument.points.established)
+            onsets.advance(one.prediction, begun, one.established)
             own = held[one.rows], developing[one.rows]
             moved |= update(one, innovations, onsets, *own, self._settings, model.epochs)
             parts.append((one, innovations, onsets))

@@ -91,7 +91,7 @@ def _take_in(
     if outlying.any():
         again = _same_way(residuals, onsets.outlying, weights) & ~onsets.erratic(residuals)
         counted = weights * (again | ~outlying)[:, None]
-        informative &= ~(outlying & (again | ~points.established))
+        informative &= ~(outlying & (again | ~departures.established))
     onsets.add(prediction.row, gain, clipped, counted)
     onsets.remember(tied, clipped, weights)
     onsets.note_outliers(tied, outlying, residuals)

@@ -70,7 +70,7 @@ class History(Struct):
     def _learn_noise(self, first_guess: Floats, measured: Mask) -> None:
         earlier, middle, last = self.samples[0, -3:]
         part, whole = middle - earlier, last - earlier
-        stray = np.abs(part[:, 1:] - whole[:, 1:] * (part[:, :1] / (whole[:, :1] + INSTANT)))
+        stray = np.abs(part - whole * (part[:, 0] / (whole[:, 0] + INSTANT))[:, None])[:, 1:]
         factor = np.where(stray > _STRAY_IN_SIGMAS * self.sigma, _NOISE_UP, _NOISE_DOWN)
         learnt = np.where(np.isinf(self.sigma), first_guess, self.sigma * factor)
         np.fmax(learnt, tuning.SMALLEST_SIGMA, out=self.sigma, where=measured)

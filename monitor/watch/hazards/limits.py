@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct, field
 
 from monitor.config.site import SiteSettings
-from monitor.geodesy.arrays import Floats, Mask
+from monitor.geodesy.arrays import Floats, Mask, over_axes
 from monitor.values.results import PointTable
 from monitor.watch.conditions import Condition
 from monitor.watch.hazards import confirmation, tuning
@@ -92,7 +92,7 @@ class Limits:
 
     def take(self, shot: Shot) -> None:
         state, vectors = self.state, _filled(shot.displacement)
-        seen = np.isfinite(vectors[:, :1])
+        seen = np.isfinite(vectors)  # on all of a point's axes, or on none
         state.shots = np.where(seen, np.concatenate([state.shots[1:], vectors[None]]), state.shots)
         state.sigma = np.where(seen, np.fmax(shot.sigma, 0.0), state.sigma)
         for gauge, trigger in self._within_reach(vectors, lengths=True):
@@ -177,8 +177,10 @@ class Limits:
 
     def _within_reach(self, vectors: Floats, lengths: bool) -> Iterator[tuple[Gauge, Trigger]]:
         """Leaves out the gauges that no vector comes near, and that have nothing to undo."""
-        longest = np.fmax(vectors**2, 0.0).sum(axis=1).max(initial=0.0) ** 0.5
-        for gauge, trigger in self._each(lengths):
+        if not (gauges := list(self._each(lengths))):
+            return
+        longest = over_axes(np.fmax(vectors**2, 0.0)).max(initial=0.0) ** 0.5
+        for gauge, trigger in gauges:
             if longest > gauge.threshold or gauge.pairs is not None or not trigger.is_at_rest:
                 yield gauge, trigger
 
@@ -191,4 +193,6 @@ class Limits:
 def _filled(vectors: Floats) -> Floats:
     """Zero on an axis that is not measured, and NaN only for a point that is not seen."""
     known = np.isfinite(vectors)
-    return np.where(known | ~known.any(axis=1, keepdims=True), vectors, 0.0)
+    filled = np.where(known, vectors, 0.0)
+    filled[~(known[:, 0] | known[:, 1] | known[:, 2])] = np.nan
+    return filled

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from monitor.geodesy.arrays import Mask, unit
+from monitor.geodesy.arrays import Floats, Indices, Mask, over_axes, squared_lengths, unit
 from monitor.values.results import Motion, Movement, PointTable
 from monitor.watch.hazards.history import History
 
@@ -19,18 +19,33 @@ def motions(
     mask: Callable[[Sequence[str]], Mask],
 ) -> tuple[Motion, ...]:
     """Along each block's shift. Its points share their errors, so it is no surer than one is."""
-    found = []
-    for block in (one for one in moved if one.confirmed):
-        rows, way = mask(block.points), np.zeros(3)
-        way[np.isfinite(table.position).any(axis=0)] = unit(np.array(block.shift))
-        values = np.stack([table.velocity[rows], table.velocity_sigma[rows], history.sigma[rows]])
-        velocity, sigma, noise = np.where(np.isfinite(values), values, 0.0).mean(axis=1) * way
-        samples = history.samples[history.level_of(_SPACING), ::6][:, rows].mean(axis=1)
-        spans, travel = np.diff(samples[:, 0]), np.diff(samples[:, 1:] @ way)
-        if spans.all() and sigma.any():
-            first, second = (travel / spans).tolist()
-            between = float(spans.mean())
-            doubt = float(6**0.5 * np.linalg.norm(noise)) / between**2
-            speed = float(velocity.sum()), float(np.linalg.norm(sigma))
-            found.append(Motion(block.points, *speed, (second - first) / between, doubt))
-    return tuple(found)
+    if not (blocks := [one for one in moved if one.confirmed]):
+        return ()
+    members = [mask(block.points).nonzero()[0] for block in blocks]
+    ways = np.zeros((len(blocks), 3))
+    ways[:, np.isfinite(table.position).any(axis=0)] = unit(np.array([b.shift for b in blocks]))
+    values = np.array([table.velocity, table.velocity_sigma, history.sigma])
+    velocity, sigma, noise = _means(np.where(np.isfinite(values), values, 0.0), members) * ways
+    samples = _means(history.samples[history.level_of(_SPACING), ::6], members)
+    steps = samples[1:] - samples[:-1]
+    spans, travel = steps[..., 0], np.vecdot(steps[..., 1:], ways)
+    known = spans.all(axis=0) & sigma.any(axis=1)
+    spans[:, ~known] = np.nan
+    (first, second), between = travel / spans, spans.mean(axis=0)
+    figures = np.column_stack(
+        [
+            over_axes(velocity),
+            np.sqrt(squared_lengths(sigma)),
+            (second - first) / between,
+            np.sqrt(6 * squared_lengths(noise)) / between**2,
+        ]
+    )
+    return tuple(Motion(blocks[row].points, *figures[row].tolist()) for row in known.nonzero()[0])
+
+
+def _means(values: Floats, members: Sequence[Indices]) -> Floats:
+    """Over each block: (anything, points, axes) gives (anything, blocks, axes)."""
+    sizes = np.array([len(rows) for rows in members])
+    sums = np.add.reduceat(values[:, np.concatenate(members)], sizes.cumsum() - sizes, axis=1)
+    means: Floats = sums / sizes[:, None]
+    return means

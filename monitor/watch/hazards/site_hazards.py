@@ -221,7 +221,9 @@ class Hazards:
 
     def _shots(self) -> Shots:
         own = self._state
-        offset = np.where(self._mask(own.untied)[:, None], np.nan, self._offset)
+        offset = self._offset
+        if own.untied:
+            offset = np.where(self._mask(own.untied)[:, None], np.nan, offset)
         gone = self._analysis.retired | own.gaps.lost.keys()
         return Shots(self._settings, self._analysis, own.sources, own.frames, offset, gone)
 

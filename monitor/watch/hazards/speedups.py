@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.geodesy.arrays import Floats, Indices, Mask, unit
+from monitor.geodesy.arrays import Floats, Indices, Mask, over_axes, unit
 from monitor.watch.hazards import tuning
 from monitor.watch.hazards.history import INSTANT, History
 
@@ -34,9 +34,9 @@ class Speedups(NamedTuple):
 
 def find_speedups(history: History, fresh: list[Mask]) -> Speedups | None:
     """`fresh` has the points with a new sample, for each level that was due."""
-    ends = history.samples[: len(fresh), LATELY::2, :, 1:]
-    stretches = (ends[:, 1:] - ends[:, :-1]) / history.sigma
-    onward = np.einsum("lpa,lpa->lp", stretches[:, 0], stretches[:, 1])
+    ends = history.samples[: len(fresh), LATELY::2]
+    first, second = ends[:, 1] - ends[:, 0], ends[:, 2] - ends[:, 1]
+    onward = over_axes((first * second)[..., 1:] / history.sigma**2)
     onward[1:] /= tuning.NOISE_OF_MEDIAN**2
     levels, rows = ((onward > tuning.UNDER_WAY) & fresh).nonzero()
     if not len(rows):

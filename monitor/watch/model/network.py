@@ -59,7 +59,7 @@ class Network(Struct, frozen=True, dict=True):
         return mask
 
     def named(self, rows: Iterable[int] | Indices) -> tuple[str, ...]:
-        return tuple(sorted(self.names[row] for row in rows))
+        return tuple(sorted(map(self.names.__getitem__, rows)))
 
     def gather(self, parts: Sequence[Floats]) -> Floats:
         """Sum each instrument's (channels, ...) into (points, ...)."""
