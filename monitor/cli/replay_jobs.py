@@ -16,6 +16,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
+import msgspec
 from threadpoolctl import threadpool_limits
 
 from monitor.cli.common import ReadingOptions, console, print_json
@@ -26,6 +27,7 @@ from monitor.config.site import SiteSettings
 from monitor.formats.common.frames import to_site_frame
 from monitor.formats.files import read_history
 from monitor.formats.ordering import Event
+from monitor.values.alerts import AlertEvent
 from monitor.values.checkpoint import Checkpoint
 from monitor.values.results import EpochResult
 from monitor.watch.site import replay
@@ -97,13 +99,21 @@ def _run(job: Job, show: Callable[[float], None]) -> Summary:
             for listener in listeners:
                 listener(event)
             if job.as_json:
-                print_json(event.to_dict())
+                _print_event(event)
             if isinstance(event, EpochResult):
                 if first == math.inf:
                     first, last = event.time, max(ends, default=math.inf)
                 show((event.time - first) / max(last - first, 1))
     show(1)
     return summary
+
+
+def _print_event(event: EpochResult | AlertEvent) -> None:
+    """An epoch's own JSON is far quicker to print, unless it has letters to escape."""
+    if isinstance(event, EpochResult) and (line := event.to_json()).isascii():
+        print(msgspec.json.format(line, indent=0).decode())
+    else:
+        print_json(event.to_dict())
 
 
 def _from_files(job: Job, ends: list[float]) -> tuple[None, Iterator[Event]]:

@@ -132,8 +132,11 @@ class EpochResult:
     """Things that the log should say once, such as a baseline that was itself moving."""
 
     def to_dict(self) -> dict[str, Any]:
+        return msgspec.json.decode(self.to_json(), type=dict[str, Any])
+
+    def to_json(self) -> bytes:
         """The `epoch` event of the API and of `replay --json`."""
-        detectable = sorted(self.table.mdd[np.isfinite(self.table.mdd)].tolist())
+        detectable = np.sort(self.table.mdd[np.isfinite(self.table.mdd)]).tolist()
         event = {
             "event": "epoch",
             "site": self.site,
@@ -152,4 +155,4 @@ class EpochResult:
             "mdd": detectable and {"median": median(detectable), "worst": detectable[-1]},
         }
         event |= {key: value for key, value in extras.items() if value}
-        return msgspec.json.decode(msgspec.json.encode(event), type=dict[str, Any])
+        return msgspec.json.encode(event)

@@ -142,10 +142,8 @@ class Outliner:
 
     def as_it_is(self, seed: Seed) -> Reading:
         part = Part(seed.members, seed.share)
-        fit, cost = (
-            JointFit(self.evidence, [part]),
-            float(self.critical(seed.share, self.dimension)),
-        )
+        fit = JointFit(self.evidence, [part])
+        cost = float(self.critical(seed.share, self.dimension))
         return Reading(part, fit, cost, fit.statistic > cost)
 
     def outline(self, seed: Seed, tilt: Tilt | None = None) -> Reading:

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from monitor.geodesy.adjustment import Evidence
-from monitor.geodesy.arrays import Floats, Indices, Mask, traces
+from monitor.geodesy.arrays import Floats, Indices, Mask
 from monitor.geodesy.levels import critical_statistic
 from monitor.geodesy.scan import shapes
 from monitor.geodesy.scan.anchor import accused
@@ -36,7 +36,7 @@ class Search:
     ) -> None:
         self._site, self._screen, self._reference = site, screen, reference
         self._whole = self._evidence = evidence
-        self._normals, self._measured = normals, traces(evidence.weights) > 0
+        self._normals, self._measured = normals, evidence.measured.copy()
         self._parts: list[Part] = []
         self._aside: Indices = np.zeros(0, dtype=np.intp)
         self._finds_left, self._reconsiderations_left = _MOST_FINDS, _MOST_RECONSIDERED
@@ -96,10 +96,8 @@ class Search:
         self._separate()
         blocks = self._prune()
         if crowded or len(self._aside):
-            left, standing = (
-                allowing(self._whole, self._parts),
-                unnamed(self._parts, self._measured),
-            )
+            left = allowing(self._whole, self._parts)
+            standing = unnamed(self._parts, self._measured)
             blocks += single_points(left, self._aside, standing, critical)
         self.blocks = sorted(blocks, key=lambda block: -block.ratio)
 

@@ -36,13 +36,9 @@ class Streaks(Struct):
         self.lengths[np.isfinite(tests.ratios)] = 0
         for block in blocks:
             rows = block.members
-            alike = block.member_shifts is None
-            now = (
-                np.broadcast_to(block.shift, tests.shifts[rows].shape)
-                if alike
-                else tests.shifts[rows]
-            )
-            last = self.shifts[rows]
+            now, last = tests.shifts[rows], self.shifts[rows]
+            if block.member_shifts is None:
+                now[:] = block.shift
             sizes = np.linalg.norm(now, axis=1) * np.linalg.norm(last, axis=1)
             self.lengths[rows] = 1 + before[rows] * ((now * last).sum(axis=1) > _SAME_WAY * sizes)
             self.began[rows[self.lengths[rows] == 1]], self.shifts[rows] = time, now

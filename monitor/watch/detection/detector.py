@@ -1,7 +1,7 @@
 """One epoch through the tests: what it shows by itself, and what it adds to the epochs before."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ from msgspec import Struct, field
 
 from monitor.config.site import SiteSettings
 from monitor.geodesy.adjustment import Evidence
-from monitor.geodesy.arrays import Floats, Mask
+from monitor.geodesy.arrays import Floats, Indices, Mask
 from monitor.geodesy.scan import Block
 from monitor.values.results import OverallTest, RankedHypothesis
 from monitor.values.times import DAY
@@ -26,7 +26,7 @@ from monitor.watch.detection.tests import PointTests, Tests
 from monitor.watch.detection.transformations import TransformationWatch
 from monitor.watch.detection.update import update
 from monitor.watch.model.filter import SPEED
-from monitor.watch.model.points import joined
+from monitor.watch.model.points import Points, joined
 from monitor.watch.model.site import SiteModel
 
 _SEVERAL = 3
@@ -212,29 +212,33 @@ class Detector:
 
     def _keep_up(self, developing: Mask) -> None:
         """Follow the points of a developing event wherever they go, without confirmation."""
+        for points, rows, onsets in self._instruments():
+            if (chosen := developing[rows] & onsets.outlying.any(axis=1)).any():
+                catch_up(points, onsets, chosen, self._model.spacing)
+                self.memory.streaks.forget(self._model.network.rows_mask(rows[chosen]))
+
+    def _instruments(self) -> Iterator[tuple[Points, Indices, Onsets]]:
+        """Each one's channels, the site's point for each of those, and their onsets."""
         model = self._model
         for instrument, placement, onsets in zip(
             model.instruments, model.network.placements, self.memory.onsets, strict=True
         ):
-            if (chosen := developing[placement.rows] & onsets.outlying.any(axis=1)).any():
-                catch_up(instrument.points, onsets, chosen, model.spacing)
-                self.memory.streaks.forget(model.network.rows_mask(placement.rows[chosen]))
+            yield instrument.points, placement.rows, onsets
 
     def discount(self, change: Change) -> None:
         """A prism that jumps alone and to no purpose will do so again."""
-        network, block = self._model.network, change.block
+        block = change.block
         if len(block.members) == 1 and not change.speeds.any():
-            for placement, onsets in zip(network.placements, self.memory.onsets, strict=True):
-                onsets.note_jump(placement.rows == block.members[0], math.hypot(*block.shift))
+            for _, rows, onsets in self._instruments():
+                onsets.note_jump(rows == block.members[0], math.hypot(*block.shift))
 
     def creeping(self, tests: Tests, departures: Sequence[Departures]) -> list[Block]:
         """The blocks that have a speed at the end of the baseline, with how far it took them."""
-        observations, days = [], 0.0
+        observations = []
         for one in departures:
             points = one.instrument.points
-            days = self._model.day - float(
-                points.first_day[points.established].min(initial=self._model.day)
-            )
+            first_day = points.first_day[points.established].min(initial=self._model.day)
+            days = self._model.day - float(first_day)
             variances = points.filter.variances[SPEED] * days**2 + 1e-3 * points.noise.total
             weights = (points.shots >= 8) / variances
             observations.append(gathered(one, points.filter.mean[SPEED] * days, weights))
@@ -269,15 +273,11 @@ class Detector:
         for watch in filter(None, self.memory.transformations):
             if watch.jumped.since is not None and watch.shifted.since is None:
                 watch.jumped.since, watch.epochs = None, 0
-        model = self._model
-        for instrument, placement, onsets in zip(
-            model.instruments, model.network.placements, self.memory.onsets, strict=True
-        ):
-            points = instrument.points
+        for points, rows, onsets in self._instruments():
             # What began in the baseline is normal, unless the point should stand still.
             points.loosen(onsets.suspected_steps() ** 2 * (self._settings.expect != "still"))
             onsets.forget()
-            onsets.inherit(points.filter, still[placement.rows] & points.established)
+            onsets.inherit(points.filter, still[rows] & points.established)
 
     def _onset_screen(self, tests: Tests, departures: Sequence[Departures]) -> OnsetScreen:
         memory = self.memory

@@ -78,6 +78,7 @@ def _take_in(
     developing: Mask,
     settings: SiteSettings,
 ) -> bool:
+    """Update the filters, the onsets and the noise. Says whether a channel's axes turned."""
     instrument, prediction = departures.instrument, departures.prediction
     points, outlying, residuals = instrument.points, innovations.outlying, innovations.residuals
     moment = prediction.moment
@@ -102,24 +103,23 @@ def _take_in(
     information = informative[:, None] * share
     before = points.noise.variances[0].copy()
     points.noise.learn(innovations.standardised, information, lingers=settings.policy != "b-method")
-    changed = False
+    turned = False
     if (early := tied & (points.shots[:, 0] <= tuning.AXES_AFTER)).any():
         growth = np.maximum(points.noise.variances[0] / before, 1.0)
         points.filter.covariance *= np.where(points.shots <= tuning.EARLY_SHOTS, growth, 1.0)
         if not instrument.has_station and departures.sighted.matrix is None:
-            turned = points.learn_axes(early, clipped * information**0.5)
-            onsets.forget(turned)
-            changed = bool(turned.any())
+            turning = points.learn_axes(early, clipped * information**0.5)
+            onsets.forget(turning)
+            turned = bool(turning.any())
         if (lost := early & (onsets.astray >= 2) & points.has_young_speed(moment)).any():
             # A bad shot among the first few has passed for a speed.
             points.filter.mean[PLACE, lost] += residuals[lost]
-            points.loosen(
-                points.noise.total * lost[:, None], tuning.UNKNOWN_SPEED**2 * lost[:, None]
-            )
+            own = lost[:, None]
+            points.loosen(points.noise.total * own, tuning.UNKNOWN_SPEED**2 * own)
             onsets.forget(lost)
     if points.untied.any():
         points.tie(departures.present, residuals, outlying)
-    return changed
+    return turned
 
 
 def _same_way(one: Floats, other: Floats, weights: Floats) -> Mask:

@@ -193,10 +193,8 @@ class Acceleration(Struct):
 
 
 def _condition(surge: Surge, names: Sequence[str], settings: SiteSettings) -> Condition:
-    points, speed = (
-        tuple(sorted(names[row] for row in surge.rows)),
-        f"{millimetres(surge.speed)} a day",
-    )
+    points = tuple(sorted(names[row] for row in surge.rows))
+    speed = f"{millimetres(surge.speed)} a day"
     headline = f"{counted(points)} speeding up, at {speed}"
     outlook = "The measurements set no time of failure yet."
     if forecast := surge.forecast:

@@ -46,10 +46,12 @@ class LimitAlerts(Struct):
         """A point joins the alert of its place, or one that has just begun."""
         placed = {name for breach in self.open for name in breach.points}
         for subject in (one.subject for one in reaches if not placed.issuperset(one.subject)):
-            near = same_place(subject[0], names, positions, blocks).union(subject)
-            related = (one for one in self.open if not one.points.isdisjoint(near))
-            recent = (one for one in self.open if epoch - one.epoch <= tuning.TOGETHER)
-            if (breach := next(related, None) or next(recent, None)) is None:
+            breach = next((one for one in self.open if epoch - one.epoch <= tuning.TOGETHER), None)
+            # Finding a place takes a pass over the site, so not for thousands that have no choice.
+            if any(one is not breach for one in self.open):
+                near = same_place(subject[0], names, positions, blocks).union(subject)
+                breach = next((one for one in self.open if not one.points.isdisjoint(near)), breach)
+            if breach is None:
                 self.open.append(breach := Breach(time, epoch, set()))
             breach.points |= set(subject) - placed
             placed.update(subject)
