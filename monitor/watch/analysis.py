@@ -319,10 +319,7 @@ class Analysis:
         model, gently = self._model, self.epochs > self._settings.baseline
         pairs = zip(model.instruments, model.network.placements, strict=True)
         added = [hold_datum(one, moment, self._is_reference[on.rows], gently) for one, on in pairs]
-        noise = [
-            np.broadcast_to(one.points.noise.total, a.shape)
-            for one, a in zip(model.instruments, added, strict=True)
-        ]
+        noise = [np.array([one.points.noise.total] * 2) for one in model.instruments]
         self.redatumed = np.nan_to_num(model.on_site_axes(added, noise)[0])
 
     def _findings(

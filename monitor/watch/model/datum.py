@@ -19,33 +19,31 @@ def hold_datum(instrument: Instrument, moment: Moment, is_reference: Mask, gentl
     `gently` keeps displacements from jumping when another group of points proves firmer.
     """
     points, design = instrument.points, instrument.design()
-    established = points.established
+    mean, established = points.filter.mean, points.established
     is_connected = 0 < len(instrument.usual) == len(design.prior_weights)
     if not (is_connected and design.testable(established)):
         return np.zeros((2, *points.zero.shape))
-    mean, noise = points.filter.mean, points.noise.total
+    fitter, favour = _Fitter(instrument), _favour(established, is_reference) * established
     displacement = points.displacement(moment)
     displacement[np.isnan(displacement)] = 0.0
-    columns = (points.basis @ design.columns).reshape(noise.size, -1)
-    misfit = _misfit_of_shape(instrument, columns, displacement, is_reference)
-    if not (has_its_shape := bool(np.median(misfit[points.established]) < tuning.SAME_SHAPE)):
-        misfit = over_axes(displacement**2 / noise) / noise.shape[1]
-    weights = _weights(instrument, misfit, is_reference)
-    weighted = columns * (weights[:, None] / noise).reshape(-1, 1)
-    normal = weighted.T @ columns + np.diag(design.prior_weights)
+    explained = fitter.effect(fitter.fit(displacement, instrument.firmness * favour))
+    misfit = fitter.mean_squares(displacement - explained)
+    if not (has_its_shape := bool(np.median(misfit[established]) < tuning.SAME_SHAPE)):
+        misfit = fitter.mean_squares(displacement)
+    weights = _weights(instrument, misfit, is_reference) * favour
+    weighted, normal = fitter.normal_equations(weights)
 
     # The air and the pillar stay much the same for ever, so they cannot stand in for moving ground.
     strayed = instrument.usual - instrument.settled
     lasting = _lasting_weights(instrument, strayed, pillar=not has_its_shape)
-    sums = displacement.ravel() @ weighted - lasting * strayed
-    place = solve(normal + np.diag(lasting), sums)
+    place = solve(normal + np.diag(lasting), displacement.ravel() @ weighted - lasting * strayed)
     if gently:
-        size = np.sqrt(((columns @ place) ** 2 / noise.ravel()).mean())
+        size = np.sqrt(fitter.mean_squares(fitter.effect(place)).mean())
         place *= max(tuning.DATUM_STEP / max(size, tuning.DATUM_STEP), tuning.DATUM_SHARE)
     instrument.usual = instrument.usual + place
 
     # Nor have they a speed. If they seem to have, the places keep needing the same correction.
-    days = moment.day - points.first_day[points.established].min()
+    days = moment.day - points.first_day[established].min()
     interval = tuning.DATUM_EPOCHS * moment.spacing
     inertia = min(days / 2 + interval, max(tuning.DATUM_DAYS, interval)) / interval
     sums = mean[SPEED].ravel() @ weighted + lasting * place / interval
@@ -53,36 +51,49 @@ def hold_datum(instrument: Instrument, moment: Moment, is_reference: Mask, gentl
 
     # What the firm points leave open of the responses, all the others settle.
     weights = (weights / weights.mean() + tuning.LEAST_FIRMNESS) * established
-    weighted = columns * (weights[:, None] / noise).reshape(-1, 1)
-    sums = mean[RESPONSES].reshape(-1, noise.size) @ weighted
-    responses = solve(weighted.T @ columns + np.diag(design.prior_weights), sums.T)
+    responses = fitter.fit(mean[RESPONSES], weights)
 
-    shared = (columns @ np.column_stack([place, speed, responses])).T.reshape(-1, *noise.shape)
-    shared *= np.isfinite(points.anchor)
+    shared = fitter.effect(np.vstack([place, speed, responses])) * np.isfinite(points.anchor)
     mean[PLACE] -= shared[0] - project(moment.regressors.values, shared[2:])
     mean[SPEED] -= shared[1]
     mean[RESPONSES] -= shared[2:]
-    added: Floats = -shared[:2]
-    return added
+    return -shared[:2]
 
 
-def _misfit_of_shape(
-    instrument: Instrument, columns: Floats, displacement: Floats, is_reference: Mask
-) -> Floats:
-    """The mean square of what no transformation explains of each displacement, in sigmas."""
-    points, noise = instrument.points, instrument.points.noise.total
-    weights = instrument.firmness * points.established * _favour(points.established, is_reference)
-    weighted = columns * (weights[:, None] / noise).reshape(-1, 1)
-    normal = weighted.T @ columns + np.diag(instrument.design().prior_weights)
-    fitted = columns @ solve(normal, displacement.ravel() @ weighted)
-    misfit: Floats = ((displacement - fitted.reshape(noise.shape)) ** 2 / noise).mean(axis=1)
-    return misfit
+class _Fitter:
+    """Fits an instrument's parameters to a vector for each channel, or to a stack of such."""
+
+    def __init__(self, instrument: Instrument) -> None:
+        points, design = instrument.points, instrument.design()
+        self._noise, self._priors = points.noise.total, np.diag(design.prior_weights)
+        self._columns = (points.basis @ design.columns).reshape(self._noise.size, -1)
+
+    def normal_equations(self, weights: Floats) -> tuple[Floats, Floats]:
+        """W E and Eᵀ W E, for these weights of the channels."""
+        weighted = self._columns * (weights[:, None] / self._noise).reshape(-1, 1)
+        return weighted, weighted.T @ self._columns + self._priors
+
+    def fit(self, vectors: Floats, weights: Floats) -> Floats:
+        weighted, normal = self.normal_equations(weights)
+        sums = vectors.reshape(*vectors.shape[:-2], self._noise.size) @ weighted
+        return solve(normal, sums.T).T
+
+    def effect(self, parameters: Floats) -> Floats:
+        return (parameters @ self._columns.T).reshape(*parameters.shape[:-1], *self._noise.shape)
+
+    def mean_squares(self, vectors: Floats) -> Floats:
+        """Over each channel's axes, in sigmas."""
+        means: Floats = over_axes(vectors**2 / self._noise) / vectors.shape[1]
+        return means
 
 
 def _favour(established: Mask, is_reference: Mask) -> Floats:
     references = int(np.count_nonzero(established & is_reference))
     others = int(np.count_nonzero(established)) - references
-    return np.where(is_reference, 1 + tuning.REFERENCE_MAJORITY * others / max(1, references), 1.0)
+    favour: Floats = np.where(
+        is_reference, 1 + tuning.REFERENCE_MAJORITY * others / max(1, references), 1.0
+    )
+    return favour
 
 
 def _weights(instrument: Instrument, misfit: Floats, is_reference: Mask) -> Floats:
@@ -97,7 +108,7 @@ def _weights(instrument: Instrument, misfit: Floats, is_reference: Mask) -> Floa
     # A point that swings with the weather passes through its zero, so weight returns slowly.
     regained = instrument.firmness + tuning.REGAINING * (firmness - instrument.firmness)
     instrument.firmness = np.minimum(firmness, regained)
-    weights: Floats = instrument.firmness * established * _favour(established, is_reference) / scale
+    weights: Floats = instrument.firmness / scale
     return weights
 
 
