@@ -339,7 +339,7 @@ class Analysis:
             developing[[row for change in changes for row in change.block.members]] = False
             if developing.any():
                 overall, ratios = _from_old_course(
-                    verdict, table, deformations.shifts(now)[0], developing
+                    verdict, table, deformations.shifts(now)[0], developing, self._settings.baseline
                 )
             moved = deformations.follow(now, table.seen, self.epochs, network, self._settings)
         moved += [
@@ -395,17 +395,12 @@ class Analysis:
 
 
 def _from_old_course(
-    verdict: detector.Verdict, table: PointTable, shifts: Floats, developing: Mask
+    verdict: detector.Verdict, table: PointTable, shifts: Floats, developing: Mask, baseline: int
 ) -> tuple[OverallTest, Floats]:
     """While an event develops, the tests that are shown count from the course before it."""
-    assert table.expected is not None
     points, overall = verdict.points, verdict.overall
-    statistics = np.nansum(
-        ((table.displacement - table.expected + shifts) / table.sigma) ** 2, axis=1
-    )
-    gained = np.where(
-        developing & (points.statistics > 0), np.maximum(statistics - points.statistics, 0), 0.0
-    )
+    statistics = np.nansum((shifts / table.sigma) ** 2, axis=1) / (1 + 1 / baseline)
+    gained = np.where(developing & (points.statistics > 0), statistics, 0.0)
     f = overall.f + float(gained.sum()) / verdict.redundancy
     ratios = points.ratios + gained / points.critical
     return OverallTest(f, overall.critical, f / overall.critical, f > overall.critical), ratios

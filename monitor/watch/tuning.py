@@ -147,6 +147,8 @@ PEAK_OVER = 0.7
 """A peak is over once the ratios have fallen to this share of it."""
 HEAVIEST_TAILS = 3.0
 """No site's noise raises critical values further, so detectable shifts grow by 73 % at most."""
+TAILS_MEMORY = 1000
+"""The epochs over which they sink back: six weeks of hours, to follow the seasons."""
 ORDINARY_TAILS = 1.2
 """Gaussian noise raises them this far by chance."""
 OWN_EVIDENCE = 10.0
@@ -155,8 +157,6 @@ UNREST = 3.0
 """Were all points fast, the critical values of lasting changes would be so much higher again."""
 WEATHER_EPOCHS = 24
 """Sun, frost and refraction displace prisms for at most about so long."""
-TAILS_MEMORY = 1000
-"""The epochs over which they sink back: six weeks of hours, to follow the seasons."""
 WHILE_LEARNING = 1.8
 """The test ratio that a change needs during the baseline, when the noise is not yet known well."""
 CALIBRATION_MEMORY = (3.0, 24.0)

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from monitor.config.site import SiteSettings
 from monitor.geodesy.arrays import Floats, Indices, Mask
+from monitor.geodesy.scan import Block
 from monitor.values.results import Movement
 from monitor.values.times import rfc3339
 from monitor.watch import tuning
@@ -28,6 +29,9 @@ _OVERSHOOT = 1.6
 _IN_PLACE, _RATHER_IN_PLACE, _ON_ITS_OWN = 14.0, 20.0, 30.0
 """In V: a shift that is no shift; by how much that must beat the largest; a point that differs."""
 _PART_OF_TRAVEL = 0.25
+"""A change below this share of a point's usual travel is the wandering of its speed."""
+_OVERLAPPING = 4
+"""For so many settling times, a late find that began during an event still belongs to it."""
 _MOST_PARTS = 12
 _RETOLD = 1.2
 
@@ -93,56 +97,22 @@ class Deformations(Struct):
     def add(
         self, change: Change, now: Courses, time: float, model: SiteModel, settings: SiteSettings
     ) -> None:
-        """A change joins an event that began with it, or that is still developing next to it."""
-        rows, block, network, spacing = (
-            change.block.members,
-            change.block,
-            model.network,
-            model.spacing,
-        )
-        near = _around(rows, network.positions)
-        soon, settling = (
-            (settings.confirm + 0.5) * spacing,
-            min(tuning.SETTLING_EPOCHS * spacing, _LONGEST_SETTLING),
-        )
-        for event in reversed(self.events):
-            began, borders = now.day - change.days, bool(np.isin(near, event.points).any())
-            if (
-                now.day - event.began < soon
-                or (borders and began < event.changed + settling)
-                or (began < event.changed > now.day - 4 * settling)
-            ):
-                break
-        else:
-            event = Event(
-                f"deformation {rfc3339(time)}", change.onset, change.age > 1, now.day, now.day
-            )
+        """Follow the change's points, as part of an event that develops or of a new one."""
+        rows, block = change.block.members, change.block
+        near = _around(rows, model.network.positions)
+        settling = min(tuning.SETTLING_EPOCHS * model.spacing, _LONGEST_SETTLING)
+        soon = (settings.confirm + 0.5) * model.spacing
+        if (event := self._developing(change, now.day, near, soon, settling)) is None:
+            key = f"deformation {rfc3339(time)}"
+            event = Event(key, change.onset, change.age > 1, now.day, now.day)
             event.is_relative = all(one.model != "none" for one in model.instruments)
             self.events.append(event)
         new = ~np.isin(rows, event.points) | (self.part[rows] == 0)
+        self._leave_course(change, new, now, at_rest=settings.expect == "still")
         beside = self.part[np.intersect1d(near, event.points).astype(np.intp)]
         self.parts += 1
-        shifts, speeds, fresh = (
-            np.nan_to_num(change.shifts[new]),
-            np.nan_to_num(change.speeds[new]),
-            rows[new],
-        )
-        # On a still site, any speed of a point without an event is noise.
-        at_rest = fresh[(self.part[fresh] == 0) & (settings.expect == "still")]
-        self.part[fresh] = beside.max() if beside.any() else self.parts
-        before = np.nan_to_num(change.speed_variances[new])
-        self.course[:, fresh] = (
-            now.place[fresh] - shifts,
-            before * change.days**2,
-            now.speed[fresh] - speeds,
-            before,
-        )
-        self.course[2:, at_rest] = 0.0
-        self.largest[fresh], self.day[fresh], self.calm[fresh] = shifts, now.day, 0
-        # The search has allowed for the connection and for the site's noise; later ratios do too.
-        away, weights = (one[fresh] for one in self.shifts(now))
-        statistic = ((weights * away).sum(axis=0) ** 2 / (weights.sum(axis=0) + 1e-9)).sum()
-        self.critical[fresh] = max(block.statistic, statistic) / block.ratio
+        self.part[rows[new]] = beside.max() if beside.any() else self.parts
+        self._scale_ratios(block, rows[new], now)
         self.changing[rows] = now.day + settling
         for other in self.events:  # an older event keeps its points, but follows them no further
             if other is not event:
@@ -150,11 +120,38 @@ class Deformations(Struct):
         event.points = np.union1d(event.points, rows).astype(int).tolist()
         event.followed = np.union1d(event.followed, rows).astype(int).tolist()
         event.doubtful = sorted({*event.doubtful, *map(int, block.doubtful)} & {*event.points})
-        event.changed, event.ratio = (
-            now.day,
-            max(block.ratio, event.ratio * (event.changed == now.day)),
-        )
-        event.window, event.speeding = change.age, event.speeding or bool(speeds.any())
+        event.ratio = max(block.ratio, event.ratio * (event.changed == now.day))
+        event.changed, event.window = now.day, change.age
+        event.speeding |= bool(np.nan_to_num(change.speeds[new]).any())
+
+    def _developing(
+        self, change: Change, day: float, near: Indices, soon: float, settling: float
+    ) -> Event | None:
+        """One that has just begun, goes on next to the change, or was going on when that began."""
+        began = day - change.days
+        for event in reversed(self.events):
+            borders = np.isin(near, event.points).any() and began < event.changed + settling
+            overlaps = began < event.changed and day < event.changed + _OVERLAPPING * settling
+            if day - event.began < soon or borders or overlaps:
+                return event
+        return None
+
+    def _leave_course(self, change: Change, new: Mask, now: Courses, at_rest: bool) -> None:
+        """Note where the `new` members would be without the change."""
+        rows = change.block.members[new]
+        shifts, speeds = np.nan_to_num(change.shifts[new]), np.nan_to_num(change.speeds[new])
+        doubt = np.nan_to_num(change.speed_variances[new])
+        place, speed = now.place[rows] - shifts, now.speed[rows] - speeds
+        self.course[:, rows] = place, doubt * change.days**2, speed, doubt
+        if at_rest:  # any speed of a point without an event is then noise
+            self.course[2:, rows[self.part[rows] == 0]] = 0.0
+        self.largest[rows], self.day[rows], self.calm[rows] = shifts, now.day, 0
+
+    def _scale_ratios(self, block: Block, rows: Indices, now: Courses) -> None:
+        """The search has allowed for the connection and the site's noise; later ratios do too."""
+        away, weights = (one[rows] for one in self.shifts(now))
+        statistic = ((weights * away).sum(axis=0) ** 2 / (weights.sum(axis=0) + 1e-9)).sum()
+        self.critical[rows] = max(block.statistic, statistic) / block.ratio
 
     def follow(
         self, now: Courses, seen: Mask, epochs: int, network: Network, settings: SiteSettings
