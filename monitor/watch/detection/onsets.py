@@ -49,11 +49,8 @@ class Look(NamedTuple):
     """In epochs, this one included."""
     intervals: Indices
     """The epochs from one test of each to the next."""
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether all but the oldest onsets are among them."""
-        return bool(self.intervals.max() >= 4)
+    is_whole: bool
+    """Whether the oldest onsets are among them."""
 
 
 def beginning(epoch: int) -> Indices:
@@ -67,7 +64,7 @@ def due(epoch: int, youngest: int) -> Look:
     intervals = 1 << _SLOWING_AGES.searchsorted(ages, side="right")
     chosen = (ages <= epoch + 1) & (epoch % intervals == 0) & (ages >= youngest)
     onsets = (chosen & (ages >= _YOUNGEST)).nonzero()[0]
-    return Look(onsets, ages[onsets], intervals[onsets])
+    return Look(onsets, ages[onsets], intervals[onsets], epoch % (1 << len(_SLOWING_AGES)) == 0)
 
 
 class Onsets(Struct):
