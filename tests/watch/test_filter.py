@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from monitor.watch.detection.onsets import CHANGED_STATE, Onsets
+from monitor.watch.detection.lasting import Calibration
+from monitor.watch.detection.onsets import CHANGED_STATE, Onsets, due
 from monitor.watch.model.filter import PLACE, SPEED, Filter, Transition, observation_row, project
 from monitor.watch.model.points import Prediction
 
@@ -53,3 +54,12 @@ def test_an_onset_gives_the_change_that_one_more_column_would(changed):
     change, weight = filtered(onset, first)[1].observed(onset)
     assert weight.item() == pytest.approx(weighted @ column, rel=1e-4)
     assert change.item() == pytest.approx(weighted @ SHOTS / (weighted @ column), rel=1e-4)
+
+
+def test_evidence_that_grows_at_an_old_onset_is_never_taken_for_a_near_miss():
+    calibration = Calibration()
+    for epoch in range(3000, 3500):
+        look = due(epoch, youngest=3)
+        creep = (epoch - 2000) / 1600 * (look.ages.max(initial=0) > 2000)
+        calibration.note_ratio(max(0.3, creep), look.is_whole)
+    assert calibration.heavy_tails == 1
