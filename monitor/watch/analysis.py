@@ -301,8 +301,6 @@ class Analysis:
         )
         if positions_changed:
             self._lay_out()
-        if changes or self.epochs % tuning.DATUM_EPOCHS == 0:
-            self._hold_datum(moment)
         if changes:
             now = model.courses(moment)
             news = [deformations.is_news(change, now) for change in changes]
@@ -313,6 +311,9 @@ class Analysis:
             changes = [one for one in compress(changes, news) if one.block.ratio > least]
             for change in changes:
                 deformations.add(change, now, time, model, settings)
+        # Only now, or the datum could take up a new speed and make it look like slowing down.
+        if changes or self.epochs % tuning.DATUM_EPOCHS == 0:
+            self._hold_datum(moment)
         return changes
 
     def _hold_datum(self, moment: Moment) -> None:
