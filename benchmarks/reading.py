@@ -39,7 +39,7 @@ def write_history(path: Path, epochs: int, seed: int) -> None:
                 writer.writerow([when, f"P{number:03d}", "rts1", *measured])
 
 
-def bare(path: Path) -> None:
+def read_bare(path: Path) -> None:
     with path.open(newline="") as file:
         deque(csv.DictReader(file), 0)
 
@@ -56,7 +56,7 @@ def into_epochs(path: Path, epochs: int) -> None:
     assert closed == epochs * PRISMS
 
 
-def seconds(work: Callable[[], None]) -> float:
+def processor_seconds(work: Callable[[], object]) -> float:
     started = time.process_time()
     work()
     return time.process_time() - started
@@ -67,8 +67,8 @@ def plain_csv(run: Run) -> Iterator[Row]:
     epochs = run.size(4000, 100)
     with tempfile.TemporaryDirectory() as folder:
         write_history(path := Path(folder) / "pit.csv", epochs, run.seed)
-        works = partial(bare, path), partial(into_epochs, path, epochs)
-        trials = [[seconds(work) for work in works] for _ in range(3)]
+        works = partial(read_bare, path), partial(into_epochs, path, epochs)
+        trials = [[processor_seconds(work) for work in works] for _ in range(3)]
     theirs, ours = map(min, zip(*trials, strict=True))
     figure = f"Reading {epochs * PRISMS:,} rows of CSV into epochs, against `csv.DictReader`"
     yield Row(figure, f"{ours / theirs:.1f}×", f"{TARGET:g}×", ours / theirs <= TARGET)

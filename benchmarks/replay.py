@@ -7,12 +7,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
 from benchmarks import real_ground
 from benchmarks.pit import BASELINE, YEAR, epochs, rounds, settings_for
+from benchmarks.reading import processor_seconds, read_bare
 from benchmarks.table import Row, Run, benchmark
 from monitor.config.site import SiteSettings
 from monitor.simulation.pit import Pit
@@ -30,18 +31,6 @@ baseline = {baseline}
 sources.rts1 = {{ kind = "total-station", station = {station} }}
 limits = [{{ level = "red", displacement = 0.04 }}]
 """
-
-
-def processor_seconds(work: Callable[[], object]) -> float:
-    started = time.process_time()
-    work()
-    return time.process_time() - started
-
-
-def read_bare(path: Path) -> None:
-    with path.open(newline="") as file:
-        for _ in csv.DictReader(file):
-            pass
 
 
 @benchmark

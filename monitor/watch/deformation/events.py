@@ -36,25 +36,21 @@ _MOST_PARTS = 12
 _RETOLD = 1.2
 
 
-def _nothing(*shape: int) -> Floats:
-    return np.zeros(shape)
-
-
 class Deformations(Struct):
     """The arrays have a row for each of the site's points. Vectors are east, north and up."""
 
     events: list[Event] = []
     part: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     """Points with one number move together. Zero for those that no event follows."""
-    course: Floats = field(default_factory=lambda: _nothing(4, 0, 3))
+    course: Floats = field(default_factory=lambda: np.zeros((4, 0, 3)))
     """The place, its variance, the speed and its variance, as they would be without the change."""
-    largest: Floats = field(default_factory=lambda: _nothing(0, 3))
-    day: Floats = field(default_factory=lambda: _nothing(0))
+    largest: Floats = field(default_factory=lambda: np.zeros((0, 3)))
+    day: Floats = field(default_factory=lambda: np.zeros(0))
     """For which `course` holds."""
-    critical: Floats = field(default_factory=lambda: _nothing(0))
-    calm: Floats = field(default_factory=lambda: _nothing(0))
+    critical: Floats = field(default_factory=lambda: np.zeros(0))
+    calm: Floats = field(default_factory=lambda: np.zeros(0))
     """In how many shots in a row it was back in place."""
-    changing: Floats = field(default_factory=lambda: _nothing(0))
+    changing: Floats = field(default_factory=lambda: np.zeros(0))
     """The day until which its new behaviour is being learnt."""
     parts: int = 0
 
