@@ -31,7 +31,8 @@ class _Session(StreamRequestHandler):
                     self.say("250 OK")
                 case "DATA":
                     self.say("354 Go on")
-                    text = b"".join(iter(self.rfile.readline, b".\r\n"))
+                    lines = iter(self.rfile.readline, b".\r\n")
+                    text = b"".join(one.removeprefix(b".") for one in lines)
                     mail = email.message_from_bytes(text, policy=email.policy.default)
                     while recipients:
                         server.mailboxes[recipients.pop()].append(mail)

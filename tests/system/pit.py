@@ -1,12 +1,13 @@
 """A small simulated pit, and the comparison of a daemon's results with a replay's."""
 
 import json
+import time
 
 import pytest
 
 from monitor.formats.json.records import to_dict
 from monitor.simulation.pit import Pit
-from monitor.values.times import HOUR, rfc3339
+from monitor.values.times import DAY, HOUR, rfc3339
 from tests.system.servers import wait_for
 
 START = 1_735_689_600.0  # 2025-01-01
@@ -18,6 +19,13 @@ OLD_RECORDS_WILL_DO = '[sites.alarms]\nsilent_after = "5000w"\n'
 def site(name="pit", more="", grace="1s"):
     timing = f'epoch = "1h"\ngrace = "{grace}"\nbaseline = {BASELINE}'
     return f'[[sites]]\nname = "{name}"\n{timing}\n{more}\n'
+
+
+def far_from_midnight():
+    """A time zone in which no day ends while a test runs, and that zone's last midnight."""
+    now = time.time()
+    zone, ahead = ("UTC", 0) if HOUR < now % DAY < 23 * HOUR else ("Etc/GMT-12", 12 * HOUR)
+    return zone, (now + ahead) // DAY * DAY - ahead
 
 
 def rounds(count, *, prisms=12, step_at=None, seed=1):
@@ -70,7 +78,7 @@ def roughly(value):
 def assert_settles_on(daemon, epochs, name="pit"):
     expected = roughly(epochs)
     try:
-        wait_for(lambda: daemon.epochs(name) == expected, 20)
+        wait_for(lambda: daemon.epochs(name) == expected)
     except TimeoutError:
         assert daemon.epochs(name) == expected
 

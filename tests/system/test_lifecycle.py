@@ -55,7 +55,7 @@ def test_a_killed_daemon_leaves_every_site_offline(daemon, mosquitto):
 def test_the_embedded_broker_dies_with_the_daemon(daemon):
     running = daemon(site()).start()
     running.kill()
-    wait_for(lambda: not listening(running.broker_port), 10)
+    wait_for(lambda: not listening(running.broker_port))
 
 
 def test_a_second_daemon_and_a_taken_port_are_refused(daemon):

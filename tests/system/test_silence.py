@@ -7,7 +7,15 @@ from monitor.config.load import load_config
 from monitor.daemon.app import Daemon
 from monitor.daemon.supervision import scheduler
 from tests.system.mail import MailServer
-from tests.system.pit import BASELINE, OLD_RECORDS_WILL_DO, TOPIC, rounds, site, wait_for_epoch
+from tests.system.pit import (
+    BASELINE,
+    OLD_RECORDS_WILL_DO,
+    TOPIC,
+    far_from_midnight,
+    rounds,
+    site,
+    wait_for_epoch,
+)
 from tests.system.servers import Client, Webhook, publish, wait_for
 
 
@@ -54,13 +62,14 @@ def test_the_heartbeat_stops_while_nothing_can_arrive(daemon, mosquitto, webhook
     with Webhook() as watcher:
         settings = f'[heartbeat]\nurl = "http://127.0.0.1:{watcher.port}/ping?up"\nevery = "1s"\n'
         settings += f'[[notify]]\nurl = "{webhook.url}"\ndaily = "00:00"\n'
-        outside = daemon(settings + site(), broker=mosquitto)
+        zone, _ = far_from_midnight()
+        outside = daemon(settings + site(more=f'timezone = "{zone}"'), broker=mosquitto)
         with Daemon(load_config(outside.config)):
             wait_for(lambda: watcher.requests and webhook.messages)
             assert watcher.requests[0][0] == "/ping?up"
             mosquitto.stop()
             wait_for(lambda: not outside.healthy)
-            time.sleep(0.2)  # for a call that is under way
+            time.sleep(1)  # for a call that is under way
             before = len(watcher.requests)
             time.sleep(2)
             assert len(watcher.requests) == before
@@ -85,7 +94,7 @@ def test_a_lost_session_is_an_alert_and_a_retained_position_is_not_fresh(daemon,
         mosquitto.stop()
         mosquitto.start()
         publish(mosquitto.port, TOPIC, [{"time": time.time(), "point": "A", "z": 1.0}])
-        wait_for(lambda: outside.metric("deformon_records_total", outcome="accepted") == 2, 15)
+        wait_for(lambda: outside.metric("deformon_records_total", outcome="accepted") == 2)
         assert not faults(outside)
 
         mosquitto.stop()

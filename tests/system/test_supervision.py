@@ -114,4 +114,4 @@ def test_the_scheduler_goes_on_when_the_clock_is_set_back(both):
     tick = scheduler.scheduler.get_job("tick")
     ahead = datetime.now(UTC) + timedelta(hours=1)  # as it stands after a step back
     tick.modify(next_run_time=ahead)
-    wait_for(lambda: scheduler.scheduler.get_job("tick").next_run_time < ahead, 10)
+    wait_for(lambda: scheduler.scheduler.get_job("tick").next_run_time < ahead)
