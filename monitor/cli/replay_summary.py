@@ -20,6 +20,28 @@ from monitor.watch.wording import listed
 _POINTS_SHOWN = 15
 
 
+class _Peaks:
+    """Each point's largest median of three shots in a row, which one bad shot cannot set."""
+
+    def __init__(self) -> None:
+        self.names: tuple[str, ...] = ()
+        self.largest = np.zeros((0, 5))
+        """For each point: the length, the time, and the shift east, north and up."""
+        self._recent = np.zeros((0, 3, 5))
+
+    def add(self, epoch: EpochResult) -> None:
+        self.names, shifts = epoch.table.names, epoch.table.displacement
+        if more := len(self.names) - len(self.largest):
+            self.largest = np.pad(self.largest, ((0, more), (0, 0)))
+            self._recent = np.pad(self._recent, ((0, more), (0, 0), (0, 0)))
+        lengths = np.sqrt(np.fmax(shifts**2, 0.0).sum(axis=1))
+        shots = np.column_stack([lengths, np.full(len(lengths), epoch.time), shifts])
+        seen = epoch.table.seen
+        self._recent[seen, :2], self._recent[seen, 2] = self._recent[seen, 1:], shots[seen]
+        middle = self._recent[np.arange(len(shots)), self._recent[..., 0].argsort()[:, 1]]
+        np.copyto(self.largest, middle, where=middle[:, :1] > self.largest[:, :1])
+
+
 class Summary:
     def __init__(self, site: SiteSettings) -> None:
         self._site = site
@@ -28,8 +50,7 @@ class Summary:
         self._period = math.inf, -math.inf
         self._latest: EpochResult | None = None
         self._alerts: dict[str, list[AlertEvent]] = {}
-        self._peaks: dict[str, tuple[float, float, list[float]]] = {}
-        self._largest = np.zeros(0)
+        self._peaks = _Peaks()
         self._warnings: dict[str, None] = {}
 
     @property
@@ -52,13 +73,7 @@ class Summary:
             return
         self._latest = event
         self._rejected += bool(event.overall and event.overall.rejected)
-        names, shifts = event.table.names, event.table.displacement
-        lengths = np.sqrt(np.fmax(shifts**2, 0.0).sum(axis=1))
-        if more := len(names) - len(self._largest):
-            self._largest = np.pad(self._largest, (0, more))
-        for row in np.flatnonzero(lengths > self._largest).tolist():
-            self._largest[row] = lengths[row]
-            self._peaks[names[row]] = float(lengths[row]), event.time, shifts[row].tolist()
+        self._peaks.add(event)
 
     def print(self, screen: Console) -> None:
         screen.print(Text(self._verdict(), style="bold"))
@@ -116,8 +131,8 @@ class Summary:
             detectable = self._latest.table.mdd[np.isfinite(self._latest.table.mdd)]
             if len(detectable):
                 text += (
-                    f". In the last epoch, a shift of {1000 * np.median(detectable):.1f} mm of a "
-                    "typical point was detectable"
+                    f". In the last epoch, a sudden shift of {1000 * np.median(detectable):.1f} mm "
+                    "of a typical point was detectable"
                 )
         return f"{text}."
 
@@ -133,7 +148,7 @@ class Summary:
 
     def _moved_table(self) -> Table:
         moved = table(
-            "Points", "East", "North", "Up", "Ratio", title="Moved in the last epoch, in mm"
+            "Points", "East", "North", "Up", "Ratio", title="What has moved by the end, in mm"
         )
         for block in self._latest.moved if self._latest else ():
             nothing = [math.nan] * (3 - len(block.shift))
@@ -143,11 +158,12 @@ class Summary:
         return moved
 
     def _peak_table(self) -> Table:
-        title = "Largest displacements in any one epoch, in mm"
+        title = "Largest displacements, without lone bad shots, in mm"
         peaks = table("Point", "Epoch", "East", "North", "Up", title=title, text_columns=2)
-        largest = sorted(self._peaks.items(), key=lambda item: -item[1][0])
-        for name, (_, time, shift) in largest[:_POINTS_SHOWN]:
-            peaks.add_row(name, self._time(time), *_millimetres(shift))
+        largest = sorted(zip(self._peaks.largest.tolist(), self._peaks.names, strict=True))
+        for (length, time, *shift), name in reversed(largest[-_POINTS_SHOWN:]):
+            if length:
+                peaks.add_row(name, self._time(time), *_millimetres(shift))
         return peaks
 
 

@@ -1,6 +1,7 @@
 import json
 
 import pytest
+from msgspec.structs import replace
 
 from monitor.formats.json.records import to_dict
 from monitor.simulation.pit import Pit
@@ -46,6 +47,15 @@ def test_the_verdict_comes_first_and_names_stay_text(replay):
     assert verdict.startswith("Site pit moved: 1 alert")
     assert all(name in verdict for name in ["[/red]:smile:", *block[1:]])
     assert "42 epochs" in outcome.out
+
+
+def test_a_bad_shot_is_no_largest_displacement(replay):
+    block, records = history(42, slip=0.03)
+    bad = next(one for one in records[-100:] if one.point not in block)
+    records[records.index(bad)] = replace(bad, z=bad.z + 0.5)
+    rows = replay(lines(records)).out.partition("Largest displacements")[2].splitlines()[4:7]
+    assert sorted(row.split()[0] for row in rows) == block
+    assert [float(row.split()[-1]) for row in rows] == pytest.approx([-30] * 3, abs=8)
 
 
 def test_a_still_site_and_an_untested_one_are_told_apart(replay):
