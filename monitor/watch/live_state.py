@@ -155,4 +155,9 @@ def load(data: bytes) -> LiveState:
     stored = msgspec.msgpack.decode(data, type=_StoredState)
     if stored.version == 1:
         stored.upgrading = True
+        for alert in stored.book.alerts:
+            # An update that waited for the throttle has the old model's words, and no new point.
+            post = alert.post
+            if post.owed == "update" and alert.latest.id not in stored.backlog.withheld:
+                post.owed = "nothing"
     return msgspec.convert(stored, LiveState, from_attributes=True)

@@ -73,6 +73,18 @@ def test_alerts_and_zero_readings_survive_and_nobody_hears_old_news(stored):
 
 
 @pytest.mark.parametrize("stored", ["alerts"], indirect=True)
+@pytest.mark.parametrize(("owed", "notices"), [("update", 0), ("news", 1)])
+def test_of_what_was_still_owed_only_news_is_sent(stored, owed, notices):
+    database, table, _ = stored
+    with database.writing() as db:
+        live = msgspec.msgpack.decode(sites.progress(db, "pit").live_state)
+        (moved,) = (one for one in live["book"]["alerts"] if one["phase"] == "acknowledged")
+        moved["post"] |= {"owed": owed, "sent": moved["post"]["sent"] - HOUR}
+        db.execute("UPDATE sites SET live_state = ?", [msgspec.msgpack.encode(live)])
+    assert len(upgraded(database, table)[1].notices) == notices
+
+
+@pytest.mark.parametrize("stored", ["alerts"], indirect=True)
 def test_an_alert_that_would_not_be_raised_now_stays_until_it_is_accepted(stored):
     database, table, rounds = stored
     before, site = upgraded(database, table, limits=[], sources={"rts1": {"sigma": 0.5}})
