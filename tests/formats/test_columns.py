@@ -27,6 +27,7 @@ def short(value):
         table("Point,Time,Easting,Northing,Ellip. Height [m]", ROW),
         table("Point,Time,Easting,Northing,Height (ellipsoid),Geoid Height", ROW + ",47.123"),
         table("Point,Time,Easting (mine grid),Northing (mine grid),RL (mine datum)", ROW),
+        table("Point,Time,E,N,Target Height,Orthometric", "{p},{T},{X},{Y},{pole},{Z}"),
         # other languages and habits
         table("Matricule,Horodate,X Lambert,Y Lambert,Z NGF,Haut. cible", ROW + ",{pole}"),
         table("Punkt,Tid,Øst,Nord,Høyde", ROW),
@@ -43,6 +44,13 @@ def short(value):
         table("Point,Date,Easting (UTM 32N),Northing (UTM 32N),RL (m AHD)", ROW),
         # names and times that only their values show
         table("Kohde,Aika,E,N,H", ROW),
+        table("Code,Time,E,N,H", ROW),
+        table("Instrument ID,Time,E,N,H", ROW),
+        table("Point,Time (Z),E,N,H", ROW),
+        table("Point,Time (CET),E,N,H", "{p},{t:%F} 15:30,{xyz}"),
+        table("Point,Time (Eastern Time),Time (UTC),E,N,H", "{p},{t:%F} 10:30,{T},{xyz}"),
+        table("Point,Date,Time,Shift,E,N,H", "{p},{t:%F,%I:%M,%p},{xyz}"),
+        table("Point,Time,Session,E,N,H", "{p},{T},PM,{xyz}"),
         table("ID,Kohde,Time,E,N,H", "{i}," + ROW),
         table("Station,Kohde,Time,E,N,H", "S1," + ROW),
         table("Station Name,Point Name,Session Time (UTC),E,N,H", "S1," + ROW),
@@ -84,6 +92,9 @@ def short(value):
         table("Units: US Survey Feet\nPoint,Time,E,N,H", "{p},{T},{us}"),
         table("Units,U.S. survey foot,,,\nPoint,Time,E,N,H", "{p},{T},{us}"),
         table("All coordinates are in international feet.\nPoint,Time,E,N,H", "{p},{T},{ft}"),
+        table("Displacement survey (feet)\nPoint,Time,E,N,H", "{p},{T},{ft}"),
+        table("Units: ft (1 ft = 1200/3937 m)\nPoint,Time,E,N,H", "{p},{T},{us}"),
+        table("Units: metric\nPoint,Time,E,N,H", ROW),
         table("Wall survey (feet)\nPoint,Time,E,N,H", "{p},{T},{ft}"),
         table("# linear unit = usft\nPoint,Time,E,N,H", "{p},{T},{us}"),
         table("NAD83 / Texas Central (ftUS)\nPoint,Time,E,N,H", "{p},{T},{us}"),
@@ -105,6 +116,9 @@ def short(value):
         table("Point,Time,E,N,H,Ux (mm),Uy (mm),Uz (mm)", "{p},{T},{xyz0},{de},{dn},{dh}"),
         table("Point,Time,E,N,H,dE,dN,dEl", "{p},{T},{xyz0},{de} mm,{dn} mm,{dh} mm"),
         table("Pt,Time,Base E,Base N,Base H,dE_mm,dN_mm,dH_mm", "{p},{T},{xyz0},{de},{dn},{dh}"),
+        table("Pt,Time,Built X,Built Y,Built Z,dx_mm,dy_mm,dz_mm", "{p},{T},{xyz0},{de},{dn},{dh}"),
+        table("Point,Time,E,N,H,E-W (mm),N-S (mm),U-D (mm)", "{p},{T},{xyz0},{de},{dn},{dh}"),
+        table("Point,Time,E,N,H,Current E,Current N,Current H", "{p},{T},1{xyz0},{xyz}"),
         table("Point,Time,E0,N0,H0,de_mm,dn_mm,du_mm", "{p},{T},{xyz0},{de},{dn},{dh}"),
         table("Point,Time,E,N,H,X (mm),Y (mm),Z (mm)", "{p},{T},{xyz0},{de},{dn},{dh}"),
         table(
@@ -126,6 +140,7 @@ def short(value):
         table("Point,Time,E,N,H,Settlement (mm)", "{p},{T},{X},{Y},{z0},{sink}"),
         table("Point,Time,E,N,H,Settlement (mm)", ROW + ",{dh}"),
         # what is of no use
+        table("Point,Time,E,N,H,sE,sN,sH", ROW + ",-1,-1,-1"),
         table("Point,Time,E,N,H,Temp,Battery,Foo,Status,Quality", ROW + ",2{i}.5,12.{i},{i},OK,3"),
         table("Point,Time,E,N,H,Hz,V,SD", ROW + ",{hz:.4f},{v:.4f},{sd:.4f}"),
         table("Point,Time,E,N,H,Station E,Station N,Station H,Base lat", ROW + ",1,2,3,45.1"),
@@ -175,6 +190,8 @@ def test_heights(read, content):
         table("Point,Date,Vertical (mm)", "{p},{T},{sink}") + "Note: positive is down\n",
         table("Settlement plates\nPoint,Date,Vertical (mm)", "{p},{T},{dh}"),
         table("测点,日期,累计沉降量(mm),本次沉降量(mm)", "{p},{T},{sink},{i}.5"),
+        table("Settlement is positive downwards\nPoint,Date,S (mm)", "{p},{T},{sink}"),
+        table("Settlement is positive downwards\nPoint,Date,Total (mm)", "{p},{T},{sink}"),
         table("Point,Date,Heave (mm)", "{p},{T},{dh}"),
         table("Point,Date,Down (mm)", "{p},{T},{sink}"),
         table("Point,Date,Vertical movement (ft)", "{p},{T},{dhf:.5f}"),
@@ -195,6 +212,8 @@ def test_vertical_displacements(read, content):
         "dE (mm),dN (mm),dH (mm)",
         "Delta East [mm],Delta North [mm],Delta Height [mm]",
         "Displacement X (mm),Displacement Y (mm),Displacement Z (mm)",
+        "Mvt E (mm),Mvt N (mm),Mvt H (mm)",
+        "Eastward (mm),Northward (mm),Upward (mm)",
         "DispE_mm,DispN_mm,DispU_mm",
         "dEasting (mm),dNorthing (mm),dElevation (mm)",
         "Verschiebung Ost [mm],Verschiebung Nord [mm],Höhenänderung [mm]",
@@ -208,6 +227,39 @@ def test_displacements_alone(read, header):
 def test_a_target_height_alone_leaves_the_plan(read):
     content = table("Point,Time,E,N,Target Height", "{p},{T},{X},{Y},{pole}")
     assert_survey(read(content), z=None)
+
+
+def first_survey(header, row):
+    return "\n".join(table(header, row).splitlines()[:4])
+
+
+@pytest.mark.parametrize("heights", ["HT,Height", "h,H", "Target Height,Normal Ht"])
+def test_one_survey_tells_an_elevation_from_a_pole(read, heights):
+    records = read(first_survey(f"Point,E,N,{heights}", "{p},{X},{Y},{pole},{Z}"))
+    assert [record.z for record in records] == [253.4563, 248.3336, 256.7779]
+
+
+@pytest.mark.parametrize(
+    ("header", "words"),
+    [("Point,Rod,E,N,Geoid Height", "z=5"), ("Point,Rod,Wschód,Północ,H", "x=HEADING")],
+)
+def test_one_survey_loses_no_coordinate(refusal, header, words):
+    assert words in refusal(first_survey(header, "{p},{pole},{xyz}"))
+
+
+def test_a_lone_unknown_quantity_beside_still_points_needs_no_option(read, caplog):
+    records = read(table("time,point,x,y,z,snr", "{T},{p},{xyz0},4{i}.25"))
+    assert_survey(records, "x0", "y0", "z0")
+    assert "never change" in caplog.text
+
+
+def test_an_azimuth_beside_heights_needs_no_option(read):
+    assert_survey(read(table("time,point,z,azimuth", "{T},{p},{Z},1{i}.4")), None, None)
+
+
+def test_surveys_under_dated_titles_are_not_merged(refusal):
+    parts = [f"Date: 2026-05-{day}\npoint,z\nA,10.0{day}\n" for day in (13, 14)]
+    assert "a date in the middle" in refusal("".join(parts))
 
 
 SHIFTS = "dem", "dnm", "dhm"
@@ -289,6 +341,18 @@ SHIFTS = "dem", "dnm", "dhm"
             "--unit",
             {"unit": "ft"},
             "xyz",
+        ),
+        (
+            table("Units: Imperial\nPoint,Time,E,N,H", "{p},{T},{ft}"),
+            "--unit",
+            {"unit": "ft"},
+            "xyz",
+        ),
+        (
+            table("Positive is towards the floor\nPoint,Date,Vertical (mm)", "{p},{T},{sink}"),
+            "--positive",
+            {"positive": "down"},
+            (None, None, "dhm"),
         ),
         (table("point,time,value", "{p},{T},{Z}"), "z=", {"columns": "z=value"}, (None, None, "z")),
         (

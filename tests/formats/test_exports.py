@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import math
 import random
 import re
 import zipfile
@@ -45,6 +46,7 @@ def each(pattern, names=("A1", "B2", "C3")):
         *("NaN,NaN,NaN", '"NAN","NAN","NAN"', "{X},nan,{Z}", "#VALUE!,{Y},{Z}", "INF,INF,INF"),
         *("no prism,,", ",{Y},{Z}", "1e38,1e38,1e38", "-999,-999,-999"),
         *("-1,-1,-1", "-99.99,-99.99,-99.99", "ERROR 1284,,", "-2147483648,{Y},{Z}"),
+        *("-7777,-7777,-7777", "-9.99E+09,-9.99E+09,-9.99E+09"),
     ],
 )
 @pytest.mark.parametrize("failed", [0, 4])
@@ -90,6 +92,7 @@ def test_earlier_messages_show_that_a_shot_has_failed():
         ("Status", "OK OK FAILED OK OK", "None None None None"),
         ("Q,ns", "1,9 1,9 4,7 2,8 1,9", "fix fix dgps float fix"),
         ("Quality indicator,numSV", "4,9 4,9 5,7 1,8 4,9", "fix fix float single fix"),
+        ("Pos Type,Sats", "4,9 4,9 5,7 1,8 4,9", "fix fix float single fix"),
         ("Mode", "auto auto single auto auto", "None None None None None"),
         ("Quality", "1 2 3 4 5", "None None None None None"),
     ],
@@ -119,6 +122,8 @@ def test_codes_that_two_formats_use_differently_need_an_option(read, refusal):
         by_point("Time," + each("{0}-E [ft],{0}-N [ft],{0}-H [ft]"), "{ft}"),
         by_point("Station,Time," + each("{0}_E,{0}_N,{0}_H"), "{xyz}", time="S1,{T}"),
         by_point("Dam\n," + each("{0},,") + "\nTime" + ",E,N,H" * 3, "{xyz}"),
+        by_point("Time," + each("E[{0}],N[{0}],H[{0}]"), "{xyz}"),
+        by_point("Time," + each("{0} [X],{0} [Y],{0} [Z]"), "{xyz}"),
         by_point("Time," + each("{0},{0},{0}") + "\n" + ",E,N,H" * 3, "{xyz}"),
         by_point("," + each(",{0},") + "\nTime" + ",E,N,H" * 3 + "\n" + ",ft" * 9, "{ft}"),
         by_point("Point," + each("{0},,") + "\nTime" + ",E,N,H" * 3, "{xyz}"),
@@ -149,6 +154,8 @@ def test_wide_tables(read, content):
         (by_date("Point," + each("{0}-May-26", (13, 14, 15)), "{p}", "{Z}"), "z"),
         (by_date("Point," + each('"May {0}, 2026"', (13, 14, 15)), "{p}", "{Z}"), "z"),
         (by_date("Point," + each("5/{0}/2026 (ft)", (13, 14, 15)), "{p}", "{zf:.4f}"), "z"),
+        (by_date("Point,Level (ft)," + each("{0}", DATES), "{p},{zf:.4f}", "{zf:.4f}"), "z"),
+        (by_date("Point," + each("Cycle 1 {0}", DATES), "{p}", "{Z}"), "z"),
         (by_date("Point," + each("RL {0}", DATES), "{p}", "{Z}"), "z"),
         (by_date("Point," + each("H_{0}", DATES), "{p}", "{Z}"), "z"),
         (by_date("Settlement in mm\nPoint,RL," + each("{0}", DATES), "{p},{z0}", "{sink}"), "z"),
@@ -264,6 +271,23 @@ def test_u_center_writes_the_month_first_and_may_add_geocentric_axes(read):
     assert (first.time, first.z, first.frame) == (MARCH, 4487348.409, "ecef")
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "point,lat,lon,h\nA,33°30'36\"S,70°15'00.0\"W,0\n",
+        "point;Latitude (DMS);Longitude (DMS);h\nA;-33 30 36,0;-70 15 00,0;0,0\n",
+        "point,lat,lon,h\nA,33.51 S,W70.25,0\n",
+        "point,lat,N/S,lon,E/W,h\nA,33.51,S,70.25,W,0\n",
+        "point,lat,side,lon,side,h\nA,33°30.6',S,70°15',W,0\n",
+    ],
+)
+def test_latitudes_with_minutes_and_hemispheres(read, content):
+    (record,), (decimal,) = read(content), read("point,lat,lon,h\nA,-33.51,-70.25,0\n")
+    assert (record.x, record.y, record.z) == pytest.approx(
+        (decimal.x, decimal.y, decimal.z), abs=1e-5
+    )
+
+
 def test_several_points_without_names_are_not_taken_for_one(refusal):
     assert "--point" in refusal(table("Time,E,N,H", "{t:%F} 10:0{i},{xyz}"))
 
@@ -275,9 +299,13 @@ def test_tenv3(read):
     assert (record.sx, record.cxy, record.cyz) == pytest.approx((0.001, 1e-6, -2e-6))
 
 
-def two_faces(header, spell, cells="{p},{T},{a},{b},{sd:.5f}"):
+def plan_distance(row):
+    return math.hypot(row["x"] - STATION[0], row["y"] - STATION[1])
+
+
+def two_faces(header, spell, cells="{p},{T},{a},{b},{sd:.5f}", turn=0):
     lines = [
-        cells.format(a=spell(hz % 360), b=spell(v), **row)
+        cells.format(a=spell((hz - turn) % 360), b=spell(v), hd=plan_distance(row), **row)
         for row in rows()
         for hz, v in ((row["hz"], row["v"]), (row["hz"] + 180, 360 - row["v"]))
     ]
@@ -315,6 +343,16 @@ SETUP = "{},{},{}".format(*STATION)
         ),
         two_faces(f"{TITLE}\nPoint,Time,H Angle,V Angle,S Dist", gon),
         two_faces(f"{TITLE}\nPoint,Time,H,V,D", gon),
+        two_faces(f"{TITLE}\nPoint,Time,Lecture H,Lecture V,Raw SD", gon),
+        two_faces(f"{TITLE}\nPoint,Time,Hz,Pystykulma,SDist", gon),
+        two_faces(f"{TITLE}\nPoint,Time,Hz,V,HD", gon, "{p},{T},{a},{b},{hd:.5f}"),
+        two_faces(f"{TITLE}  Azimuth correction 50.0\nPoint,Time,Hz,V,SD", gon, turn=45),
+        two_faces(f"{TITLE}\nHz0,Point,Time,Hz,V,SD", gon, "50,{p},{T},{a},{b},{sd:.5f}", 45),
+        two_faces(f"Backsight: R  E 1.000  N 2.000  H 3.000\n{TITLE}\nPoint,Time,Hz,V,SD", gon),
+        two_faces(f"Station,East,North,Height\nS1,{SETUP}\n\nPoint,Time,Hz,V,SD", gon),
+        two_faces(f"Station,S1,{SETUP}\nPoint,Time,Hz,V,SD", gon),
+        two_faces("Station N/E/H {1} / {0} / {2}\nPoint,Time,Hz,V,SD".format(*STATION), gon),
+        two_faces("Station S  E0 {}  N0 {}  H0 {}\nPoint,Time,Hz,V,SD".format(*STATION), gon),
         two_faces(f"{TITLE}\nPoint,Time,Hz,Z,SD [mm]", gon, "{p},{T},{a},{b},{sd}e3"),
         two_faces(
             "S1, E 612300.000m, N 4871200.000m, H 249.500m, h.i. 1.500m\nPt,Time,Hz,V,SD", gon
@@ -350,6 +388,14 @@ def test_angles_and_distances(read, content):
     # The survey is flat, and the Earth's curvature over its 60 m is a quarter of a millimetre.
     expected = [pytest.approx((row["x"], row["y"], row["z"]), abs=4e-4) for row in rows()]
     assert [(record.x, record.y, record.z) for record in records] == expected
+
+
+def test_a_number_that_could_be_a_part_of_the_setup_is_not_dropped(read, refusal):
+    assert "'1.550'" in refusal(two_faces("Station S1  kojeen 1.550\nPoint,Time,Hz,V,SD", gon))
+    content = two_faces(f"{TITLE}\nKierto,Pt,Time,Hz,V,SD", gon, "50.000,{p},{T},{a},{b},{sd}")
+    assert "orientation=1" in refusal(content)
+    assert read(content, columns="orientation=1")[0].setup.orientation == 50
+    assert read(content, columns="orientation=-")[0].setup.orientation == 0
 
 
 def test_one_face_does_not_show_the_unit_of_angles(read, refusal):

@@ -97,7 +97,7 @@ def test_options_settle_what_a_file_leaves_open(read, content, options):
         ("point,x,y,x\nA,1,2,3\n", ["columns 2 and 4", "--columns x="]),
         ("point,x,z\nA,1,2\n", ["no column for y"]),
         ("time,x,y\n0,1,2\n", ["no column for point", "--point"]),
-        ("Time (CET),point,z\n2026-03-01 10:00,A,1\n", ["--timezone"]),
+        ("Time (BST),point,z\n2026-03-01 10:00,A,1\n", ["--timezone"]),
         ("point,z\nJosé é,1\n".encode() + b"\xe4,2\n", ["mixes UTF-8"]),
         (b"PK\x03\x04 a workbook", ["save the sheet as CSV"]),
         ("", ["empty"]),

@@ -17,7 +17,8 @@ _SPELLINGS = {
     "ft": "ft feet foot ift intft intlft ftintl intfeet intlfeet intlfoot internationalft "
     "internationalfeet internationalfoot feetinternational footinternational fuss pies pieds '",
     "us-ft": "usft ftus sft usf usfeet usfoot feetus footus ussft ussurveyft ussurveyfeet "
-    "ussurveyfoot surveyft surveyfeet surveyfoot feetussurvey footussurvey ftussurvey",
+    "ussurveyfoot surveyft surveyfeet surveyfoot americanfeet "
+    "feetussurvey footussurvey ftussurvey",
     "deg": "deg degree degrees ° dd",
     "°C": "°c degc celsius degreesc degreescelsius oc",
     "°F": "°f degf fahrenheit degreesf degreesfahrenheit",

@@ -22,8 +22,8 @@ from monitor.formats.common.numbers import infer_style
 from monitor.formats.common.units import scaled
 from monitor.formats.json.records import PRECISION, is_geocentric
 from monitor.formats.tables import names, positions, sensors, shots, timecolumn
-from monitor.formats.tables.failures import SUSPECT, FailedShots, summary_rows
-from monitor.formats.tables.headings import AXES, DISPLACEMENTS, MEASURED, is_datum
+from monitor.formats.tables.failures import SUSPECT, FailedShots, summary_rows, void_own_codes
+from monitor.formats.tables.headings import AXES, CLOCK, DISPLACEMENTS, MEASURED, is_datum
 from monitor.formats.tables.lengths import COVARIANCES, DEVIATIONS, Lengths
 from monitor.formats.tables.plan import Plan
 from monitor.formats.tables.quality import QualityColumn
@@ -62,7 +62,7 @@ class Conversion:
     def __init__(self, plan: Plan, every_row: Iterable[Columns]) -> None:
         _choose_columns(plan)
         self._plan, self._context = plan, plan.context
-        self.is_raw = plan.has("zenith")
+        self.is_raw, self.is_untimed = plan.has("zenith"), not plan.has(*CLOCK)
         self._measured = [name for name in MEASURED if plan.has(name)]
         self.places = [plan.columns[name] for name in self._measured] or [*plan.sensors.values()]
         """The columns whose numbers make a row a measurement."""
@@ -104,6 +104,7 @@ class Conversion:
             details |= dict.fromkeys(AXES, "geocentric")
         if self._shots:
             details |= {name: f"in {unit}" for name, unit in self._shots.units.items()}
+            details["distance"] += ", horizontal" * self._shots.is_horizontal
             if stated := self._shots.stated:
                 details["title"] = ", ".join(f"{name} {v:.12g}" for name, v in stated.items())
         if self._quality and self._quality.codes:
@@ -187,12 +188,13 @@ class Conversion:
             if name in cells:
                 with located(f"column {self._plan.label(self._plan.columns[name])}"):
                     numbers[name] = self._style.read_all(cells[name])
+        void_own_codes(numbers)
         return numbers
 
     def _is_plain(self, numbers: Numbers) -> bool:
         """Whether no row needs a look of its own. One NaN or huge value shows in the norm."""
         return not numbers.keys() & set(COVARIANCES) and all(
-            SUSPECT.isdisjoint(values)
+            (SUSPECT.isdisjoint(values) or (name == "z" and self._failures.is_flat(values)))
             and math.hypot(*values) < (MAX_SIGMA if name in DEVIATIONS else MAX_COORDINATE)
             and (name not in DEVIATIONS or min(values) > 0)
             for name, values in numbers.items()
@@ -202,7 +204,12 @@ class Conversion:
         """Which rows hold a position. The others are counted."""
         self._failures.learn(points, numbers)
         for name in numbers.keys() & set(PRECISION):
-            numbers[name] = [None if v and is_failure_code(v) else v for v in numbers[name]]
+            numbers[name] = [
+                None
+                if v and (is_failure_code(v) or (v < 0 and v in SUSPECT and name[0] == "s"))
+                else v
+                for v in numbers[name]
+            ]
         fields = [name for name in self._measured if name in numbers]
         keep, skipped = [], self._context.skipped
         rows = zip(*(numbers[name] for name in fields), strict=True)

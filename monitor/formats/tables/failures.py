@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
+from itertools import compress
+from operator import eq
+from typing import Any
 
 import numpy as np
 
 from monitor.formats.common.checks import FAILURE_CODES, is_failure_code
 from monitor.formats.common.units import LENGTHS, plain
-from monitor.formats.tables.headings import COORDINATES
+from monitor.formats.tables.headings import AXES, COORDINATES, DISPLACEMENTS
 from monitor.formats.tables.plan import Plan
 
 _ORDINARY = frozenset((-1.0, -99.0, -99.9, -99.99, -99.999, 8888.0, -8888.0, 32767.0, 65535.0))
@@ -54,6 +57,16 @@ def summary_rows(plan: Plan) -> set[str]:
     }
 
 
+def void_own_codes(numbers: Mapping[str, list[Any]]) -> None:
+    """Each program has its own code, but no point lies equally far below zero on all three axes."""
+    for names in (AXES, DISPLACEMENTS):
+        if numbers.keys() >= set(names):
+            xs, ys, zs = (numbers[name] for name in names)
+            for row in compress(range(len(xs)), map(eq, xs, zs)):
+                if xs[row] == ys[row] and (xs[row] or 0) < -999:
+                    xs[row] = ys[row] = zs[row] = math.nan
+
+
 class FailedShots:
     """Zero and 999.999 may be true coordinates. The point's other rows show whether they are."""
 
@@ -85,6 +98,15 @@ class FailedShots:
                 elif len(spans) < 20_000:
                     spans[point] = [value, value]
 
+    def is_flat(self, heights: Sequence[float | None]) -> bool:
+        """Whether these are the zeros of a plane network, in which no point has a height."""
+        return self._is_plane and heights.count(0.0) == len(heights)
+
+    @cached_property
+    def _is_plane(self) -> bool:
+        plan = self._plan
+        return plan.has("x") and not plan.sample.largest(plan.columns["z"])
+
     def has_failed(self, point: str, row: Mapping[str, float | None]) -> bool:
         values = {axis: value for axis in self.axes if (value := row[axis]) is not None}
         if not all(abs(value) < 1e30 for value in values.values()):
@@ -110,10 +132,9 @@ class FailedShots:
         """For a point that has no other position."""
         if any(value < 0 and value.is_integer() for value in suspect.values()):
             return True
-        if len(suspect) == len(values) and len(set(suspect.values())) == 1:
-            value = next(iter(suspect.values()))
-            if is_failure_code(value) or (value and len(values) == 3):
-                return True
+        is_triple = len(values) == 3 and len(set(values.values())) == 1 and all(values.values())
+        if suspect == values and (is_triple or all(map(is_failure_code, values.values()))):
+            return True
         plan_axes = [axis for axis in values if axis != "z"] or ["z"]
         if any(suspect.get(axis) != 0 for axis in plan_axes):
             return False

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from monitor.formats.common.timestamps import zones_in
@@ -66,6 +66,10 @@ class Heading:
         return self.says(None)
 
     @property
+    def unknown_words(self) -> set[str]:
+        return {word.text for word in self.words if word.meaning is None}
+
+    @property
     def is_height(self) -> bool:
         return _is_height(self.words)
 
@@ -76,6 +80,8 @@ def read_heading(text: str) -> Heading:
 
 @lru_cache(maxsize=4096)
 def _read_heading(text: str) -> Heading:
+    if zulu := re.fullmatch(r"(?i)(.*time\w*) ?[(\[]z(ulu)?[)\]]", text):
+        return replace(_read_heading(f"{zulu[1]} UTC"), text=text)
     parts, unit, notes = tokens(_BRACKETS.sub(" ", text)), None, []
     for length in (3, 2, 1):
         if len(parts) > length and (suffix := _unit("".join(parts[-length:]), bare=True)):
@@ -157,6 +163,8 @@ def _field(words: list[Word], unit: str | None) -> str | None:
         return "other" if is_derived else observation
     if axes:
         return _along_axis(words, said, unit)
+    if said and said <= {"orthometric", "ellipsoidal"}:
+        return "z"
     if "sigma" in said:
         return "other" if said != {"sigma", None} else None
     return _without_axis(words, said)
@@ -164,12 +172,14 @@ def _field(words: list[Word], unit: str | None) -> str | None:
 
 def _is_slope_distance(words: list[Word]) -> bool:
     """Elsewhere S and SD stand for a standard deviation."""
-    return [word.text for word in words] in (["sd"], ["s", "dist"], ["s", "distance"])
+    return "".join(word.text for word in words) in ("sd", "sdist", "sdistance")
 
 
 def _observation(words: list[Word], said: Set[str | None], unit: str | None) -> str | None:
     """A total station's angle or distance, or the height of what stands at either end."""
-    if _is_slope_distance(words) or "slope" in said:
+    if _is_slope_distance(words):
+        return "distance"
+    if "slope" in said:
         is_distance = "distance" in said or said <= {"sigma", "slope"}
         return "distance" if is_distance and "change" not in said else None
     is_angle = "angle" in said or (unit is not None and unit == angle_unit_named(unit))

@@ -4,19 +4,21 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from monitor.config.source import NO_COLUMN, ReadingSettings
 from monitor.errors import InputError
 from monitor.formats.common.checks import quoted
 from monitor.formats.common.numbers import is_numeric
 from monitor.formats.common.timestamps import is_date
-from monitor.formats.common.units import plain, unit_named
+from monitor.formats.common.units import LENGTHS, plain, unit_named
 from monitor.formats.tables.headings import CLOCK, MEASURED, SENSORS, Heading, read_heading
 from monitor.formats.tables.rows import (
+    DEGREES,
     SEPARATORS,
     SPACES_BUT_IN_TIMES,
     Row,
+    in_degrees,
     is_spaces,
     split,
     without_suffixes,
@@ -126,18 +128,30 @@ def _headers_at(
         if sum(bool(_LABELLED_LENGTH.search(cell)) for cell in cells) > 1:
             continue  # a title, such as "Easting 1000.000, Northing 2000.000"
         texts, suffixes = _with_suffixes(texts, _row_at(top, first_line, separator))
+        title = Title() if is_logger else _title(top[:title_end], separator)
         layout = Layout(
             separator,
             4 if is_logger else first_line,
             len(cells),
-            [read_heading(text) for text in texts],
+            _explained([read_heading(text) for text in texts], title),
             header=cells,
             suffixes=suffixes,
-            title=Title() if is_logger else _title(top[:title_end], separator),
+            title=title,
             is_logger=is_logger,
         )
         if merit := _merit(layout := _arranged(layout, wanted, settings), top, settings):
             yield merit, layout
+
+
+def _explained(headings: list[Heading], title: Title) -> list[Heading]:
+    """Under a title about settlement, the only length is that, whatever it is called."""
+    lengths = [h for h in headings if (h.unit or unit_named(h.text)) in LENGTHS]
+    if len(lengths) != 1 or any(heading.field in MEASURED for heading in headings):
+        return headings
+    if lengths[0].says("previous") or not title.says("settlement", "heave"):
+        return headings
+    only = replace(lengths[0], field="value", unit=lengths[0].unit or unit_named(lengths[0].text))
+    return [only if heading is lengths[0] else heading for heading in headings]
 
 
 def _uncommented(cells: Row, separator: str) -> Row:
@@ -150,7 +164,9 @@ def _with_suffixes(texts: Row, row: Row) -> tuple[Row, dict[int, str]]:
     suffixes: dict[int, str] = {}
     for at, (text, cell) in enumerate(zip(texts, row, strict=False)):
         found = _NUMBER_AND_UNIT.fullmatch(cell.strip()[:50])
-        if found and (unit := unit_named(found[1])) and read_heading(text).field != "point":
+        if read_heading(text).field in ("latitude", "longitude") and in_degrees(row[at : at + 2]):
+            texts[at], suffixes[at] = re.sub(r"(?i)\W*dms\W*", "", text), DEGREES
+        elif found and (unit := unit_named(found[1])) and read_heading(text).field != "point":
             own = read_heading(text).unit
             texts[at] = text if own else f"{text} [{found[1]}]"
             suffixes |= {at: found[1]} if own in (None, unit) else {}
@@ -158,9 +174,16 @@ def _with_suffixes(texts: Row, row: Row) -> tuple[Row, dict[int, str]]:
 
 
 def _title(lines: Sequence[str], separator: str) -> Title:
+    rows = [_row_at(lines, number, separator) for number in range(len(lines))[-30:]]
+    lines = [*lines[-30:]]
+    for number, (labels, values) in enumerate(pairwise(rows), 1):  # a station's own small table
+        is_table = len(labels) == len(values) and not any(map(is_numeric, labels))
+        if is_table and sum(map(is_numeric, values)) > 2:
+            pairs = map(": ".join, zip(labels, values, strict=True))
+            lines[number - 1 : number + 1] = "", "  ".join(pairs)
     if not is_spaces(separator):  # a label and its value may stand in two cells
         lines = [re.sub(rf'"|[{separator}]+(?! )', "  ", line) for line in lines]
-    return Title([line.strip()[:500] for line in lines[-30:] if line.strip()])
+    return Title([line.strip()[:500] for line in lines if line.strip()])
 
 
 def _with_units(top: Sequence[str], number: int, separator: str, cells: Row) -> tuple[Row, int]:
@@ -252,12 +275,22 @@ def _merit(layout: Layout, top: Sequence[str], settings: ReadingSettings) -> tup
         row = without_suffixes(_row_at(top, number, layout.separator), layout.suffixes)
         cells = [row[at] for at in places if at < len(row) and row[at].strip()]
         if sum(map(is_numeric, cells)) > (0 if len(row) == layout.width else len(cells) / 2):
+            if "station" in {w.meaning for h in layout.headings for w in h.words} and any(
+                _heads_shots(_row_at(top, number + gap, layout.separator), layout) for gap in (1, 2)
+            ):
+                return None
             return True, len(row) == layout.width, understood
         if len({read_heading(cell).field for cell in row[:100]} - {None, "other"}) > understood:
             break  # the real header is further down
     is_last = not "".join(top[layout.first_line :]).strip()
     is_clear = sum(not layout.headings[at].is_vague for at in fields) > max(1, layout.width / 2)
     return (False, is_last, understood) if is_clear and not layout.wide else None
+
+
+def _heads_shots(row: Row, layout: Layout) -> bool:
+    """Whether a row is the header of shots, so that the table above it was that of the station."""
+    fields = {read_heading(cell).field for cell in row[:100]}
+    return {"direction", "distance"} <= fields - {heading.field for heading in layout.headings}
 
 
 def _from_numbers(

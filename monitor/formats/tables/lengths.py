@@ -10,6 +10,7 @@ from monitor.formats.common.checks import quoted
 from monitor.formats.common.units import LENGTHS, unit_named
 from monitor.formats.tables.headings import AXES, DISPLACEMENTS, is_datum
 from monitor.formats.tables.plan import Plan
+from monitor.formats.tables.suspects import SAME_COORDINATE
 from monitor.formats.tables.title import Title, crs_units, mentions_feet, upward_sign
 
 DEVIATIONS, COVARIANCES = ("sx", "sy", "sz"), ("cxy", "cxz", "cyz")
@@ -61,7 +62,11 @@ class Lengths:
         stated = dict(self._title)
         for (subject, at), cell in zip(self.columns.items(), cells, strict=True):
             if subject == "crs":
-                stated |= Title([cell]).units()
+                stated |= (grid := Title([cell]).units())
+                if " + " in cell and grid.get("all") in _FEET and "height" not in grid:
+                    self._plan.context.warn(
+                        cell[:200], "heights were taken to be in feet, as the grid is"
+                    )
             elif cell.strip():
                 if (unit := unit_named(cell)) not in LENGTHS:
                     raise InputError(
@@ -97,6 +102,11 @@ class Lengths:
         plan = self._plan
         part = "distance" if name == "distance" else "height" if name[-1] in "zt" else "plan"
         general = _general_unit(part, stated, declared)
+        if name in AXES and not (general or declared):  # as the dates beside "Elevation (ft)"
+            for at in plan.holding("number", plan.headed(name)):
+                is_twin = plan.sample.gap(at, plan.columns[name]) < SAME_COORDINATE
+                if is_twin and (unit := plan.layout.headings[at].unit) in _FEET:
+                    return unit
         if name in ("x", "y") and not (general or declared) and stated.get("height") in _FEET:
             raise InputError(
                 f"heights are in feet, but {plan.label(plan.columns[name])} states no unit: give "
@@ -108,8 +118,8 @@ class Lengths:
         if name in DISPLACEMENTS:
             unit = self._settings.displacement_unit or stated.get("displacement")
             return unit or self._displacement_unit(name, general, earlier, declared)
-        if self._may_be_displacement(name) and not declared:
-            general = self._settings.displacement_unit or stated.get("displacement") or general
+        if (own := self._settings.displacement_unit or stated.get("displacement")) and not declared:
+            general = own if self._may_be_displacement(name) else general
         # Nobody gives thousandths of a millimetre, so that unit must be meant for other columns.
         if general in _FINE and plan.sample.decimals(plan.columns[name]) > 2:
             general = general if self._may_be_displacement(name) else None
@@ -170,13 +180,15 @@ class Lengths:
             return sign
         if heading.says("down"):
             return -1
-        is_displacement = name == "dz" or self._may_be_displacement(name)
+        is_displacement = name == "dz" or (bool(title.lines) and self._may_be_displacement(name))
         if not is_displacement or heading.says("heave") > heading.says("settlement"):
             return 1
         if sign := upward_sign(title.lines):
             return sign
         if name == "dz" and heading.says("settlement"):
             return self._settlement_sign()
+        if title.speaks_of_sign and not plan.has("x", "dx"):
+            raise self._ambiguous_sign()
         if not title.says("settlement"):
             return 1
         if heading.field in ("value", "change"):
@@ -221,10 +233,12 @@ class Lengths:
         ]
         if any(unit in _FEET for unit in self._title.values()):
             saying.append("the title")
+        saying = [f"{each} says feet" for each in saying]
+        if line := plan.layout.title.unknown_units():
+            saying.append(f"{quoted(line)} is not understood")
         if saying:
             raise InputError(
-                f"{saying[0]} says feet, but the coordinates state no unit: give --unit m, ft or "
-                "us-ft"
+                f"{saying[0]}, and the coordinates state no unit: give --unit m, ft or us-ft"
             )
 
 
@@ -232,7 +246,11 @@ def _general_unit(part: str, stated: dict[str, str], declared: str | None) -> st
     """What is said of the plan, the height or the distance. A setting overrules all but that."""
     if part in stated or declared:
         return stated.get(part)
-    feet = (unit for other in ("plan", "distance") if (unit := stated.get(other)) in _FEET)
+    feet = (
+        unit
+        for other in ("plan", "distance", "displacement")
+        if (unit := stated.get(other)) in _FEET
+    )
     return stated.get("all") or next(feet, None)
 
 

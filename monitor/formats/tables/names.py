@@ -30,10 +30,21 @@ def choose_names(plan: Plan) -> None:
         if not (named and _groups_positions(plan, named[0])):
             others = plan.headed(None) if not named else texts
             named = [at for at in others if _groups_positions(plan, at)][:1] or named
+        named = named or _names_under_other_headings(plan)
     if plan.take("point", named):
         sample.points = [name.strip() for name in sample.columns[plan.columns["point"]]]
     else:
         sample.points = [""] * sample.size
+
+
+def _names_under_other_headings(plan: Plan) -> list[int]:
+    """Those of a "Code", a "Tag" or an "Instrument ID", where each stays in its own place."""
+    found = plan.holding("text", plan.headed("other", "day"))
+    if plan.has("source") and plan.is_open("source") and plan.heading("source").says("instrument"):
+        found.append(plan.columns["source"])
+    found = [at for at in found if _groups_positions(plan, at)][:1]
+    plan.columns = {name: at for name, at in plan.columns.items() if at not in found}
+    return found
 
 
 def name_the_only_point(plan: Plan) -> None:

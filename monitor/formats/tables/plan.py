@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from monitor.config.source import NO_COLUMN
 from monitor.errors import InputError
@@ -24,6 +25,10 @@ class Plan:
     doubts: list[str] = field(default_factory=list)
     """What was read in the likelier of two ways, with the option for the other."""
 
+    @cached_property
+    def _fields(self) -> set[str | None]:
+        return {heading.field for heading in self.layout.headings if self.layout.header}
+
     def heading(self, name: str) -> Heading:
         return self.layout.headings[self.columns[name]]
 
@@ -32,7 +37,7 @@ class Plan:
         return quoted(text) if text else f"column {at + 1}"
 
     def has(self, *names: str) -> bool:
-        return any(name in self.columns for name in names)
+        return not self.columns.keys().isdisjoint(names)
 
     def is_open(self, name: str) -> bool:
         """Whether the user has neither named a field's column nor said that it has none."""
@@ -47,8 +52,10 @@ class Plan:
 
     def headed(self, *fields: str | None) -> list[int]:
         """The unused columns whose headings name these fields, the clearest first."""
+        if self._fields.isdisjoint(fields):
+            return []
         headings = self.layout.headings
-        found = [at for at in self.unused() if headings[at].field in fields and self.layout.header]
+        found = [at for at in self.unused() if headings[at].field in fields]
         return sorted(found, key=lambda at: headings[at].rank)
 
     def holding(self, kind: str, among: Iterable[int]) -> list[int]:

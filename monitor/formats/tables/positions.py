@@ -88,7 +88,7 @@ def _choose_horizontal(plan: Plan) -> None:
         found = [plan.numeric(name) for name in names]
         return (
             any(name in plan.layout.given for name in names),
-            all(found) and all(plan.sample.kind(each[0]) != "empty" for each in found),
+            all(found) and all(plan.sample.kind(each[0]) == "number" for each in found),
             all(found) and not any(plan.is_vague(each[0]) for each in found),
             all(found),
             any(found),
@@ -117,17 +117,12 @@ def _positions(plan: Plan, name: str) -> list[int]:
 
 
 def _choose_height(plan: Plan) -> None:
-    is_3d = plan.has("x", "longitude")
-    found = [
-        at
-        for at in _positions(plan, "z")
-        if not (is_3d and plan.is_vague(at)) or is_coordinate(plan, at)
-    ]
+    found = [at for at in _positions(plan, "z") if _is_third_axis(plan, at)]
     if plan.has("longitude"):
         found.sort(key=lambda at: not plan.layout.headings[at].says("ellipsoidal"))
     if not found and not plan.headed("dz"):
         found = [at for at in plan.numeric("target_height") if _is_height_of_target(plan, at)]
-    elevations = [at for at in found if not _is_pole(plan, at)]
+    elevations = [at for at in found if not _is_pole(plan, at, found)]
     if not plan.take("z", elevations or found) or not plan.is_open("z"):
         return
     if not elevations and len(plan.heading("z").words[0].text) > 1 and not plan.headed("dz"):
@@ -138,25 +133,34 @@ def _choose_height(plan: Plan) -> None:
         )
 
 
+def _is_third_axis(plan: Plan, at: int) -> bool:
+    """An unknown word may make a height that of anything, unless the easting has that word too."""
+    horizontal = [plan.heading(name) for name in ("x", "longitude") if plan.has(name)]
+    unknown = plan.layout.headings[at].unknown_words
+    return not horizontal or unknown <= horizontal[0].unknown_words or is_coordinate(plan, at)
+
+
 def _is_height_of_target(plan: Plan, at: int) -> bool:
     """Whether "Target Height" is the target's elevation, and not its height above the mark."""
     sample = plan.sample
     if sample.largest(at) > TALLEST_POLE or not plan.has("x", "longitude"):
         return True
     if len(sample.pairs):
-        return sample.changes(at) and not _is_pole(plan, at)
+        return sample.changes(at) and not _is_pole(plan, at, [])
     is_alike = plan.has("x") and plan.heading("x").says("target")
     return is_alike or len(set(np.round(sample.known(at) * 1000) % 10)) > 1
 
 
-def _is_pole(plan: Plan, at: int) -> bool:
+def _is_pole(plan: Plan, at: int, rivals: list[int]) -> bool:
     """Whether a column is small and keeps its value while the points' positions change."""
-    sample = plan.sample
+    sample, headings = plan.sample, plan.layout.headings
     moving = [plan.columns[name] for name in ("x", "longitude") if plan.has(name)]
-    if not moving or not plan.layout.headings[at].is_height:
+    if not (moving and headings[at].is_height and 0 < sample.largest(at) <= TALLEST_POLE):
         return False
-    is_small = 0 < sample.largest(at) <= TALLEST_POLE
-    return is_small and sample.stands_while(at, moving[0])
+    equals = [other for other in rivals if headings[other].rank == headings[at].rank]
+    return sample.stands_while(at, moving[0]) or any(
+        sample.largest(other) > TALLEST_POLE for other in equals if not len(sample.pairs)
+    )
 
 
 def _prefer_current(plan: Plan, axis: str) -> None:
@@ -164,9 +168,13 @@ def _prefer_current(plan: Plan, axis: str) -> None:
     if not plan.has(axis) or not plan.is_open(axis):
         return
     sample, at = plan.sample, plan.columns[axis]
-    rivals = plan.holding("number", plan.headed(axis, "value", None))
+    if not (rivals := plan.holding("number", plan.headed(axis, "value", None))):
+        return
     twins = [other for other in rivals if sample.gap(at, other) < SAME_COORDINATE]
-    current = [other for other in twins if plan.layout.headings[other].says("current")]
+    named = plan.only(
+        plan.headed(axis), unless=lambda h: h.is_vague or h.unit != plan.heading(axis).unit
+    )
+    current = [o for o in rivals if o in twins + named and plan.layout.headings[o].says("current")]
     moving = [other for other in twins if sample.stands_while(at, other)]
     better = (
         [o for o in moving if o in current] or moving or ([] if sample.changes(at) else current)

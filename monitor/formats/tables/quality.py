@@ -45,6 +45,7 @@ class QualityColumn:
         ]
         if not found and plan.is_open("quality"):
             numeric = plan.holding("number", plan.headed("quality"))
+            numeric += filter(self._has_codes, plan.holding("number", plan.headed(None, "other")))
             found = next(([at] for at in numeric if self._settle_codes(at)), [])
         if plan.take("quality", found, any_of=True):
             at = plan.columns["quality"]
@@ -78,6 +79,13 @@ class QualityColumn:
         # Points are "fixed" in an adjustment too, beside free ones.
         is_gnss = bool(set(known) - {"fix", "failed"}) or (is_named and self._is_receiver(at))
         return is_gnss and len(known) >= len(cells) / 2
+
+    def _has_codes(self, at: int) -> bool:
+        """Whether a receiver's column, whatever its heading, is mostly 4 and else 5, 2 or 1."""
+        cells, heading = self._plan.sample.columns[at], self._plan.layout.headings[at]
+        is_open = heading.field is None or heading.says("quality")
+        is_nmea = {"4"} < {*cells} <= {*"01245"} and 2 * cells.count("4") > len(cells)
+        return is_open and is_nmea and self._is_receiver(at)
 
     def _is_receiver(self, at: int) -> bool:
         plan = self._plan
@@ -128,9 +136,9 @@ class QualityColumn:
     def _scatters_unless(self, at: int, code: int) -> bool:
         """Whether positions jump much further where a row has any other code."""
         sample = self._plan.sample
-        if not self._plan.has("z"):
+        if not (axes := [self._plan.columns[axis] for axis in "zx" if self._plan.has(axis)]):
             return False
-        steps = np.abs(sample.steps(self._plan.columns["z"]))
+        steps = np.abs(sample.steps(axes[0]))
         both = (sample.numbers(at)[sample.pairs] == code).all(axis=1)
         good, poor = (steps[rows & ~np.isnan(steps)] for rows in (both, ~both))
         return len(good) > 0 < len(poor) and np.median(poor) > _FLOAT_SCATTERS * np.median(good)

@@ -21,6 +21,12 @@ _CELLS = {
     SPACES_BUT_IN_TIMES: re.compile(r'"[^"]*"|\S+(?: [\[(]\S*[\])]| \d\d?:\d\d\S*(?: [AP]M\b)?)?'),
     WIDE_SPACES: re.compile(r'"[^"]*"|\S+(?: \S+)*'),
 }
+DEGREES = "degrees"
+_SIXTIETHS = r"([0-5]?\d(?:[.,]\d+)?)"
+_DEGREES = re.compile(
+    rf"([NSEW])? ?([+-]?\d+(?:[.,]\d+)?)(?:[°ºd: ]+{_SIXTIETHS}(?:['′’m: ]+{_SIXTIETHS})?)?"
+    r"[°º'′’\"″” ]*([NSEW])?"
+)
 _BLOCK_CHARACTERS = 2**16
 _BLOCK_ROWS = 2000
 
@@ -50,10 +56,27 @@ def split(lines: Iterable[str], separator: str) -> Iterator[Row]:
 
 
 def without_suffixes(row: Row, suffixes: dict[int, str]) -> Row:
-    return [
-        cell.strip().removesuffix(suffixes[at]) if at in suffixes else cell
-        for at, cell in enumerate(row)
-    ]
+    """With bare numbers in these columns. The suffix `DEGREES` stands for any way to spell them."""
+    row = [*row]
+    for at, suffix in suffixes.items():
+        if at < len(row):
+            cell = row[at].strip()
+            is_angle = suffix == DEGREES
+            row[at] = (
+                in_degrees(row[at : at + 2]) or cell if is_angle else cell.removesuffix(suffix)
+            )
+    return row
+
+
+def in_degrees(cells: Row) -> str | None:
+    """A latitude or longitude with minutes or a hemisphere, which may fill the next cell."""
+    text = cells[0].strip()[:50] + "".join(c for c in cells[1:] if c.strip() in [*"NSEW"])
+    if not (parts := _DEGREES.fullmatch(text)) or not any(parts.group(1, 3, 5)):
+        return None
+    numbers = [float((part or "0").replace(",", ".")) for part in parts.group(2, 3, 4)]
+    degrees = abs(numbers[0]) + numbers[1] / 60 + numbers[2] / 3600
+    sign = "-" * bool({*"SW"} & {parts[1], parts[5]} or parts[2][0] == "-")
+    return f"{sign}{degrees:.11f}".replace(".", "," if "," in text else ".")
 
 
 def blocks(text: IO[str], separator: str, width: int, skipped_lines: int) -> Iterator[Block]:

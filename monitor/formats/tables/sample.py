@@ -1,6 +1,7 @@
 """What a table's first rows show about each column, whatever its heading says."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
@@ -21,9 +22,10 @@ Numbers = NDArray[np.float64]
 _CELLS_JUDGED = 60
 _MOST = 0.9
 """The share that counts as all, so that a failed shot or a replaced prism decides nothing."""
+_PLAIN_NUMBERS = re.compile(r"(-?\d+([.,]\d+)?;)+")
 _KINDS: dict[str, Callable[[str], object]] = {
+    "date": is_date,  # 1.3.2026 would pass for a number
     "number": is_numeric,
-    "date": is_date,
     "clock": is_clock,
     "am_pm": re.compile(r"[ap](\.? ?m\.?)?", re.IGNORECASE).fullmatch,
     "unit": lambda cell: unit_named(cell) in LENGTHS,
@@ -52,8 +54,10 @@ class Sample:
     def _kind(self, at: int) -> str:
         """What most cells hold: number, date, clock, am_pm, unit, zone or text. Or `empty`."""
         cells = self._filled(at)
-        for kind in ("date", *_KINDS):  # 1.3.2026 would pass for a number
-            if sum(bool(_KINDS[kind](cell)) for cell in cells) > len(cells) / 2:
+        if _PLAIN_NUMBERS.fullmatch(";".join([*cells, ""])):
+            return "number"
+        for kind, fits in _KINDS.items():
+            if sum(n for cell, n in Counter(cells).items() if fits(cell)) > len(cells) / 2:
                 return kind
         return "text" if cells else "empty"
 
@@ -99,7 +103,7 @@ class Sample:
         return np.where(failed, np.nan, after - before)
 
     def changes(self, at: int) -> bool:
-        return bool((np.abs(self.steps(at)) > 0).any())
+        return len(self.pairs) > 0 and bool((np.abs(self.steps(at)) > 0).any())
 
     def stands_while(self, at: int, other: int) -> bool:
         """Whether a column keeps its value where another, of the same point, changes."""

@@ -1,5 +1,6 @@
 """A total station's angles and distances in a table."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -11,7 +12,7 @@ from monitor.formats.common.numbers import NumberStyle, is_missing, plain_number
 from monitor.formats.common.units import LENGTHS, in_standard_unit, plain, scaled
 from monitor.formats.tables.headings import AXES, COORDINATES, DISPLACEMENTS, OBSERVATIONS, Heading
 from monitor.formats.tables.plan import Plan
-from monitor.formats.tables.suspects import TALLEST_POLE
+from monitor.formats.tables.suspects import DECIMALS_OF_METRES, TALLEST_POLE, is_zenith_angle
 from monitor.formats.tables.title import Title
 from monitor.formats.total_stations.shots import (
     angle_unit_named,
@@ -26,8 +27,9 @@ ANGLES = ("direction", "zenith", "orientation")
 _POSITION = ("station_x", "station_y", "station_z")
 _LENGTHS = (*_POSITION, "instrument_height", "target_height")
 _CORRECTIONS = ("prism_constant", "ppm", "pressure", "temperature")
-_SHORT_NAMES = {"direction": r"h", "zenith": r"vert\w*|z", "distance": r"d|s|di|ds"}
-"""Headings that name an observation only beside the other two."""
+_SHORT_NAMES = {"direction": r"h", "zenith": r"vert\w*|z|v", "distance": r"d|s|di|ds|sd|slope"}
+"""Words that name an observation only beside the other two."""
+_SMALLEST_HEIGHT = 0.02
 _FLATTEST = 50.0
 """Angles that all lie within so many gon of zero count from the horizon."""
 
@@ -44,6 +46,10 @@ def choose_observations(plan: Plan) -> bool:
     if any(found.values()):
         for name, spelling in _SHORT_NAMES.items():
             found[name] = found[name] or _spelt(plan, spelling, is_length=name == "distance")
+        numbers = plan.holding("number", plan.headed(None)) if found["direction"] else []
+        found["zenith"] = found["zenith"] or [at for at in numbers if is_zenith_angle(plan, at)]
+        levelled = [at for at in plan.unused() if _is_horizontal(plan.layout.headings[at])]
+        found["distance"] = found["distance"] or _filled(plan, levelled)
     has_angles = (
         found["direction"] and found["zenith"] and not plan.headed(*COORDINATES, *DISPLACEMENTS)
     )
@@ -74,6 +80,15 @@ def choose_observations(plan: Plan) -> bool:
     return True
 
 
+def _is_horizontal(heading: Heading) -> bool:
+    is_distance = heading.says("distance") and heading.says("horizontal")
+    return is_distance or [word.text for word in heading.words] in (
+        ["hd"],
+        ["hdist"],
+        ["h", "dist"],
+    )
+
+
 def _is_corrected(heading: Heading) -> bool:
     return re.search(r"\b(corrected|korrigiert|corrig|corregid)", plain(heading.text)) is not None
 
@@ -83,13 +98,24 @@ def _spelt(plan: Plan, spelling: str, *, is_length: bool) -> list[int]:
     return [
         at
         for at in _filled(plan, plan.unused())
-        if re.fullmatch(spelling, " ".join(word.text for word in headings[at].words))
+        if re.fullmatch(spelling, _stem(headings[at]))
         and (is_length or headings[at].unit not in LENGTHS)
     ]
 
 
+def _stem(heading: Heading) -> str:
+    """Without the words that say nothing, as in "Raw SD" and "Vertical Reading"."""
+    known = [word.text for word in heading.words if word.meaning not in (None, "value", "current")]
+    return " ".join(known or heading.unknown_words)
+
+
 def _choose_unlabelled_station(plan: Plan) -> None:
-    """Coordinates that are the same for the shots to several points are those of the station."""
+    """Coordinates or an angle that the shots to several points share are those of the station."""
+    angles = plan.only(
+        plan.holding("number", plan.headed("direction", "zenith", "other")),
+        unless=lambda h: not h.says("direction", "zenith") or h.says("sigma", "other"),
+    )
+    plan.take("orientation", [*filter(plan.sample.is_shared, angles)][:1])
     shared = {axis: [*filter(plan.sample.is_shared, plan.numeric(axis))] for axis in AXES}
     if all(shared.values()) and not plan.has(*_POSITION):
         for axis, found in shared.items():
@@ -106,7 +132,40 @@ class ShotColumns:
         self.units = {name: self._angle_unit(name) for name in ANGLES if plan.has(name)}
         self.stated = self._in_title(plan.layout.title)
         """What the title says of the station, by field."""
+        self.is_horizontal = _is_horizontal(plan.heading("distance"))
         self._refuse_elevation_angles()
+        self._refuse_unknown_setup()
+
+    def _refuse_unknown_setup(self) -> None:
+        """A number that is not understood could be any part of the setup that is missing."""
+        plan, sample = self._plan, self._plan.sample
+        parts = ("station_x", "orientation", "instrument_height", "target_height")
+        missing = [n for n in parts if plan.is_open(n) and not plan.has(n) and n not in self.stated]
+        if not missing or getattr(plan.context.settings, "station", None):
+            return
+        for line in plan.layout.title.lines if missing != ["target_height"] else ():
+            own = Title([line])
+            for label, text in own.numbers().items() if own.says("station") else ():
+                is_known = label in (*AXES, *_LENGTHS, "orientation", *_CORRECTIONS, "point")
+                if not is_known and re.search(r"[.,]\d{3}", text) and text.strip("0.,"):
+                    raise InputError(
+                        f"{quoted(text)} in the title is not understood: label a station's numbers "
+                        "E, N, H, HI and Orientation, or set `station` in the configuration"
+                    )
+        headings = plan.layout.headings
+        for at in plan.holding("number", plan.headed(None, "other")):
+            size, is_shared = sample.largest(at), sample.is_shared(at)
+            could_be = [n for n in missing if (size <= TALLEST_POLE) == n.endswith("height")]
+            is_fixed = is_shared or sample.stands_while(at, plan.columns["distance"])
+            is_fine = sample.decimals(at) >= (DECIMALS_OF_METRES if is_shared else 1)
+            is_unknown = not headings[at].field or plain(headings[at].text).startswith("rh")
+            if could_be and is_unknown and is_fixed and is_fine and size > _SMALLEST_HEIGHT:
+                name = could_be[0 if is_shared else -1]
+                raise InputError(
+                    f"{plan.label(at)} could be a part of the setup: name it, as in --columns "
+                    f"{name}={at + 1}, or leave it out with --columns "
+                    + ",".join(f"{each}=-" for each in could_be)
+                )
 
     def _refuse_elevation_angles(self) -> None:
         plan = self._plan
@@ -153,7 +212,7 @@ class ShotColumns:
         return unit or "gon"
 
     def _in_title(self, title: Title) -> dict[str, float]:
-        stated, unknown = {}, []
+        stated = {}
         for field, text in title.numbers().items():
             name = f"station_{field}" if field in AXES else field
             if name == "orientation":
@@ -162,13 +221,6 @@ class ShotColumns:
                 stated[name] = gon or to_gon(number, self.units["direction"])
             elif name in _LENGTHS:
                 stated[name] = plain_number(text.replace(",", "."))
-            elif name not in _CORRECTIONS and re.search(r"[.,]\d{3}", text):
-                unknown.append(text)
-        if unknown and title.says("station"):
-            self._plan.doubts.append(
-                f"{quoted(unknown[0])} in the title was left out: label a station's numbers E, N, "
-                "H, HI and Orientation"
-            )
         return stated
 
     def read(
@@ -198,6 +250,8 @@ class ShotColumns:
             if direction is None or not zenith or distance is None:
                 plan.context.skipped["failed shots"] += 1
                 continue
+            if self.is_horizontal:
+                distance = round(distance / abs(math.sin(zenith * math.pi / 200)), 6)
             name = cells["station"][index].strip() if "station" in cells else station
             shot = Shot(
                 *(time, point, direction, zenith, distance, source),

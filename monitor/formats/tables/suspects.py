@@ -19,10 +19,10 @@ def refuse_what_is_left_out(plan: Plan) -> None:
         _refuse_angles(plan)
     if not plan.has(*COORDINATES, *DISPLACEMENTS):
         raise _nothing_measured(plan)
-    if not plan.has("x", "dx", "longitude") and plan.is_open("x") and plan.is_open("dx"):
-        _refuse_horizontal(plan, unknown)
     if plan.is_open("z"):
         _refuse_heights(plan, unknown)
+    if not plan.has("x", "dx", "longitude") and plan.is_open("x") and plan.is_open("dx"):
+        _refuse_horizontal(plan, unknown)
     if plan.context.settings.coordinates != "current":
         _refuse_frozen_coordinates(plan, unknown)
 
@@ -38,7 +38,8 @@ def _nothing_measured(plan: Plan) -> InputError:
 
 
 def _refuse_horizontal(plan: Plan, unknown: list[int]) -> None:
-    across = [at for at in plan.numeric("across", "direction") if plan.sample.changes(at)]
+    named = plan.only(plan.numeric("direction"), unless=lambda h: not h.says("horizontal"))
+    across = [at for at in plan.numeric("across") + named if plan.sample.changes(at)]
     alike = [at for at in unknown if is_coordinate(plan, at) or _counts_from_zero(plan, at)]
     if suspects := across or (alike if len(alike) > 1 else []):
         raise InputError(
@@ -50,7 +51,13 @@ def _refuse_horizontal(plan: Plan, unknown: list[int]) -> None:
 def _refuse_heights(plan: Plan, unknown: list[int]) -> None:
     sample = plan.sample
     if not plan.has("z", "dz") and plan.is_open("dz"):
-        suspects = [at for at in unknown if is_coordinate(plan, at)]
+        heights = plan.only(
+            plan.headed("other"), unless=lambda h: h.says("sigma") or not h.says("z")
+        )
+        last = max(plan.columns.get(name, 0) for name in (*COORDINATES, *DISPLACEMENTS))
+        # In a single survey, only its place tells a height from any other length.
+        near = [at for at in unknown + heights if len(sample.pairs) or -3 < at - last < 3]
+        suspects = [at for at in near if is_coordinate(plan, at)]
         if suspects := suspects or [at for at in unknown if _is_shift(plan, at) and plan.has("dx")]:
             raise InputError(
                 f"{plan.label(suspects[0])} could be the height: take it with --columns z="
@@ -73,14 +80,14 @@ def is_coordinate(plan: Plan, at: int) -> bool:
     if sample.kind(at) != "number" or sample.decimals(at) < max(decimals, 2):
         return False
     if not len(sample.pairs):
-        return any(abs(at - other) == 1 for other in chosen) and sample.largest(at) > TALLEST_POLE
+        return sample.largest(at) > TALLEST_POLE
     return sample.changes(at) and 100 * sample.typical_step(at) < sample.largest(at) > 0.1
 
 
 def _refuse_angles(plan: Plan) -> None:
     heights = [plan.columns["z"]] if plan.has("z") and plan.heading("z").is_height else []
     for at in heights + plan.holding("number", plan.headed(None, "zenith")):
-        if _is_zenith_angle(plan, at):
+        if is_zenith_angle(plan, at):
             raise InputError(
                 f"{plan.label(at)} adds up to a full circle over two shots, as a zenith angle "
                 "does: name the columns with --columns direction=HEADING,zenith=HEADING,"
@@ -88,7 +95,7 @@ def _refuse_angles(plan: Plan) -> None:
             )
 
 
-def _is_zenith_angle(plan: Plan, at: int) -> bool:
+def is_zenith_angle(plan: Plan, at: int) -> bool:
     first, second = plan.sample.numbers(at)[plan.sample.pairs].T
     is_pair = np.abs(first - second) > 20
     closes = (np.abs(first + second - 400) < 0.5) | (np.abs(first + second - 360) < 0.5)
@@ -113,7 +120,12 @@ def _refuse_frozen_coordinates(plan: Plan, unknown: list[int]) -> None:
     moving = {name.removeprefix("d") for name in fields if sample.changes(plan.columns[name])}
     frozen = [plan.columns[name] for name in COORDINATES if plan.has(name) and name not in moving]
     if not moving:
-        suspects = named + [at for at in unknown if sample.decimals(at) or _is_shift(plan, at)]
+        suspects = named + [at for at in unknown if _is_shift(plan, at)]
+        fractions = [at for at in unknown if sample.decimals(at) and sample.changes(at)]
+        if frozen and not suspects and len(fractions) == 1 and min(sample.known(fractions[0])) > 0:
+            plan.doubts.append(_frozen(plan, frozen[-1], fractions[0], "dz"))  # such as a voltage
+            return
+        suspects += fractions
     elif moving == {"z"}:  # levelled points may well carry a fixed position in plan
         shifts = [at for at in unknown if _counts_from_zero(plan, at)]
         suspects = plan.holding("number", plan.headed("across")) + (shifts if shifts[1:] else [])
@@ -123,9 +135,12 @@ def _refuse_frozen_coordinates(plan: Plan, unknown: list[int]) -> None:
         return
     for at in suspects if frozen else ():
         if sample.stands_while(frozen[-1], at):
-            raise InputError(
-                f"the values of {plan.label(frozen[-1])} never change, but those of "
-                f"{plan.label(at)} do: if they are displacements, say so, as in --columns "
-                f"{'dx' if 'z' in moving else 'dz'}={at + 1}; if the points really stand still, "
-                "give --coordinates current"
-            )
+            raise InputError(_frozen(plan, frozen[-1], at, "dx" if "z" in moving else "dz"))
+
+
+def _frozen(plan: Plan, coordinate: int, at: int, field: str) -> str:
+    return (
+        f"the values of {plan.label(coordinate)} never change, but those of {plan.label(at)} do: "
+        f"if they are displacements, say so, as in --columns {field}={at + 1}; if the points "
+        "really stand still, give --coordinates current"
+    )

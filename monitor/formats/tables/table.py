@@ -27,6 +27,7 @@ TOP_LINES, MESSAGE_TOP_LINES = 200, 8
 _SAMPLE_ROWS = 20_000
 """Enough for several epochs of the largest site."""
 _SAMPLE_ROWS_IF_PLAIN = 500
+_DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+")
 _UNSEEN = str.maketrans("", "", ' "\ufeff')
 _PLAIN = frozenset(("time", "point", "source", "x", "y", "z", "sx", "sy", "sz", "sensor", "value"))
 
@@ -67,12 +68,17 @@ def _spelling(row: Row) -> str:
     return "".join(row).casefold().translate(_UNSEEN)
 
 
+def _undated(row: Row) -> str:
+    return re.sub(r"\d", "", _spelling(row))
+
+
 class _Table:
     def __init__(self, document: Document, context: ParseContext) -> None:
         self._document, self._context = document, context
         beginning = context.beginning or document
         self._layout = layout = layout_of(beginning, context)
         self._above = set(map(_spelling, layout.above))
+        self._dated_above = {_undated(row) for row in layout.above if _DATE.search(" ".join(row))}
         if layout.wide:
             self._places = [at for group in layout.wide.groups.values() for at in group.values()]
         else:
@@ -124,7 +130,7 @@ class _Table:
                 row[:width] + [""] * (width - len(row))
                 for row in block.rows
                 if any(is_numeric(row[at]) for at in self._places if at < len(row))
-                and not (is_summary(row[0]) and not all(map(str.strip, row)))
+                and (all(map(str.strip, row)) or not is_summary(row[0]))
             ]
             if rows:
                 yield self._long(list(zip(*rows, strict=True)))
@@ -189,6 +195,8 @@ class _Table:
             and own.numbers().items() - first.numbers().items()
         ):
             what, remedy = "a station", "give the stations columns of their own"
+        elif self._conversion.is_untimed and _undated(row) in self._dated_above:
+            what, remedy = "a date", "give the dates a column of their own"
         else:
             return
         raise InputError(

@@ -59,7 +59,7 @@ def choose_clock(plan: Plan) -> None:
     if plan.has("year", "date") and not plan.has("time"):
         _choose_hour(plan)
     if plan.has("time", "hour"):
-        found = _holding(plan, "am_pm", "am_pm", "time", "other", None)
+        found = plan.holding("am_pm", plan.headed("am_pm", "time", "change", "other", None))
         plan.take("am_pm", [at for at in found if _is_half_of_day(plan, at)])
     if plan.has(*CLOCK) and "timezone" not in plan.context.settings.model_fields_set:
         plan.take("zone", [at for at in plan.headed("zone", "time", None) if _is_zone(plan, at)])
@@ -76,7 +76,10 @@ def _choose_hour(plan: Plan) -> None:
 
 
 def _is_half_of_day(plan: Plan, at: int) -> bool:
-    """A bare A or P may be anything, unless it follows the time."""
+    """A shift beside a 24-hour clock is not. A bare A or P must follow the time."""
+    times = plan.sample.distinct(plan.columns["time"]) if plan.has("time") else []
+    if any(re.search(r"(^|[ T])(1[3-9]|2\d):\d\d", time) for time in times):
+        return False
     follows = any(plan.columns.get(name) == at - 1 for name in ("time", "minute", "second"))
     is_spelt = len(plan.sample.distinct(at)[0]) > 1
     return is_spelt or (
@@ -110,7 +113,7 @@ def _choose_date_and_time(plan: Plan, is_needed: bool) -> None:
             spelt = [at for at in spelt if not plan.is_vague(at)]
         found = spelt or [at for at in found if not plan.is_vague(at) or _is_unix(plan, at)]
         zoned = [at for at in found if zone_named(headings[at].note)]
-        is_local = any("local" in headings[at].text.lower() for at in found)
+        is_local = any(re.search(r"(?i)local|\(.+ time\)", headings[at].text) for at in found)
         return zoned if zoned and is_local else found
 
     dates, times = candidates("date") or candidates("day"), candidates("time", "hour")
@@ -163,6 +166,12 @@ class TimeColumn:
         if "timezone" not in context.settings.model_fields_set and not self._zone:
             self._zone = plan.layout.title.zone()
             for note in notes:
+                if note in _LOOSELY_USED and not self._zone:
+                    self._zone = zone_named(note)
+                    plan.doubts.append(
+                        f"{note} was taken to be {self._zone} all year: for a clock that follows "
+                        "summer time, give --timezone a name such as Europe/Berlin"
+                    )
                 if note and not self._zone and not _FAMILIAR_NOTES.fullmatch(note):
                     raise InputError(
                         f"the time's heading says {quoted(note)}, which may be a zone: give "

@@ -29,7 +29,7 @@ _LABELLED_NUMBER = re.compile(
     r"([^\W\d][^\d:=;|,]*?)[\s:=;|,]+([+-]?\d+(?:[.,]\d+)?(?:°[\d\s'.,]+\"?)?)"
     r"(?:m|ft|gon|g)?(?![\w:/-]|[.,]\d)"
 )
-_TRIPLE = re.compile(r"\(\s*" + r"[,;\s]+".join([r"([+-]?\d+\.\d+)"] * 3) + r"\s*\)")
+_TRIPLE = re.compile(r"(?<![\d.])" + r"[,;/\s]+".join([r"([+-]?\d+\.\d+)"] * 3))
 _COUNTING = ("counted", "measured", "reckoned", "points", "pointing", "increases", "increasing")
 
 
@@ -50,10 +50,22 @@ class Title:
         for line in self.lines:
             grid = crs_units(line)
             for subject, unit in () if "height" in grid else _stated_units(line):
+                unit = "us-ft" if unit == "ft" and "3937" in line else unit  # it is 1200/3937 m
                 if found.setdefault(subject, unit) == "ft" and unit == "us-ft":
                     found[subject] = unit
             found = grid | found
         return found
+
+    def unknown_units(self) -> str | None:
+        """A line that announces the units, and names none that is known."""
+        for line in self.lines if not (self.units() or self.angle_unit()) else ():
+            if re.match(r"(?i)\W*units *[:=] *(?!metric|si\b)[^\W\d]", line):
+                return line
+        return None
+
+    @property
+    def speaks_of_sign(self) -> bool:
+        return any(part in _SIGNS for line in self.lines for part in tokens(line))
 
     def angle_unit(self) -> str | None:
         parts = [part for line in self.lines for part in tokens(line) if len(part) > 2]
@@ -86,15 +98,25 @@ class Title:
         A label that is not understood stands for itself.
         """
         found: dict[str, str] = {}
-        for line in self.lines:
+        # A backsight's coordinates may stand above those of the station.
+        first = next((at for at, line in enumerate(self.lines) if Title([line]).says("station")), 0)
+        for line in [*self.lines[first:], *self.lines[:first]]:
+            line = re.sub(r"\b([ENHXYZ])[0s]\b", r"\1", line)
+            if Title([line]).says("station") and (place := _TRIPLE.search(line)):
+                axes = "yxz" if re.search(r"\bN\w*\W+E", line) else "xyz"
+                found = dict(zip(axes, place.groups(), strict=True)) | found
+                line = line.replace(place[0], " ")
             for label, number in _LABELLED_NUMBER.findall(line):
-                words = label.split()
-                headings = (read_heading(" ".join(words[-n:])) for n in (4, 3, 2, 1))
-                known = (h.field for h in headings if h.field and not h.is_vague)
-                found.setdefault(next(known, label.strip()), number)
-            if "station" in _meanings(line) and (place := _TRIPLE.search(line)):
-                found = dict(zip("xyz", place.groups(), strict=True)) | found
+                found.setdefault(_field_of(label), number)
         return found
+
+
+def _field_of(label: str) -> str:
+    words = label.strip().split("  ")[-1].split()  # a wide gap follows the station's name
+    headings = [read_heading(" ".join(words[-n:])) for n in (4, 3, 2, 1)]
+    if headings[2].says("orientation", "direction") and not headings[2].says("other"):
+        return "orientation"
+    return next((h.field for h in headings if h.field and not h.is_vague), label.strip())
 
 
 def statements(lines: Iterable[str]) -> list[str]:

@@ -35,14 +35,15 @@ _QUANTITIES = {
     "y": "y",
     "east": "easting|east|rechtswert|ostwert rechts|ost|øst|este|est|leste|oost|восток|东 e",
     "north": "northing|north|hochwert|nordwert hoch|nord|norr|norte|noord|север|北 n",
-    "z": "z elevation|elev|up|rl|reducedlevel|高程|標高 "
+    "z": "z elevation|elev|up|upward|rl|reducedlevel|高程|標高 "
     "height|ht|hgt|hohe|hohen|hoehe|hoehen|hoogte|hojd|høyde|cota|cote|kote|quota|vertical|verticale|vertikal|"
     "vert|altitude|altitud|alt|altura|altezza|hauteur|elevacion|vyska|wysokosc|rzedna|высота|"
     "отметка h|u|el level|niveau|nivel",
-    "settlement": "settlement|settle|subsidence|setzung|senkung|tassement|asentamiento|asiento|"
-    "recalque|assentamento|cedimento|zetting|zakking|sedani|osiadanie|осадка|沉降|沈下",
+    "settlement": "settlement|settle|settl|sett|subsidence|lowering|sunk|setzung|senkung|tassement|"
+    "asentamiento|asiento|recalque|assentamento|cedimento|zetting|zakking|sedani|osiadanie|"
+    "осадка|沉降|沈下",
     "heave": "heave|uplift|hebung|soulevement",
-    "down": "down|downward",
+    "down": "down",
     "latitude": "latitude|lat|breite|breitengrad|latitud|latitudine|широта|纬度",
     "longitude": "longitude|lon|long|lng|lange|langengrad|longitud|longitudine|долгота|经度",
     "from": "from|von start",
@@ -56,11 +57,11 @@ _QUANTITIES = {
     "horizontal": "horizontal|horizontale|horiz|hor",
     "zenith": "zenith|zenit|zen|zenithal|cenital|zenitale|zenitdistanz|"
     "zenithdistance|va|av|vz|za|vcr v",
-    "distance": "distance|dist|distanz|strecke|distancia|distanza|afstand range",
+    "distance": "distance|dist|distanz|strecke|distancia|distanza|afstand|entfernung range",
     "slope": "slope|slant|schrag|inclinee|inclinada|inclinata|geometrica",
-    "orientation": "orientation|orientierung|orientacion|ori",
+    "orientation": "orientation|orientierung|orientacion|desorientacion|orient|ori",
     "instrument_height": "hi|ih",
-    "target_height": "hr|th",
+    "target_height": "hr|th|hp",
     "prism_constant": "constant|const|konstante|constante|additionskonstante",
     "ppm": "ppm",
     "temperature": "temperature|temp|temperatur|temperatura",
@@ -79,7 +80,8 @@ _QUALIFIERS = {
     "previous": "previous|prev|prior|last|incremental|increment|incr|inc|daily|weekly|monthly|"
     "vorherige|precedent|anterior|本次",
     "reference": "reference|ref|initial|init|original|orig|baseline|zero|null|first|design|nominal|"
-    "approx|referenz|bezug|soll|anfang|initiale|inicial|iniziale|referencia|0",
+    "approx|referenz|bezug|soll|anfang|initiale|inicial|iniziale|referencia|0|install|"
+    "installation|installed",
     "current": "current|curr|cur|new|now|latest|actual|measured|observed|surveyed|aktuell|aktuelle|"
     "ist|folge|actuel|actuelle|attuale|atual",
     "target": "target|tgt|prism|prisma|prisme|reflector|reflektor|ziel|cible|marker|mark|monument|"
@@ -100,7 +102,7 @@ _QUALIFIERS = {
     "antenne|antennen|pole|rod|staff|backsight|foresight|chainage|ring|battery|batt|volt|voltage|"
     "humidity|rh|wind|signal|count|samples|record|index|row|face|lage|round|cycle|code|"
     "operator|serial|min|max|resultant|magnitude|2d|3d|age|duration|correlation|corr|tilt|strain|"
-    "load|depth|width|fill|install|installation|installed|calibration",
+    "load|depth|width|fill|calibration",
     "remark": "comment|remark|note|description|export|exported",
     "neutral": "coordinate|coord|koordinate|coordonnee|coordenada|coordinata|position|pos|"
     "measurement|meas|mess|messung|mesure|medicion|observation|obs|survey|monitoring|event|"
@@ -131,6 +133,8 @@ def tokens(text: str) -> list[str]:
     spelt = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text.replace("∆", "Δ"))
     spelt = re.sub(r"\b[Nn][°º]", "no ", spelt)
     spelt = re.sub(r"\b(\w)\.(\w)\.(?!\w)", r"\1\2 ", spelt)  # h.i.
+    spelt = re.sub(r"\b[Hh]_(?=[iprt]\b)", "h", spelt)  # a subscript
+    spelt = re.sub(r"\b(?:(E)[-/]W|(N)[-/]S|(U)[-/]D)\b", r"\1\2\3", spelt)  # both ends of an axis
     return re.findall(r"[23]d\b|[^\W\d_]+|\d+", plain(spelt))
 
 
@@ -158,8 +162,8 @@ def _is_term(parts: Sequence[str]) -> bool:
 def _compound(text: str) -> list[Word]:
     if text in _WORDS:
         return [_WORDS[text]]
-    if len(text) > 3 and text.endswith("s") and text[:-1] in _WORDS:
-        return [_WORDS[text[:-1]]]
+    if len(stem := re.sub(r"(ward)?s?$", "", text)) > 2 and stem in _WORDS:
+        return [_WORDS[stem]]
     if len(text) > 3 * _LONGEST:
         return []
     if text in ("ux", "uy", "uz"):  # as engineers write displacements

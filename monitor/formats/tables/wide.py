@@ -24,9 +24,10 @@ VALUE = "value"
 
 _POSITION = (*COORDINATES, *DISPLACEMENTS, *OBSERVATIONS, "change")
 _MARKS = " _.:-/"
-_CUT = re.compile(r"[ _.:/|-]+|(?<=\d)(?=[^\W\d_])|(?<=[^\W\d_])(?=\d)|(?<! )(?=\()")
+_CUT = re.compile(r"[ _.:/|-]+|(?<=\d)(?=[^\W\d_])|(?<=[^\W\d_])(?=\d)|(?<! )(?=[(\[])")
 _UNIT = re.compile(r"(.*?)[ _]*([\[(][^\[\]()]*[\])]|(?<=[ _])(?:mm|cm|m|ft|Avg))")
 _DATE = re.compile(r"(?<![^ _(])(?:\d|[^\W\d_]{3,9}\.? \d).*[\dZM]")
+_SURVEY_NUMBER = r"(?i)\b((cycle|round|epoch) *)?\d+\b"
 _FACE = re.compile(r"(.+?)[ _]*(?:F|Face ?|Lage ?)?((?<![A-Z])II?|[12]|(?<=F)[LR])( *[\[(].*|)")
 
 Part = tuple[str, str]
@@ -114,7 +115,7 @@ def _date_part(text: str) -> Part | None:
             found = _DATE.search(" ".join(words[start : start + length]))
             if found and (is_date(found[0]) or is_compact_date(found[0])):
                 rest = text.replace(found[0], "").replace("()", "").strip(_MARKS)
-                rest = re.sub(r"\b\d+\b", "", rest).strip()  # the number of the survey
+                rest = re.sub(_SURVEY_NUMBER, "", rest).strip()
                 return found[0], rest if read_heading(rest).field else f"{VALUE} {rest}".strip()
     return None
 
@@ -155,7 +156,9 @@ def _name_first(text: str) -> list[Part]:
 
 
 def _name_last(text: str) -> list[Part]:
-    return [(name.strip("()"), f"{rest} {unit}".strip()) for rest, name, unit in _cuts(text)[::-1]]
+    return [
+        (name.strip("()[]"), f"{rest} {unit}".strip()) for rest, name, unit in _cuts(text)[::-1]
+    ]
 
 
 def _bare_name(heading: Heading) -> Part | None:
