@@ -35,6 +35,7 @@ def _environment(zone: str) -> Environment:
         number=words.number,
         time=partial(readable_time, zone=zone),
     )
+    environment.globals["zone"] = zone
     return environment
 
 

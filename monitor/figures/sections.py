@@ -40,8 +40,9 @@ def read_surveys(
     times = [one.time for one in epochs.overview(db, site, since, until)]
     if not times:
         return []
-    step = (times[-1] - times[0]) / (_DATES - 1)
-    wanted = times[-1] - (step // DAY * DAY or step) * np.arange(_DATES)
+    length = times[-1] - times[0]
+    unit = DAY if length >= (_DATES - 1) * DAY else 1.0
+    wanted = times[-1] - unit * np.linspace(0, length // unit, _DATES).round()
     rows = {name: row for row, name in enumerate(table.names)}
     surveys = []
     for last in dict.fromkeys((np.searchsorted(times, wanted, "right") - 1).clip(0).tolist()):

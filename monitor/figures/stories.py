@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from monitor.figures.words import to_the_minute
 from monitor.values.alerts import AlertEvent
 from monitor.values.deliveries import Delivery
 
@@ -73,17 +74,19 @@ class Story:
     def is_open(self) -> bool:
         return self.cleared == math.inf
 
-    @property
-    def steps(self) -> list[Step]:
-        """Its raising, each change of level, each answer, and its end."""
-        level = self.raised.level
-        steps = [Step(self.raised.time, f"Raised as {level}.")]
+    def steps(self, zone: str) -> list[Step]:
+        """Its raising, its levels and forecasts, each answer, the time of its text, and its end."""
+        steps, before = [], None
         for event in self.events:
             if event.state in _REMARKS:
-                steps.append(Step(event.time, self._remark(event)))
-            elif event.level != level:
-                level = event.level
-                steps.append(Step(event.time, f"Became {level}."))
+                text = self._remark(event)
+            else:
+                text = " ".join(_changes(before, event, zone))
+                if not text and event is self.latest:
+                    text = "Last updated."
+                before = event
+            if text:
+                steps.append(Step(event.time, text))
         return steps
 
     def _remark(self, event: AlertEvent) -> str:
@@ -91,6 +94,18 @@ class Story:
         told = (one.text for one in self.events if one.state not in _REMARKS)
         remark = min(map(event.text.removesuffix, told), key=len, default=event.text)
         return _AT_A_TIME.sub("", remark.strip().removesuffix("It was:"), count=1).strip()
+
+
+def _changes(before: AlertEvent | None, event: AlertEvent, zone: str) -> Iterator[str]:
+    if before is None:
+        yield f"Raised as {event.level}."
+    elif event.level != before.level:
+        yield f"Became {event.level}."
+    had_forecast = before and before.forecast
+    if event.forecast and not had_forecast:
+        yield f"Failure was forecast for {to_the_minute(event.forecast.time, zone)}."
+    elif had_forecast and not event.forecast:
+        yield "The forecast was withdrawn."
 
 
 def stories(events: Iterable[AlertEvent], until: float = math.inf) -> list[Story]:

@@ -1,21 +1,20 @@
-"""The picture that goes with a notification: how the alert's points have moved."""
+"""How an alert's points have moved: the charts of its page and of its notifications."""
 
 import dataclasses
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.config.site import SiteSettings
 from monitor.figures import words
-from monitor.figures.causes import cause_charts
-from monitor.figures.chart import Chart
-from monitor.figures.directions import main_direction
+from monitor.figures.chart import Chart, Period
 from monitor.figures.flags import flags_of
 from monitor.figures.ratios import cadence
 from monitor.figures.scene import lengths
 from monitor.figures.track import read_track
 from monitor.figures.track_charts import levels_of, track_charts
-from monitor.reports.charts import in_direction
+from monitor.reports.charts import brief_cause_charts
 from monitor.reports.drawings import chart_drawing
 from monitor.reports.typesetting import typeset
 from monitor.store import alerts, diary, epochs, series
@@ -30,8 +29,30 @@ _PATIENCE = 5.0
 """Seconds. The notification waits for its picture, and goes without it after this."""
 
 
-def alert_chart(db: Connection, settings: SiteSettings, event: AlertEvent) -> bytes | None:
-    """A PNG, or None for an alert that is not about the movement of points that have results."""
+class AlertCharts(NamedTuple):
+    points: str
+    newest: float
+    charts: list[Chart]
+
+
+def alert_picture(db: Connection, settings: SiteSettings, event: AlertEvent) -> bytes | None:
+    """Its charts as a PNG."""
+    if (found := alert_charts(db, settings, event)) is None:
+        return None
+    drawn = [chart_drawing(chart, settings.timezone, _WIDTH, _HEIGHT) for chart in found.charts]
+    newest = words.to_the_minute(found.newest, settings.timezone)
+    data = {
+        "title": f"{settings.name}: {found.points}, up to {newest}",
+        "width": _WIDTH,
+        "charts": drawn,
+    }
+    return typeset("alert.typ", data, "png", patience=_PATIENCE)
+
+
+def alert_charts(
+    db: Connection, settings: SiteSettings, event: AlertEvent, period: Period | None = None
+) -> AlertCharts | None:
+    """None for an alert that is not about the movement of points that have results."""
     site = settings.name
     if event.kind not in MOVEMENT or (newest := epochs.latest(db, site, math.inf)) is None:
         return None
@@ -41,7 +62,7 @@ def alert_chart(db: Connection, settings: SiteSettings, event: AlertEvent) -> by
     events = [one for one in alerts.events(db, site) if one.id == event.id] or [event]
     first = series.first_time(db, site) or 0.0
     start = max(min(events[0].time, newest.time) - _EPOCHS_BEFORE_THE_ALERT * step, first)
-    period = start, newest.time + step
+    period = period or (start, newest.time + step)
     track = read_track(db, site, points, *period)
     levels, zone = levels_of(settings, points), settings.timezone
     displacement, parts, velocity, inverse = track_charts(
@@ -53,18 +74,13 @@ def alert_chart(db: Connection, settings: SiteSettings, event: AlertEvent) -> by
     elif event.kind == "limit":
         charts += [chart for chart in (parts, velocity) if chart.rules]
     elif np.isfinite(track.expected).any():
-        direction = main_direction(track.displacement)
-        charts = [in_direction(one, direction) for one in cause_charts(track, direction, period)]
+        charts = brief_cause_charts(track, period)
     flags = flags_of(diary.entries(db, site, *period), events, points)
-    data = {
-        "title": f"{site}: {words.few(points)}, up to {words.to_the_minute(newest.time, zone)}",
-        "width": _WIDTH,
-        "charts": [
-            chart_drawing(dataclasses.replace(chart, flags=flags), zone, _WIDTH, _HEIGHT)
-            for chart in charts[:_MOST_CHARTS]
-        ],
-    }
-    return typeset("alert.typ", data, "png", patience=_PATIENCE)
+    return AlertCharts(
+        words.few(points),
+        newest.time,
+        [dataclasses.replace(chart, flags=flags) for chart in charts[:_MOST_CHARTS]],
+    )
 
 
 def _leading(event: AlertEvent, epoch: EpochResult) -> list[str]:

@@ -9,15 +9,15 @@ import numpy as np
 from monitor.figures import words
 from monitor.figures.axes import declared_axes
 from monitor.figures.causes import cause_charts, causes_in_words
-from monitor.figures.chart import Chart
+from monitor.figures.chart import Chart, Period
 from monitor.figures.comparison import read_sensors, separate_charts
-from monitor.figures.directions import Direction, main_direction
+from monitor.figures.directions import main_direction
 from monitor.figures.flags import flags_of
 from monitor.figures.pair_charts import pair_charts
 from monitor.figures.pictures.site import pictures_of
 from monitor.figures.ratios import ratio_chart
 from monitor.figures.sections import read_surveys, section_charts
-from monitor.figures.track import read_track
+from monitor.figures.track import Track, read_track
 from monitor.figures.track_charts import levels_of, track_charts
 from monitor.reports.contents import (
     ChartFigure,
@@ -37,6 +37,7 @@ from monitor.watch.wording import listed
 _MOST_SUBJECTS = 6
 _CHARTS_A_PAGE = 6
 _MOST_AXES = 4
+_VISIBLE_SHARE = 0.02
 _MOST_SENSOR_CHARTS = 6
 
 
@@ -45,8 +46,16 @@ def _figure(chart: Chart, period: SitePeriod, points: Sequence[str] | None = Non
     return ChartFigure(dataclasses.replace(chart, flags=flags_of(period.diary, events, points)))
 
 
-def in_direction(chart: Chart, direction: Direction) -> Chart:
-    return dataclasses.replace(chart, unit=f"{chart.unit} {words.described_way(direction.way)}")
+def brief_cause_charts(track: Track, period: Period) -> list[Chart]:
+    """In the main direction, and without the causes where they are too small to be seen."""
+    direction = main_direction(track.displacement)
+    parts = [track.displacement, *track.explained.values()]
+    whole, *causes = (np.nan_to_num(abs(direction.of(part))).max() for part in parts)
+    if max(causes, default=0) < _VISIBLE_SHARE * whole:
+        track = dataclasses.replace(track, explained={})
+    way = words.described_way(direction.way)
+    charts = cause_charts(track, direction, period)
+    return [dataclasses.replace(chart, unit=f"{chart.unit} {way}") for chart in charts]
 
 
 def overview(period: SitePeriod) -> Iterator[Section]:
@@ -63,12 +72,11 @@ def movements(db: Connection, period: SitePeriod) -> Iterator[Section]:
     for title, points in list(_subjects(period).items())[:_MOST_SUBJECTS]:
         track = read_track(db, settings.name, points, *span)
         levels, forecast = levels_of(settings, points), scene.forecast(points)
-        direction = main_direction(track.displacement)
         *charts, inverse = track_charts(track, span, levels, forecast, settings.timezone)
         if any(one.kind == "acceleration" and {*one.points} & {*points} for one in scene.alerts):
             charts.append(inverse)
         if np.isfinite(track.expected).any():
-            charts += [in_direction(one, direction) for one in cause_charts(track, direction, span)]
+            charts += brief_cause_charts(track, span)
         charts += pair_charts(db, scene, points, span, span[1])
         parts: list[Part] = [Text(listed(points), is_note=True)] if len(points) > 3 else []
         if causes := causes_in_words(track):
@@ -116,7 +124,7 @@ def sensors(db: Connection, period: SitePeriod) -> Iterator[Section]:
 
 
 def _subjects(period: SitePeriod) -> dict[str, Sequence[str]]:
-    """The blocks at the period's end, then what other alerts of movement have named.
+    """The blocks at the period's end, then the other points that alerts of movement have named.
 
     Where there are none, it is the point that has changed most.
     """
@@ -126,8 +134,8 @@ def _subjects(period: SitePeriod) -> dict[str, Sequence[str]]:
         subjects[f"Block {one.label}: {one.subject}{part}"] = one.leading
     shown = {point for one in period.scene.blocks for point in one.points}
     for story in period.stories:
-        points = story.latest.points
-        if story.raised.kind in MOVEMENT and not shown.issuperset(points):
+        points = [point for point in story.latest.points if point not in shown]
+        if story.raised.kind in MOVEMENT and points:
             shown.update(points)
             subjects[f"Alert of {period.spelt(story.raised.time)}: {words.few(points)}"] = points
     changes = {

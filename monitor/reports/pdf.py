@@ -107,7 +107,9 @@ def _cell(cell: str | StateCell) -> str | dict[str, str]:
 def _alerts(record: AlertRecord, zone: str) -> list[dict[str, Any]]:
     rows = []
     for story in record.stories[:_MOST_ROWS]:
-        steps = [f"{words.to_the_minute(step.time, zone)}: {step.text}" for step in story.steps]
+        steps = [
+            f"{words.to_the_minute(step.time, zone)}: {step.text}" for step in story.steps(zone)
+        ]
         steps += ["Still open."] * story.is_open
         steps += ["Not acknowledged."] * (record.answerable and not story.is_answered)
         heading = f"{story.label}, {story.latest.level} ({story.raised.id})"

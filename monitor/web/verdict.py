@@ -56,7 +56,12 @@ class Verdict:
         """The most pressing first."""
         return sorted(
             self.status.alerts,
-            key=lambda one: (not one.urgent, bool(one.acknowledged_by), -one.raised),
+            key=lambda one: (
+                not one.urgent,
+                bool(one.acknowledged_by),
+                one.latest.kind not in MOVEMENT,
+                -one.raised,
+            ),
         )
 
     @property
@@ -114,13 +119,14 @@ class Verdict:
         return _all_clear(self.scene)
 
     def _movements(self) -> list[str]:
-        """An alert that no block accounts for gets a line too; an urgent one, the first."""
+        """An alert of which the blocks hold half or less gets a line; an urgent one, the first."""
         blocks = self.scene.blocks if self.scene else []
         first: list[str] = []
         last: list[str] = []
         for alert in self.alerts:
             kind, points = alert.latest.kind, set(alert.latest.points)
-            is_in_blocks = points and not points.difference(*(one.points for one in blocks))
+            outside = points.difference(*(one.points for one in blocks))
+            is_in_blocks = 2 * len(outside) < len(points)
             if kind not in BLINDNESS and not (kind in MOVEMENT and is_in_blocks):
                 (first if alert.urgent else last).append(self._headline(alert))
         hurried = [self._outlook(one) for one in blocks if one.speeding_up]

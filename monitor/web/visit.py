@@ -34,7 +34,8 @@ PERIODS = {"day": DAY, "week": WEEK, "month": 31 * DAY, "year": YEAR, "all": mat
 _EPOCHS_BY_DEFAULT = 150
 _SELECTORS = ("point", "block", "group", "alert")
 _OF_THE_PERIOD = ("period", "from", "to")
-_OF_A_VIEW = (*_SELECTORS, "sensor", "direction", "axis", "start", "end", "width", *_OF_THE_PERIOD)
+_OF_A_SECTION = ("axis", "start", "end", "width")
+_OF_A_VIEW = (*_SELECTORS, "id", "sensor", "direction", *_OF_A_SECTION, *_OF_THE_PERIOD)
 
 Values = str | Sequence[str]
 

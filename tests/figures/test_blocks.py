@@ -4,16 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from msgspec import structs
 
 from monitor.config.site import SiteSettings
 from monitor.figures.flags import flags_of
 from monitor.figures.scene import Scene
 from monitor.figures.sections import read_surveys
+from monitor.figures.stories import stories
 from monitor.figures.track import read_track
 from monitor.store import epochs
 from monitor.store.database import Database
-from monitor.values.alerts import AlertEvent
+from monitor.values.alerts import AlertEvent, Forecast
 from monitor.values.results import EpochResult, Movement
+from monitor.values.times import DAY, HOUR
 from tests.figures.tables import table_of
 
 ROW = table_of({f"P{n:02}": (10.0 * n, 0, 0) for n in range(20)})
@@ -82,6 +85,28 @@ def test_a_point_that_is_not_seen_has_no_velocity(db):
 
 def test_a_bad_shot_digs_no_trough_in_a_section(db):
     assert read_surveys(db, "s", ROW, 0, 10)[0].displacement[0] == pytest.approx([0, 0, 0])
+
+
+def test_a_sections_dates_are_whole_days_apart_and_span_the_week(tmp_path):
+    hours = range(7 * 24)
+    with Database(tmp_path, create=True) as database, database.writing() as db:
+        for hour in hours:
+            epoch = EpochResult(site="s", time=hour * HOUR, state="analysed", points=20, table=ROW)
+            epochs.put(db, epochs.prepare(epoch))
+        times = [one.time for one in read_surveys(db, "s", ROW, 0, 7 * DAY)]
+    assert [(hours[-1] * HOUR - time) / DAY for time in times] == [0, 2, 3, 4, 6]
+
+
+def test_a_forecast_stays_in_the_record_after_it_is_withdrawn():
+    raised, forecast = alert("A"), Forecast(time=DAY, earliest=0.0, latest=2 * DAY)
+    changes = [(1, forecast), (2, forecast), (3, None), (4, None), (5, None)]
+    later = [structs.replace(raised, state="updated", time=t, forecast=f) for t, f in changes]
+    (story,) = stories([raised, *later])
+    assert story.steps("Europe/Paris")[1:] == [
+        (1, "Failure was forecast for 1970-01-02 01:00 CET."),
+        (3, "The forecast was withdrawn."),
+        (5, "Last updated."),
+    ]
 
 
 def test_an_alert_is_marked_where_it_first_named_the_point():

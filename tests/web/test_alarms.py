@@ -78,6 +78,16 @@ def test_the_blocks_inverse_velocity_aims_at_the_true_failure(page, stage, pit):
     assert failure == pytest.approx(pit.time(FAILURE), abs=3 * HOUR)
 
 
+def test_the_link_of_a_notification_leads_to_the_chart_and_the_forecasts(page, stage):
+    (alert,) = (one for one in stage.status("pit")[0].alerts if one.latest.kind == "acceleration")
+    page.goto(f"{stage.url}/sites/pit/alert?id={alert.latest.id}")
+    page.get_by_role("link", name="Day", exact=True).click()
+    expect(page.locator(".choice [aria-current]")).to_have_text("Day")
+    expect(page.locator(".chart h3")).to_contain_text(["Displacement", "Inverse velocity"])
+    expect(page.locator(".alert footer")).to_contain_text(", updated ")
+    expect(page.locator(".steps")).to_contain_text("Failure was forecast for")
+
+
 def test_a_limit_between_two_points_has_a_chart_of_its_own(page, stage, pit):
     page.goto(f"{stage.url}/sites/pit/history?point=P001")
     chart = page.locator(".chart").filter(has_text=f"Convergence, {pit.moved[0]} to P001")
@@ -95,7 +105,8 @@ def test_the_report_tells_each_level_and_each_answer_once(cli, page, stage, pit,
     page.goto((tmp_path / "a.html").as_uri())
     expect(page.locator(".verdict")).to_contain_text("Trigger levels reached: amber, red.")
     expect(page.locator(".verdict")).to_contain_text(f"Lost while moving: {pit.moved[-1]}.")
-    steps = page.locator(".record tr").filter(has_text="Trigger level").locator("dd")
+    row = page.locator(".record tr").filter(has_text="Trigger level")
+    steps = row.locator("dd").filter(has_not_text="Last updated")
     expect(steps).to_have_text(
         ["Raised as amber.", "Became red.", "Acknowledged by Ana (Cleared)."]
     )

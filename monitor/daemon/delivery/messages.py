@@ -5,7 +5,7 @@ from dataclasses import replace
 from monitor.config.load import Config
 from monitor.daemon.service import log
 from monitor.outputs.delivery import Message
-from monitor.reports.alert_chart import alert_chart
+from monitor.reports.alert_chart import alert_picture
 from monitor.reports.typesetting import TypesettingError
 from monitor.store import alerts, outbox
 from monitor.store.database import Connection
@@ -33,7 +33,7 @@ def compose(
     message = replace(message, body=f"{message.body}\n{link}")
     if with_chart and event.state not in ("acknowledged", "cleared"):
         try:
-            if chart := alert_chart(db, site, event):
+            if chart := alert_picture(db, site, event):
                 message = replace(message, attachments=((f"{site.name}-{event.id}.png", chart),))
         except TypesettingError as error:
             log.warning("%r is sent without its chart, because %s", message.title, error)

@@ -9,6 +9,7 @@ from starlette.routing import Route
 
 from monitor.figures.rendering import render
 from monitor.figures.stories import stories
+from monitor.reports.alert_chart import alert_charts
 from monitor.store import alerts, diary, journal, series
 from monitor.values.actions import ActionKind
 from monitor.values.times import rfc3339
@@ -36,7 +37,10 @@ def _alert(visit: Visit) -> dict[str, Any]:
     if not told:
         raise HTTPException(404, f"{visit.site} has no such alert")
     still_open = [one for one in visit.verdict.alerts if one.latest.id == wanted]
-    return {"story": told[0], "still_open": still_open}
+    shown = None
+    if still_open and visit.verdict.scene:
+        shown = alert_charts(visit.db, visit.verdict.settings, told[0].latest, visit.period)
+    return {"story": told[0], "still_open": still_open, "shown": shown}
 
 
 def _form(request: Request) -> Response:

@@ -15,11 +15,15 @@
 #let drawing(part) = block(breakable: false, width: 100%, {
   set block(spacing: 5pt)
   if part.title != "" {
-    block[*#part.title* #h(3pt) #text(fill: quiet, part.unit) #h(1fr) #box(note(part.along))]
+    let title = [*#part.title* #h(3pt) #box(text(fill: quiet, part.unit))]
+    block(grid(columns: (1fr, auto), column-gutter: 4pt, align: bottom, title, note(part.along)))
   }
   if part.svg != none { align(center, svg(part.svg, part.width)) }
   let keys = part.legend.map(key => box(inline(key.svg, key.width, 20) + h(2pt) + key.label))
-  if keys.len() > 0 { block(note(keys.join(h(9pt, weak: true) + sym.zws))) }
+  if keys.len() > 0 {
+    set par(leading: 0.8em)
+    block(note(keys.join(h(9pt, weak: true) + sym.zws)))
+  }
   if part.note != "" { block(note(part.note)) }
 })
 
@@ -52,8 +56,9 @@
   )
 }
 
-#let show-part(part) = if part.kind == "text" {
-  block(if part.is_note { note(part.text) } else { part.text })
+// A text that leads up to a figure stays on its page.
+#let show-part(part, leads: false) = if part.kind == "text" {
+  block(sticky: leads, if part.is_note { note(part.text) } else { part.text })
 } else if part.kind == "table" {
   listing(part)
 } else if part.kind == "figure" {

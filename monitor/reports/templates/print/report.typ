@@ -50,6 +50,8 @@
 #for section in report.sections {
   block(above: 18pt, width: 100%, breakable: not section.is_whole, {
     if section.title != "" { heading(section.title) }
-    for part in section.parts { show-part(part) }
+    for (place, part) in section.parts.enumerate(start: 1) {
+      show-part(part, leads: place < section.parts.len())
+    }
   })
 }
