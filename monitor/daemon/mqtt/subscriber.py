@@ -37,8 +37,10 @@ _BACKLOG_RATE = 200
 """More messages a second than this, just after connecting, are the broker's backlog."""
 _LONGEST_BACKLOG_SECONDS = 300.0
 _FLOOD_MESSAGES, _FLOOD_SECONDS = 200, 0.2
-_GROUP, _GATHER_SECONDS = 20, 0.005
-"""By default Mosquitto sends no more than so many until they are acknowledged."""
+_USUAL_WINDOW, _LARGEST_GROUP = 20, 200
+"""A broker sends only a window of messages until they are acknowledged. This is Mosquitto's."""
+_SECONDS_A_MESSAGE, _GATHERINGS = 25e-6, 10
+"""How fast a broker can send, and how often we wait for it to fill a group."""
 
 
 class Subscriber(Service):
@@ -70,6 +72,8 @@ class Subscriber(Service):
         self._shuffled_until = self.last_turn + 2 * REDELIVERY_SECONDS if embedded else -math.inf
         self._since = self._counted_from = self.last_turn
         self._count = 0
+        self._window = _USUAL_WINDOW
+        """The most that this connection has shown it will send unacknowledged."""
         self._arrivals = deque([-math.inf], maxlen=_FLOOD_MESSAGES)
 
     @property
@@ -105,7 +109,7 @@ class Subscriber(Service):
             self.pause(delay)
 
     def _listen(self, client: Client) -> None:
-        self._since = time.monotonic()
+        self._since, self._window = time.monotonic(), _USUAL_WINDOW
         while True:
             if self._intake.unstored_bytes < _MOST_UNSTORED_BYTES:
                 alive = client.exchange(0 if self._intake.unstored_bytes else _POLL_SECONDS)
@@ -126,11 +130,14 @@ class Subscriber(Service):
 
     def _gather(self, client: Client) -> bool:
         """In a flood, waits a moment for more messages, since a commit costs as much as fifteen."""
-        until = time.monotonic() + _GATHER_SECONDS
-        while self.flooded and len(self._unacknowledged) < _GROUP and time.monotonic() < until:
-            time.sleep(_GATHER_SECONDS / 10)
+        group = min(self._window, _LARGEST_GROUP)
+        for _ in range(_GATHERINGS):
+            if not self.flooded or len(self._unacknowledged) >= group:
+                break
+            time.sleep(group * _SECONDS_A_MESSAGE)
             if not client.exchange(0):
                 return False
+        self._window = max(self._window, len(self._unacknowledged))
         return True
 
     def _store(self) -> bool:
