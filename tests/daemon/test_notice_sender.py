@@ -1,11 +1,15 @@
 """The sender's rounds, driven by the test, against a mail server and a webhook."""
 
+from types import SimpleNamespace
+
 import pytest
 
+from monitor.config.load import Config
 from monitor.config.services import NotifySettings
 from monitor.daemon.delivery import messages
 from monitor.daemon.delivery.notices import NoticeSender
 from monitor.daemon.delivery.recipient import retry_delay
+from monitor.daemon.supervision.faults import faults_by_site
 from monitor.outputs.delivery import DeliveryError, LoginError
 from monitor.outputs.metrics import Metrics
 from monitor.outputs.notify import open_target
@@ -151,3 +155,31 @@ def test_a_chart_that_fails_or_is_refused_stops_no_alert(database):
     queue(database, "raised", "cleared")
     rounds(sender(database, target, compose), 4)
     assert [message.alert.state for message in target.taken] == ["raised", "cleared"]
+
+
+@pytest.mark.parametrize(
+    ("duty", "staff", "told", "is_named"),
+    [
+        ({"sites": ["pit"]}, {}, "pit", True),
+        ({"reserved": True}, {}, "pit", True),
+        ({"sites": ["pit"]}, {"sites": ["dam"]}, "dam", False),
+    ],
+)
+def test_a_closed_mailbox_is_not_named_to_another_client(database, duty, staff, told, is_named):
+    with MailServer(closed=[BOB]) as server:
+        url = server.url(f"to={BOB}")
+        running = sender(database, url)
+        queue(database, "raised")
+        rounds(running, 1)
+    config = Config(
+        storage={"path": str(database.folder)},
+        sites=[{"name": name, "epoch": "1h"} for name in ("dam", "pit")],
+        notify=[{"name": "duty", "url": url} | duty, {"name": "staff", "url": url} | staff],
+        reports=[{"site": "pit", "every": "day", "to": ["duty"]}],
+    )
+    services = SimpleNamespace(
+        worker=lambda _: None, subscriber=None, all=lambda kind: [running] * (kind is NoticeSender)
+    )
+    faults = faults_by_site(config, services)
+    ((site, text),) = [(s, t) for s in faults for t in faults[s].values() if t and "reach" in t]
+    assert (site, BOB in text) == (told, is_named)

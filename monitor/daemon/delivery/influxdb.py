@@ -18,6 +18,11 @@ from monitor.values.times import DAY
 
 _PARCELS_AT_ONCE = 200
 _LINES_AT_ONCE = 2000
+_REFUSAL = (
+    "InfluxDB refuses some results, so the dashboards lack them. The daemon's log says why. Remove "
+    "the cause, and run `deformon rewrite-influxdb`."
+)
+"""Without InfluxDB's reason, which may quote another client's results."""
 
 
 class InfluxSender(Sender):
@@ -27,14 +32,14 @@ class InfluxSender(Sender):
         super().__init__(outbox.INFLUXDB, database, metrics)
         self.trouble = Trouble("InfluxDB takes results again")
         self._writer = InfluxWriter(settings)
-        self._refusal, self._refused_at = "", -DAY
+        self._refused_at = -DAY
         self._last_written = 0
         self._written: set[int] = set()
         """Rows that a full disk keeps us from deleting."""
 
     @property
     def recent_refusal(self) -> str | None:
-        return self._refusal if time.monotonic() < self._refused_at + DAY else None
+        return _REFUSAL if time.monotonic() < self._refused_at + DAY else None
 
     def work(self) -> None:
         retry = FIRST_RETRY
@@ -87,10 +92,6 @@ class InfluxSender(Sender):
         except sqlite3.OperationalError as error:
             raise DeliveryError(f"lines that InfluxDB refuses cannot be kept ({error})") from None
         self._refused_at = time.monotonic()
-        self._refusal = (
-            f"InfluxDB refuses some results ({reason}), so the dashboards lack them. Remove the "
-            "cause, and run `deformon rewrite-influxdb`."
-        )
 
 
 def _lines(db: Connection, parcel: Parcel) -> Iterable[str]:

@@ -17,6 +17,9 @@ DELIVERY_PATIENCE = 5 * MINUTE
 LOW_SPACE_BYTES = 200 << 20
 LOST_SESSION_SHOWN = HOUR
 
+_UNNAMED = "Notifications do not reach a recipient of another site. The daemon's log says who."
+"""One client must not learn of another."""
+
 Faults = dict[str, str | None]
 """By its key, the text of a fault, or None to clear it. One that is left out stays as it is."""
 
@@ -40,7 +43,9 @@ def faults_by_site(config: Config, services: Services) -> dict[str, Faults]:
         faults[first]["influxdb refusals"] = influx.recent_refusal
     for sender in services.all(NoticeSender):
         if sender.target_name in config.targets:  # not so in the middle of a reload
-            _add_recipients(faults[_site_to_tell(config, sender)], sender)
+            told = _site_to_tell(config, sender)
+            may_name = _hears_of(config, sender.target_name, told)
+            _add_recipients(faults[told], sender, may_name=may_name)
     free = shutil.disk_usage(config.storage.path).free
     if free < LOW_SPACE_BYTES:
         faults[first]["space"] = f"Only {free >> 20} MB are free in {config.storage.path}."
@@ -66,7 +71,7 @@ def _overdue(recipient: Recipient) -> str | None:
     return recipient.trouble.verdict("", DELIVERY_PATIENCE).get("")
 
 
-def _add_recipients(faults: Faults, sender: NoticeSender) -> None:
+def _add_recipients(faults: Faults, sender: NoticeSender, *, may_name: bool) -> None:
     """An alert for each closed mailbox, and one for the rest, which tends to fail together."""
     target = f"notify {sender.target_name}"
     texts: dict[str, list[str]] = {}
@@ -80,19 +85,30 @@ def _add_recipients(faults: Faults, sender: NoticeSender) -> None:
             faults.pop(key, None)
             if text := _overdue(recipient):
                 texts.setdefault(key, []).append(text)
-    faults |= {key: " ".join(each) for key, each in texts.items()}
+    faults |= {key: " ".join(each) if may_name else _UNNAMED for key, each in texts.items()}
 
 
 def _site_to_tell(config: Config, sender: NoticeSender) -> str:
-    """A site whose alerts reach somebody else, and if possible one that the target serves."""
+    """A site whose alerts reach somebody else, and if possible one that the target hears of."""
     target = config.targets[sender.target_name]
     others = [each for name, each in config.targets.items() if name != sender.target_name]
     if len(sender.recipients) > 1:
         others.append(target)
     return max(
         (site.name for site in config.sites),
-        key=lambda site: (any(other.wants(site) for other in others), target.serves(site)),
+        key=lambda site: (
+            any(other.wants(site) for other in others),
+            _hears_of(config, sender.target_name, site),
+        ),
     )
+
+
+def _hears_of(config: Config, target: str, name: str) -> bool:
+    """Whether a target gets any of a site's alerts or reports."""
+    site = config.site(name)
+    lists = [site.alarms.escalate_to, *(limit.recipients for limit in site.limits)]
+    lists += [report.to for report in config.reports if report.site == name]
+    return config.targets[target].wants(name, sum(lists, ()))
 
 
 def _lost_session(subscriber: Subscriber, zone: str) -> str | None:
