@@ -55,7 +55,7 @@ def main_direction(displacement: Floats) -> Direction:
     known = displacement[:, measured]
     known = known[np.isfinite(known).all(axis=1)]
     way = np.eye(3)[2]
-    if len(known):
+    if known.size:
         # One shot at the wrong prism must not set the direction.
         smooth = (
             np.median([known[:-2], known[1:-1], known[2:]], axis=0) if len(known) > 2 else known

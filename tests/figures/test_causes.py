@@ -65,6 +65,10 @@ def test_the_main_direction_ignores_a_shot_at_the_wrong_prism_and_settles_downwa
     assert main_direction(np.outer(np.arange(5.0), (0, 0, -1))).way == pytest.approx((0, 0, 1))
 
 
+def test_a_point_that_was_not_seen_in_the_period_is_drawn_by_its_height():
+    assert main_direction(np.full((5, 3), np.nan)).way == pytest.approx((0, 0, 1))
+
+
 def test_a_point_that_travels_far_has_its_band_drawn_about_zero_too():
     course = np.outer(np.arange(5.0), (0, 0, 0.02))
     noise = 0 * course + 0.0005
