@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from monitor.config.sensor import SensorKind
-from monitor.starter.ground import Behaviour
+from monitor.starter.ground import FEWEST_FOR_CREEP, Behaviour
 from monitor.starter.survey import Array, Survey
 from monitor.values.times import DAY, HOUR, WEEK, YEAR, readable_time
 from monitor.values.words import count
@@ -38,8 +38,10 @@ class Choice(NamedTuple, Generic[Value]):
     reason: str
 
 
-def expect(ground: Ground) -> Choice[str]:
+def expect(ground: Ground, epochs: int) -> Choice[str]:
     """Creep counts as normal only where it is widespread, since it then raises no alert."""
+    if epochs < FEWEST_FOR_CREEP:
+        return Choice("still", "The history is too short to show creep, so any movement alerts.")
     moving = {name: one for name, one in ground.items() if one.kind in ("creeps", "settles")}
     if not moving:
         return Choice("still", "No point creeps from the start, so any lasting movement alerts.")

@@ -81,7 +81,7 @@ def draft(
             "instrument's `station` into the configuration"
         )
     ground = {name: one for each in instruments.values() for name, one in behaviours(each).items()}
-    expect, model = choices.expect(ground), choices.model(survey, ground)
+    expect, model = choices.expect(ground, len(starts)), choices.model(survey, ground)
     baseline = choices.baseline(survey, starts, expect.value)
     vectors = {name for each in instruments.values() for name in each.vectors}
     references = choices.reference_points({n: ground[n] for n in ground if n not in vectors})

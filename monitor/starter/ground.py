@@ -19,6 +19,7 @@ from monitor.values.times import DAY
 
 Complex = NDArray[np.complex128]
 
+FEWEST_FOR_CREEP = 6
 _FEWEST_PERIODS, _MOST_PERIODS = 12, 400
 _BREATHING = 0.003
 """Metres by which a firm point may follow the seasons."""
@@ -163,7 +164,7 @@ def _centre_of_turn(plan: Complex) -> complex:
 def _kind_of_movement(days: Array, path: Array) -> Literal["creeps", "settles", "other"]:
     """`path` counts from its first row, in units of what a firm point may show."""
     travel = np.linalg.norm(path[-1])
-    if len(path) < 6 or travel < 1:
+    if len(path) < FEWEST_FOR_CREEP or travel < 1:
         return "other"
     progress = path @ path[-1] / travel
     setback = np.quantile(np.maximum.accumulate(progress) - progress, 0.95)

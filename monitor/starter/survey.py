@@ -101,8 +101,10 @@ class Instrument:
         return gaps[gaps > MINUTE] if has_faces else gaps
 
     def scatter(self) -> Array:
-        """One solution's standard deviation along each axis, unmoved by a few large steps."""
-        changes = np.concatenate([np.diff(rows[:, 1:], axis=0) for rows in self.openings()])
+        """One solution's standard deviation along each axis, unmoved by creep or a few steps."""
+        steps = [np.diff(rows[:, 1:], axis=0) for rows in self.openings()]
+        bends = np.concatenate([np.diff(own, axis=0) for own in steps]) / math.sqrt(3)
+        changes = bends if len(bends) else np.concatenate(steps)
         with warnings.catch_warnings(action="ignore"):  # an axis that is never measured
             typical: Array = np.nanmedian(np.abs(changes), axis=0)
         return typical * _CHANGE_TO_SIGMA

@@ -47,6 +47,20 @@ def test_irregular_rounds_are_followed(drafted):
     assert drafted([index * 3600 + index**2 % 7 * 400 for index in range(60)]).epoch is None
 
 
+def test_the_settlement_of_a_short_history_is_not_taken_for_its_noise(cli, tmp_path):
+    noise = random.Random(1)
+    rows = [
+        f"{MARCH + week * 604_800},P{plate},{noise.gauss(10 - 0.006 * week, 0.0005):.5f}\n"
+        for week in range(4)
+        for plate in range(12)
+    ]
+    (tmp_path / "bank.csv").write_text("time,point,z\n" + "".join(rows))
+    cli("init", tmp_path / "bank.csv", "--no-replay", "-o", tmp_path / "site.toml")
+    site = load_config(tmp_path / "site.toml").site("bank")
+    assert site.source("default").sigma == pytest.approx(0.0005, rel=0.5)
+    assert "too short to show creep" in (tmp_path / "site.toml").read_text()
+
+
 def test_a_fast_receiver_gets_hourly_epochs(drafted):
     site = drafted(range(0, 3 * 86400, 300), quality="fix")
     assert (site.epoch, site.source("default").kind) == (3600, "gnss")
