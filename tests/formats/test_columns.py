@@ -27,9 +27,11 @@ def short(value):
         table("Point,Time,Easting,Northing,Ellip. Height [m]", ROW),
         table("Point,Time,Easting,Northing,Height (ellipsoid),Geoid Height", ROW + ",47.123"),
         table("Point,Time,Easting (mine grid),Northing (mine grid),RL (mine datum)", ROW),
+        table("Units: feet\nPoint,Time,Height,E,N,H", "{p},{T},6.562,{ft}"),
         table("Point,Time,E,N,Target Height,Orthometric", "{p},{T},{X},{Y},{pole},{Z}"),
         # other languages and habits
         table("Matricule,Horodate,X Lambert,Y Lambert,Z NGF,Haut. cible", ROW + ",{pole}"),
+        table("PUNTO,DATA,EST,NORD,QUOTA", ROW),
         table("Punkt,Tid,Øst,Nord,Høyde", ROW),
         german(table("Messpunkt,Messzeit,Ostwert,Nordwert,Höhe,Reflektorhöhe", ROW + ",{pole}")),
         table("Nom du point,Date de mesure,Est,Nord,Altitude,Hauteur prisme", ROW + ",{pole}"),
@@ -94,6 +96,7 @@ def short(value):
         table("All coordinates are in international feet.\nPoint,Time,E,N,H", "{p},{T},{ft}"),
         table("Displacement survey (feet)\nPoint,Time,E,N,H", "{p},{T},{ft}"),
         table("Units: ft (1 ft = 1200/3937 m)\nPoint,Time,E,N,H", "{p},{T},{us}"),
+        table("Units: feet,,,,,Page 1\nPoint,Time,E,N,H,", "{p},{T},{ft},"),
         table("Units: metric\nPoint,Time,E,N,H", ROW),
         table("Wall survey (feet)\nPoint,Time,E,N,H", "{p},{T},{ft}"),
         table("# linear unit = usft\nPoint,Time,E,N,H", "{p},{T},{us}"),
@@ -192,6 +195,8 @@ def test_heights(read, content):
         table("测点,日期,累计沉降量(mm),本次沉降量(mm)", "{p},{T},{sink},{i}.5"),
         table("Settlement is positive downwards\nPoint,Date,S (mm)", "{p},{T},{sink}"),
         table("Settlement is positive downwards\nPoint,Date,Total (mm)", "{p},{T},{sink}"),
+        table("+ down, - up\n,Point,Date,Vertical (mm)", "{i},{p},{T},{sink}"),
+        table("Settlement plates (positive down)\nPt\tDate\tVertical (mm)", "{p}\t{T}\t{sink}"),
         table("Point,Date,Heave (mm)", "{p},{T},{dh}"),
         table("Point,Date,Down (mm)", "{p},{T},{sink}"),
         table("Point,Date,Vertical movement (ft)", "{p},{T},{dhf:.5f}"),
@@ -245,6 +250,17 @@ def test_one_survey_tells_an_elevation_from_a_pole(read, heights):
 )
 def test_one_survey_loses_no_coordinate(refusal, header, words):
     assert words in refusal(first_survey(header, "{p},{pole},{xyz}"))
+
+
+@pytest.mark.parametrize("separator", ["\t", "  ", ", "])
+def test_a_heading_is_not_cut_at_its_spaces(read, separator):
+    content = table("Point,Date,Elevation,Current Elevation,Diff", "{p},{T},{z0},{Z},{dhm:.4f}")
+    assert_survey(read(content.replace(",", separator)), None, None)
+
+
+def test_the_current_height_counts_beside_that_of_the_survey_before(read):
+    content = "Point,Time,Level,Current Level\nA,0,9.003,9.002\nA,1,9.002,9.001\n"
+    assert [record.z for record in read(content)] == [9.002, 9.001]
 
 
 def test_a_lone_unknown_quantity_beside_still_points_needs_no_option(read, caplog):
@@ -352,6 +368,12 @@ SHIFTS = "dem", "dnm", "dhm"
             table("Positive is towards the floor\nPoint,Date,Vertical (mm)", "{p},{T},{sink}"),
             "--positive",
             {"positive": "down"},
+            (None, None, "dhm"),
+        ),
+        (
+            table("Point,Date,Previous level,dH (mm)", "{p},{T},{Z},{dh}"),
+            "survey before",
+            {"columns": "dz=4"},
             (None, None, "dhm"),
         ),
         (table("point,time,value", "{p},{T},{Z}"), "z=", {"columns": "z=value"}, (None, None, "z")),

@@ -73,6 +73,14 @@ def test_a_round_number_is_believed_where_it_fits(read, content, points):
     assert "".join(record.point for record in read(content)) == points
 
 
+def test_a_lone_failed_shot_is_no_second_header(refusal):
+    content = "Point,Time,E,N,H\nA,2026-01-01,,,\n"
+    assert "rows without coordinates: 1" in refusal(content)
+    assert (
+        decode_message(content.encode(), site=SiteSettings(name="s", epoch="1h"), source="r") == []
+    )
+
+
 def test_earlier_messages_show_that_a_shot_has_failed():
     site, memory = SiteSettings(name="pit", epoch="1h"), {}
     payloads = [f"time,point,x,y\n1772359200,A,{cells}\n".encode() for cells in ("41.5,7.2", "0,0")]
@@ -347,6 +355,11 @@ SETUP = "{},{},{}".format(*STATION)
         two_faces(f"{TITLE}\nPoint,Time,Hz,Pystykulma,SDist", gon),
         two_faces(f"{TITLE}\nPoint,Time,Hz,V,HD", gon, "{p},{T},{a},{b},{hd:.5f}"),
         two_faces(f"{TITLE}  Azimuth correction 50.0\nPoint,Time,Hz,V,SD", gon, turn=45),
+        two_faces(f"{TITLE}  Ori 45-30-00.0\nPoint,Time,Hz,V,SD", gon, turn=45.5),
+        two_faces(f"{TITLE}  Ori 45 30 00\nPoint,Time,Hz,V,SD", gon, turn=45.5),
+        two_faces(
+            "Station  HT 1.3  HI 1.3  E {}  N {}  H {}\nPt,Time,Hz,V,SD".format(*STATION), gon
+        ),
         two_faces(f"{TITLE}\nHz0,Point,Time,Hz,V,SD", gon, "50,{p},{T},{a},{b},{sd:.5f}", 45),
         two_faces(f"Backsight: R  E 1.000  N 2.000  H 3.000\n{TITLE}\nPoint,Time,Hz,V,SD", gon),
         two_faces(f"Station,East,North,Height\nS1,{SETUP}\n\nPoint,Time,Hz,V,SD", gon),

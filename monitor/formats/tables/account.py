@@ -15,10 +15,15 @@ _MOST_LISTED = 12
 
 def give_account(name: str, plan: Plan, details: Mapping[str, str]) -> None:
     """`details` follow a field's column, as its unit does. Each stream is told of once."""
-    text = "\n".join(f"  {line}" for line in _lines(plan, details))
+    lines = _lines(plan, details)
+    text = "\n".join(f"  {line}" for line in lines)
     if plan.context.memory.get("account") != (digest := zlib.crc32(ascii(text).encode())):
         plan.context.memory["account"] = digest
-        log.info("%s was read as:\n%s", name, text)
+        # The daemon's log has one line for each entry.
+        if plan.context.is_message:
+            log.info("%s was read as: %s", name, "; ".join(" ".join(s.split()) for s in lines))
+        else:
+            log.info("%s was read as:\n%s", name, text)
     for doubt in plan.doubts:
         plan.context.warn(name, doubt)
 

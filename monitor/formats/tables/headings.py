@@ -94,7 +94,7 @@ def _read_heading(text: str) -> Heading:
         notes += [note] if note else []
     if zone := next(iter(_CLOCK_NAME.findall(text) or zones_in(text)), None):
         rest = words_of(tokens(_BRACKETS.sub(" ", text).replace(zone, " ")) or ["utc"])
-        if _field(rest, None) in ("time", "date"):
+        if _field(rest, None) in ("time", "date") and parts != ["est"]:  # that is Italian for east
             words, notes = rest, [zone if "/" in zone else zone.upper()]
     field = _field(words, unit)
     if field in ("time", "date") and not notes:

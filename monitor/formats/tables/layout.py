@@ -117,9 +117,7 @@ def _headers_at(
             continue
         texts, first_line = _with_units(top, number, separator, cells)
         above = _uncommented(_row_at(top, number - 1, separator), separator)
-        texts, title_end = (
-            (joined, number - 1) if (joined := _under(above, texts, separator)) else (texts, number)
-        )
+        texts = _under(above, texts, separator) or texts
         if (
             sum(is_numeric(text) and not is_date(text) for text in texts) > len(cells) / 2
             and not read_heading(texts[0]).field
@@ -128,7 +126,7 @@ def _headers_at(
         if sum(bool(_LABELLED_LENGTH.search(cell)) for cell in cells) > 1:
             continue  # a title, such as "Easting 1000.000, Northing 2000.000"
         texts, suffixes = _with_suffixes(texts, _row_at(top, first_line, separator))
-        title = Title() if is_logger else _title(top[:title_end], separator)
+        title = Title() if is_logger else _title(top[:number], separator)
         layout = Layout(
             separator,
             4 if is_logger else first_line,
@@ -141,6 +139,8 @@ def _headers_at(
         )
         if merit := _merit(layout := _arranged(layout, wanted, settings), top, settings):
             yield merit, layout
+            if all(merit):
+                return  # later separators would only cut its headings into words
 
 
 def _explained(headings: list[Heading], title: Title) -> list[Heading]:
@@ -209,7 +209,10 @@ def _under(above: Row, cells: Row, separator: str) -> Row | None:
         return None
     if not repeated:
         has_gap = any(up and not cell.strip() for up, cell in zip(above, cells, strict=False))
-        if not has_gap or len(above) != len(cells):
+        # An unheaded first column before the names is a row number, and the line above a title.
+        is_whole = all(map(str.strip, cells[1:])) and "point" in _fields(cells)
+        is_failed_shot = cells[0] and _fields(above) & set(CLOCK) and any(map(is_date, cells))
+        if not has_gap or is_whole or is_failed_shot or len(above) != len(cells):
             return None
         return [cell if cell.strip() else up for up, cell in zip(above, cells, strict=True)]
     period = len({cells[at].strip() for at in repeated})
@@ -275,22 +278,27 @@ def _merit(layout: Layout, top: Sequence[str], settings: ReadingSettings) -> tup
         row = without_suffixes(_row_at(top, number, layout.separator), layout.suffixes)
         cells = [row[at] for at in places if at < len(row) and row[at].strip()]
         if sum(map(is_numeric, cells)) > (0 if len(row) == layout.width else len(cells) / 2):
-            if "station" in {w.meaning for h in layout.headings for w in h.words} and any(
+            if any(heading.says("station") for heading in layout.headings) and any(
                 _heads_shots(_row_at(top, number + gap, layout.separator), layout) for gap in (1, 2)
             ):
                 return None
-            return True, len(row) == layout.width, understood
-        if len({read_heading(cell).field for cell in row[:100]} - {None, "other"}) > understood:
+            # The words of a title may by chance be as many as the cells of a row further down.
+            is_near = number == layout.first_line or not is_spaces(layout.separator)
+            return True, len(row) == layout.width, is_near, understood
+        if len(_fields(row)) > understood:
             break  # the real header is further down
     is_last = not "".join(top[layout.first_line :]).strip()
     is_clear = sum(not layout.headings[at].is_vague for at in fields) > max(1, layout.width / 2)
-    return (False, is_last, understood) if is_clear and not layout.wide else None
+    return (False, is_last, False, understood) if is_clear and not layout.wide else None
 
 
 def _heads_shots(row: Row, layout: Layout) -> bool:
     """Whether a row is the header of shots, so that the table above it was that of the station."""
-    fields = {read_heading(cell).field for cell in row[:100]}
-    return {"direction", "distance"} <= fields - {heading.field for heading in layout.headings}
+    return {"direction", "distance"} <= _fields(row) - _fields([*layout.header])
+
+
+def _fields(row: Row) -> set[str | None]:
+    return {read_heading(cell).field for cell in row[:100]} - {None, "other"}
 
 
 def _from_numbers(

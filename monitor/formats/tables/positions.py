@@ -143,7 +143,7 @@ def _is_third_axis(plan: Plan, at: int) -> bool:
 def _is_height_of_target(plan: Plan, at: int) -> bool:
     """Whether "Target Height" is the target's elevation, and not its height above the mark."""
     sample = plan.sample
-    if sample.largest(at) > TALLEST_POLE or not plan.has("x", "longitude"):
+    if sample.largest(at) > _tallest_pole(plan) or not plan.has("x", "longitude"):
         return True
     if len(sample.pairs):
         return sample.changes(at) and not _is_pole(plan, at, [])
@@ -151,15 +151,22 @@ def _is_height_of_target(plan: Plan, at: int) -> bool:
     return is_alike or len(set(np.round(sample.known(at) * 1000) % 10)) > 1
 
 
+def _tallest_pole(plan: Plan) -> float:
+    """In the table's unit, as far as that is known before its columns are."""
+    units = {h.unit for h in plan.layout.headings} | {plan.context.settings.unit}
+    is_in_feet = {"ft", "us-ft"} & {*units, *plan.layout.title.units().values()}
+    return TALLEST_POLE / LENGTHS["ft" if is_in_feet else "m"]
+
+
 def _is_pole(plan: Plan, at: int, rivals: list[int]) -> bool:
     """Whether a column is small and keeps its value while the points' positions change."""
     sample, headings = plan.sample, plan.layout.headings
     moving = [plan.columns[name] for name in ("x", "longitude") if plan.has(name)]
-    if not (moving and headings[at].is_height and 0 < sample.largest(at) <= TALLEST_POLE):
+    if not (moving and headings[at].is_height and 0 < sample.largest(at) <= _tallest_pole(plan)):
         return False
     equals = [other for other in rivals if headings[other].rank == headings[at].rank]
     return sample.stands_while(at, moving[0]) or any(
-        sample.largest(other) > TALLEST_POLE for other in equals if not len(sample.pairs)
+        sample.largest(other) > _tallest_pole(plan) for other in equals if not len(sample.pairs)
     )
 
 
@@ -176,10 +183,8 @@ def _prefer_current(plan: Plan, axis: str) -> None:
     )
     current = [o for o in rivals if o in twins + named and plan.layout.headings[o].says("current")]
     moving = [other for other in twins if sample.stands_while(at, other)]
-    better = (
-        [o for o in moving if o in current] or moving or ([] if sample.changes(at) else current)
-    )
-    if better:
+    current = [other for other in current if sample.changes(other) or not sample.changes(at)]
+    if better := [other for other in moving if other in current] or moving or current:
         del plan.columns[axis]
         plan.take(axis, better)
 
@@ -286,7 +291,11 @@ def _is_rounding(plan: Plan, pairs: list[tuple[int, int]]) -> bool:
 
 def _refuse_increments(plan: Plan, name: str) -> None:
     heading = plan.heading(name)
-    if heading.says("previous"):
+    has_previous = not plan.has(name[1]) and any(
+        other.says("previous") and other.says("z", "east", "x") and not other.says("change")
+        for other in plan.layout.headings
+    )
+    if heading.says("previous") or (has_previous and not heading.says("total")):
         raise InputError(
             f"{plan.label(plan.columns[name])} seems to count from the survey before, not from the "
             f"first: name a column of total displacements with --columns {name}=HEADING"

@@ -146,7 +146,14 @@ class ShotColumns:
         for line in plan.layout.title.lines if missing != ["target_height"] else ():
             own = Title([line])
             for label, text in own.numbers().items() if own.says("station") else ():
-                is_known = label in (*AXES, *_LENGTHS, "orientation", *_CORRECTIONS, "point")
+                is_known = label in (
+                    *AXES,
+                    *_LENGTHS,
+                    "orientation",
+                    *_CORRECTIONS,
+                    "point",
+                    "other",
+                )
                 if not is_known and re.search(r"[.,]\d{3}", text) and text.strip("0.,"):
                     raise InputError(
                         f"{quoted(text)} in the title is not understood: label a station's numbers "

@@ -26,8 +26,10 @@ _INTRODUCING = ("in", "en", "em", "are", "as")
 _SUBJECTS = {"sigma": "precision", "other": "other", "distance": "distance"}
 _SUBJECTS |= dict.fromkeys(CHANGES, "displacement")
 _LABELLED_NUMBER = re.compile(
-    r"([^\W\d][^\d:=;|,]*?)[\s:=;|,]+([+-]?\d+(?:[.,]\d+)?(?:°[\d\s'.,]+\"?)?)"
-    r"(?:m|ft|gon|g)?(?![\w:/-]|[.,]\d)"
+    r"([^\W\d][^\d:=;|,]*?)[\s:=;|,]+"
+    r"([+-]?\d+(?:([-: ])\d\d\3\d\d)?(?:[.,]\d+)?(?:°[\d\s'.,]+\"?)?)"
+    r"(?:m|ft|gon|g)?(?![\w:/-]|[.,]\d)",
+    re.IGNORECASE,
 )
 _TRIPLE = re.compile(r"(?<![\d.])" + r"[,;/\s]+".join([r"([+-]?\d+\.\d+)"] * 3))
 _COUNTING = ("counted", "measured", "reckoned", "points", "pointing", "increases", "increasing")
@@ -106,8 +108,12 @@ class Title:
                 axes = "yxz" if re.search(r"\bN\w*\W+E", line) else "xyz"
                 found = dict(zip(axes, place.groups(), strict=True)) | found
                 line = line.replace(place[0], " ")
-            for label, number in _LABELLED_NUMBER.findall(line):
-                found.setdefault(_field_of(label), number)
+            pairs = [(_field_of(label), text) for label, text, _ in _LABELLED_NUMBER.findall(line)]
+            heights = sorted((text for field, text in pairs if field == "z"), key=len)
+            if len(heights) == 2:  # as "H 251.000" and "HT 1.300"
+                pairs[:0] = zip(("target_height", "z"), heights, strict=True)
+            for field, text in pairs:
+                found.setdefault(field, text)
         return found
 
 

@@ -102,7 +102,7 @@ _QUALIFIERS = {
     "antenne|antennen|pole|rod|staff|backsight|foresight|chainage|ring|battery|batt|volt|voltage|"
     "humidity|rh|wind|signal|count|samples|record|index|row|face|lage|round|cycle|code|"
     "operator|serial|min|max|resultant|magnitude|2d|3d|age|duration|correlation|corr|tilt|strain|"
-    "load|depth|width|fill|calibration",
+    "load|depth|width|fill|calibration|scale|refraction|collimation",
     "remark": "comment|remark|note|description|export|exported",
     "neutral": "coordinate|coord|koordinate|coordonnee|coordenada|coordinata|position|pos|"
     "measurement|meas|mess|messung|mesure|medicion|observation|obs|survey|monitoring|event|"
