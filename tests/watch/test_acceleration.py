@@ -129,3 +129,11 @@ def test_real_collapses_are_forecast(shared_data, name, expect):
     if name == "arvigo-2007":
         assert 8.5 < outcome.warning < 28.5  # after 30 April, and by 20 May
         assert len(run(site(model="none", baseline=20), records).of("acceleration")) == 1
+
+
+@pytest.mark.parametrize("seed", [3, 4, 5])
+def test_creep_that_sets_off_at_a_constant_speed_is_no_acceleration(seed):
+    pit = Pit(seed, prisms=30)
+    pit.move(pit.block(5), lambda index: np.array([0, 0.002, -0.001]) * max(index - 60, 0))
+    result = run(site(baseline=24), rounds(pit, 100))
+    assert result.of("deformation") and not result.of("acceleration")

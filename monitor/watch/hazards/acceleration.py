@@ -92,7 +92,9 @@ class Acceleration(Struct):
             row, level, direction, before, lately, since, swing = (each[one] for each in found)
             points[row] = True, level, direction, swing, before, lately, lately, day
             if not (surge := next((each for each in self.surges if row in each.rows), None)):
-                self._surge_of(int(row), float(since), table, blocks).rows.append(int(row))
+                surge = self._surge_of(int(row), float(since), table, blocks)
+                surge.rows.append(int(row))
+                surge.speed = surge.speed or float(lately)
             elif lately > surge.speed:  # it had eased, while others kept its alert open
                 surge.rank, surge.marked_speed, surge.since = surge.rank + 1, 0.0, float(since)
                 surge.forecast_speed = min(surge.forecast_speed, float(before) + INSTANT)

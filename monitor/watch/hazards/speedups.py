@@ -3,7 +3,7 @@
 It is made at each level of the history, and so on every scale of time. Either ground that was
 moving has about doubled its speed, in both halves of the last four intervals. Or the speed has
 risen three times in a row, which also finds a collapse of still ground within five readings.
-A step, a bad shot and the start of constant creep do neither.
+A step and a bad shot do neither, and the start of constant creep seldom does.
 """
 
 from typing import NamedTuple
@@ -99,6 +99,8 @@ def _has_doubled(
     speeds, scatter = _lines(times[: LATELY + 1], places[: LATELY + 1])
     noise = np.maximum(scatter, sigma)
     creeps = (speeds * spans > tuning.CREEPING * noise) & (times[LATELY - 2] > times[0])
+    # A line also fits ground that stood at first, and then set off at a constant speed.
+    creeps &= _speed(times, places, 0, 2 * LATELY + 1) > tuning.NO_STEP * speeds
     creeps &= np.arange(len(creeps))[:, None] >= levels
     shown = creeps.argmax(axis=0)
     before = np.maximum(speeds[levels, each], speeds[shown, each] * creeps.any(axis=0)).clip(0)
@@ -122,13 +124,14 @@ def _has_doubled(
 def _runs_away(time: Floats, place: Floats, sigma: Floats, least: Floats) -> Mask:
     spans = np.diff(time[-4:], axis=0).clip(INSTANT)
     speeds, before = np.diff(place[-4:], axis=0) / spans, _speed(time, place, -8, -4).clip(0)
-    rising = (speeds > tuning.FASTER * np.vstack([before, speeds[:-1]])).all(axis=0)
+    # Each rise must exceed the noise, or a single change of speed could pass for three.
+    earlier, noise = np.vstack([before, speeds[:-1]]), tuning.RISE_IN_SIGMAS * sigma / spans
+    rising = (speeds > np.maximum(tuning.FASTER * earlier, earlier + noise)).all(axis=0)
     rising &= time[-5] < time[-4]  # or the speed before is unknown
     first, second, third = (speeds - before) * spans
     sigmas, metres = tuning.LARGE_GAIN
     needed = np.maximum(np.maximum(sigmas * sigma, metres), least)
     gradual = (first > tuning.NO_STEP * second) & (second > tuning.NO_STEP * third)
-    gradual &= first + second > 2 * tuning.SIGNIFICANT * sigma  # else noise, and then a bad shot
     return np.asarray(rising & gradual & (first + second + third > needed))
 
 

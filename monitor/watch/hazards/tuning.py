@@ -17,6 +17,8 @@ UNDER_WAY = 20.0
 """In variances: the product of two successive stretches of travel. Noise all but never gives it."""
 SIGNIFICANT = 3.0
 """Standard deviations by which one speed must exceed another."""
+RISE_IN_SIGMAS = 5.0
+"""A change of speed between two intervals rests on three readings, and has a sigma of 2.4."""
 FASTER = 1.2
 """The speed of steady ground wanders by less than this factor."""
 DOUBLED = 1.7
