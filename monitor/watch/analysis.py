@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress
 from typing import NamedTuple
 
@@ -30,10 +30,13 @@ from monitor.watch.detection import detector
 from monitor.watch.detection.changes import Change, rebase
 from monitor.watch.detection.departures import Departures
 from monitor.watch.detection.tests import Tests
+from monitor.watch.detection.transformations import TransformationWatch
 from monitor.watch.epochs.baselines import BaselineMemory
 from monitor.watch.epochs.buffer import Epoch
 from monitor.watch.epochs.solutions import Solutions, current_records, reduce_records
 from monitor.watch.model.datum import hold_datum
+from monitor.watch.model.instrument import Instrument
+from monitor.watch.model.network import Placement
 from monitor.watch.model.points import Moment
 from monitor.watch.model.regressors import Terms, create_sensors
 from monitor.watch.model.site import SiteModel
@@ -131,15 +134,9 @@ class Analysis:
         ]
         if self.epochs < settings.baseline:
             return found
-        watches = zip(
-            model.instruments,
-            self._detector.memory.transformations,
-            model.network.placements,
-            strict=True,
-        )
         moved = [
             text.moved_instrument(instrument, watch, place.turn, model.network, settings)
-            for instrument, watch, place in watches
+            for instrument, place, watch in self._instruments()
             if watch
         ]
         return [
@@ -212,9 +209,7 @@ class Analysis:
         elif action.kind == "retire":
             memory.retired |= set(action.points)
         tested = self._detector.memory
-        for number, (instrument, place) in enumerate(
-            zip(model.instruments, model.network.placements, strict=True)
-        ):
+        for number, (instrument, place, _) in enumerate(self._instruments()):
             if action.kind == "replace":
                 replaced = chosen[place.rows] & instrument.points.established
                 instrument.points.untied[replaced] = tuning.SOUND_SHOTS
@@ -233,6 +228,10 @@ class Analysis:
             told = memory.moving_baseline
             if told and chosen[self.mask(told.points)].all():
                 memory.moving_baseline = None
+
+    def _instruments(self) -> Iterator[tuple[Instrument, Placement, TransformationWatch | None]]:
+        model, watches = self._model, self._detector.memory.transformations
+        return zip(model.instruments, model.network.placements, watches, strict=True)
 
     def _solutions(self, epoch: Epoch, closing: bool) -> tuple[list[Solutions], Strains | None]:
         memory, settings = self._memory, self._settings
@@ -270,13 +269,13 @@ class Analysis:
         drifts = self._settings.expect != "still"
         changing = self._deformations.changing.max(initial=0.0) > moment.day
         wander = tuning.CHANGING_WANDER if changing else tuning.SPEED_WANDER[self._settings.expect]
-        for instrument, place in zip(model.instruments, model.network.placements, strict=True):
+        for instrument, place, watch in self._instruments():
             frame_drifts = drifts and instrument.model != "none"
             prediction = instrument.points.predict(moment, wander, frame_drifts)
             sighted = model.roster.sight(instrument, solutions)
             departures.append(Departures(instrument, place.rows, prediction, sighted))
             if connect:
-                departures[-1].connect(self._is_reference)
+                departures[-1].connect(self._is_reference, watch.scatter if watch else None)
         return departures
 
     def _update(
@@ -318,8 +317,10 @@ class Analysis:
 
     def _hold_datum(self, moment: Moment) -> None:
         model, gently = self._model, self.epochs > self._settings.baseline
-        pairs = zip(model.instruments, model.network.placements, strict=True)
-        added = [hold_datum(one, moment, self._is_reference[on.rows], gently) for one, on in pairs]
+        added = [
+            hold_datum(instrument, moment, self._is_reference[place.rows], gently)
+            for instrument, place, _ in self._instruments()
+        ]
         noise = [np.array([one.points.noise.total] * 2) for one in model.instruments]
         self.redatumed = np.nan_to_num(model.on_site_axes(added, noise)[0])
 

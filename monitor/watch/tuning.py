@@ -40,6 +40,11 @@ FRAME_DRIFT = (0.4, 0.07)
 """By these shares of the site's creep, the frame's place and speed stray in a day from points
 that are not seen."""
 
+STRAYING = 4
+"""An instrument strays by its usual scatter in so many epochs, and like a random walk in more."""
+WEAK_CONNECTION = 4.0
+"""Points that leave a parameter with so many times that variance do not fix it by themselves."""
+
 # Responses
 
 DAILY_PRIOR = 0.5
@@ -91,8 +96,9 @@ CLIMATE = 25.0
 """The mean of the weather has this many times the prior weight of one epoch's."""
 SAME_SHAPE = 3.0
 """While the median point fits within this many variances, the points alone hold the datum."""
-PILLAR = {"tx": 0.002, "ty": 0.002, "tz": 0.002, "rx": 4e-6, "ry": 4e-6}
-"""The sigmas within which a total station keeps its place, and its compensator its level."""
+PILLAR = {"tx": 0.002, "ty": 0.002, "tz": 0.002, "rx": 4e-6, "ry": 4e-6, "refraction": 0.02}
+"""The sigmas within which a total station keeps its place, its compensator its level, and its
+sights their mean curvature."""
 PILLAR_DISTURBED = 20.0
 """Beyond so many sigmas it has been knocked or set up anew, and no longer holds the datum."""
 DATUM_EPOCHS = 4
@@ -152,11 +158,11 @@ TAILS_MEMORY = 1000
 ORDINARY_TAILS = 1.2
 """Gaussian noise raises them this far by chance."""
 OWN_EVIDENCE = 10.0
-"""The V that each member of a block needs by itself, where the tails are twice that."""
+"""The V that each member of a block needs by itself on a slide: chance gives it once in 50."""
 UNREST = 3.0
 """Were all points fast, the critical values of lasting changes would be so much higher again."""
-WEATHER_EPOCHS = 24
-"""Sun, frost and refraction displace prisms for at most about so long."""
+WEATHER_EPOCHS, WEATHER_DAYS = 24, 7.0
+"""A spell of sun, frost or refraction displaces points for no longer than either."""
 WHILE_LEARNING = 1.8
 """The test ratio that a change needs during the baseline, when the noise is not yet known well."""
 CALIBRATION_MEMORY = (3.0, 24.0)

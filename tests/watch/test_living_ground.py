@@ -160,6 +160,44 @@ def test_a_slide_of_most_prisms_and_a_gap_of_three_weeks_leave_the_firm_ones_fir
     assert max(np.linalg.norm(result.displacement([name])) for name in firm) < 0.03
 
 
+def test_fog_that_leaves_only_three_sliding_prisms_does_not_turn_the_frame():
+    pit = Pit(6, prisms=40)
+    sliding = pit.block(3, around="P040")
+    for number, name in enumerate(sliding, 1):
+        speed = 0.015 * number / 24 * np.array([-0.3, -0.8, -0.5])
+        pit.move([name], lambda n, speed=speed: speed * (n - 0.3 * max(0, n - 200)))
+    records = [
+        one
+        for one in rounds(pit, 460)
+        if not at(170) <= one.time < at(430) or (one.time >= at(400) and one.point in sliding)
+    ]
+    result = run(pit_settings(pit, expect="steady", baseline=100, reference_points=()), records)
+    assert all(one.points and set(one.points) <= set(sliding) for one in movement(result))
+    firm = sorted(set(pit.names) - set(sliding))
+    assert max(np.linalg.norm(result.displacement([name])) for name in firm) < 0.015
+
+
+def test_a_wrong_shot_among_three_does_not_move_the_instrument():
+    pit = Pit(6, prisms=40)
+    seen = pit.block(3)
+    pit.move(seen[:1], lambda index: np.array([0.1, -0.06, 0.05]) * (index == 100))
+    records = [
+        one for one in rounds(pit, 110) if one.point in seen or one.time // 3600 * 3600 != at(100)
+    ]
+    assert movement(run(pit_settings(pit), records)) == []
+
+
+def test_a_bad_shot_during_an_event_changes_nothing_in_its_alert(positions):
+    block, first = np.arange(10)[:, None] < 4, np.arange(10)[:, None] == 0
+
+    def displacement(index):
+        settled = block * [0, 0, -0.0015 * (index >= 100)]
+        return settled + first * [0, 0, 0.02 * (index == 118)]
+
+    result = run(site(), watched(positions, 135, displacement))
+    assert [(one.state, one.points) for one in result.alerts] == [("raised", tuple(NAMES[:4]))]
+
+
 def test_a_bad_second_shot_does_not_pass_for_a_speed():
     pit = Pit(3, prisms=30)
     pit.move([pit.names[4]], lambda index: np.array([0.0, 0.0, 0.02]) * (index == 2))

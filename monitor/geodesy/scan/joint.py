@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from monitor.geodesy.adjustment import Evidence
-from monitor.geodesy.arrays import Floats, Indices
+from monitor.geodesy.arrays import Floats, Indices, Mask
 from monitor.geodesy.covariance import rows_of
 from monitor.geodesy.levels import critical_statistic
 from monitor.geodesy.scan.shapes import POINTS
@@ -38,6 +38,11 @@ class Block:
     """The declared group that has just these members."""
     member_shifts: Floats | None = None
     """Of a tilt or a trough, a row a member."""
+
+    def only(self, kept: Mask) -> "Block":
+        """With these of its members. The test and the estimate stay those of all."""
+        shifts = None if self.member_shifts is None else self.member_shifts[kept]
+        return replace(self, members=self.members[kept], member_shifts=shifts)
 
 
 @dataclass(frozen=True, eq=False)

@@ -102,8 +102,9 @@ def _other_reading(
         and not references[event.points].sum() > 1
     ):
         return ""
+    unable = "The reference points cannot" if references.any() else "No reference point can"
     return (
-        " The reference points cannot say which side moved: it may instead be that "
+        f" {unable} say which side moved: it may instead be that "
         f"{listed(network.named(others))} moved {described_shift(-shift, network.axes)}."
     )
 

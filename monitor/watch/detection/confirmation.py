@@ -59,13 +59,14 @@ class Streaks(Struct):
         # Bad shots come one at a time, so several plain jumps need only one more epoch.
         twice = [b for b, n in zip(blocks, lasted, strict=True) if n >= 2 and b.ratio > plain]
         several = sum(len(block.members) for block in twice) >= _SEVERAL
-        return [
-            block
-            for block, epochs in zip(blocks, lasted, strict=True)
-            if epochs >= confirm
-            or (several and epochs >= 2)
-            or _unmistakable(block, tests, wildness * tails, blocks)
-        ]
+        confirmed = []
+        for block, epochs in zip(blocks, lasted, strict=True):
+            if _unmistakable(block, tests, wildness * tails, blocks):
+                confirmed.append(block)
+            elif epochs >= confirm or (several and epochs >= 2):
+                # The outline of a block is least sure, so each member must have lasted too.
+                confirmed.append(block.only(self.lengths[block.members] >= min(2, confirm)))
+        return confirmed
 
     def forget(self, points: Mask) -> None:
         self.lengths[points] = 0

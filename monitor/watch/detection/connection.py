@@ -99,7 +99,8 @@ class _Datum:
 
     def _best_half(self, candidates: Mask, fit: Adjustment) -> Mask:
         """Least trimmed squares, by concentration steps."""
-        size = max(int(candidates.sum()) // 2 + 1, self._design.free // fit.residuals.shape[1] + 2)
+        fewest = 0 if self._design.is_held else self._design.free // fit.residuals.shape[1] + 2
+        size = max(int(candidates.sum()) // 2 + 1, fewest)
         half = candidates
         for _ in range(5):
             misfit = np.where(candidates, quadratic_forms(self._weights, fit.residuals), np.inf)

@@ -1,6 +1,6 @@
 """Adjust one instrument's epoch to the predicted coordinates, and judge each of its shots."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -81,8 +81,11 @@ class Departures:
         differences[~self.present] = 0.0
         self.observation = Observation(rows, design, differences, weights, nothing, nothing)
 
-    def connect(self, is_reference: Mask) -> None:
-        """Bring the epoch into the frame of the model. The instrument does not change yet."""
+    def connect(self, is_reference: Mask, scatter: Floats | None) -> None:
+        """Bring the epoch into the frame of the model. The instrument does not change yet.
+
+        `scatter` is the usual variance of its parameters from one epoch to the next, if known.
+        """
         points, observation = self.instrument.points, self.observation
         design, usable = observation.design, self.present & (points.untied[:, 0] == 0)
         established = usable & self.established
@@ -97,9 +100,15 @@ class Departures:
             candidates = slow
         else:
             fast = np.zeros_like(fast)
-        transformation, differences, stable, fit = connect(
-            observation, self.transformation, self.measured, self._expected, candidates, reference
-        )
+        shots = self.transformation, self.measured, self._expected, candidates, reference
+        transformation, differences, stable, fit = connect(observation, *shots)
+        if scatter is not None:
+            strayed = scatter[: design.free] * max(1.0, self.epochs_unconnected / tuning.STRAYING)
+            if (fit.covariance.diagonal()[: design.free] > tuning.WEAK_CONNECTION * strayed).any():
+                # These points say less of the instrument than its own steadiness does.
+                design = design.held(strayed)
+                observation = replace(observation, design=design)
+                transformation, differences, stable, fit = connect(observation, *shots)
         # A few shots that disagree cannot say which of them is the bad one.
         if not design.testable(stable) and 2 * candidates.sum() < self.established.sum():
             return
@@ -152,8 +161,7 @@ class Departures:
         points = self.instrument.points
         suspect, developing = suspect[self.rows], developing[self.rows]
         residuals = points.to_own_axes(self.fit.residuals) * self.present[:, None]
-        reach = points.basis @ self._reach
-        absorbed = np.vecdot(reach, reach) / self.variance
+        absorbed = self._connection_variance / self.variance
         redundancy = np.maximum(1 + np.where(self.stable[:, None], -absorbed, absorbed), 1e-3)
         standardised = residuals / np.sqrt(self.variance * redundancy)
         squares, variance = standardised**2, self.variance * np.maximum(redundancy, 1.0)
@@ -165,6 +173,16 @@ class Departures:
         limit = tuning.OUTLYING * widening(tuning.OUTLYING, points.noise.freedom)
         outlying = self.present & ((size > limit) | suspect)
         return Innovations(residuals, variance, standardised, redundancy, size, outlying)
+
+    def frame_error(self) -> Floats:
+        """The variance by which this epoch carries the frame away from the points that it missed.
+
+        The filters take in what they could not predict, and with it the error of the connection.
+        """
+        missed = self.established & ~self.present
+        unpredicted = 1 - self.noise[self.stable] / self.variance[self.stable]
+        share = max(0.0, float(unpredicted.sum())) / max(1, unpredicted.size)
+        return share * missed[:, None] * self._connection_variance
 
     def point_evidence(self) -> Evidence:
         """For the point tests alone. A point outside the datum is tested against it."""
@@ -179,13 +197,17 @@ class Departures:
             evidence = self.observation.against(self.fit, outside)
         return evidence.only(testable, evidence.statistic, evidence.redundancy)
 
-    @property
-    def _reach(self) -> Floats:
-        """E Q_f^½: how the uncertainty of the connection reaches each point."""
+    @cached_property
+    def _connection_variance(self) -> Floats:
+        """The diagonal of E Q_f Eᵀ, on each channel's own axes, once the connection is final."""
         assert self.fit is not None
-        columns = self.observation.design.columns
+        columns, root = self.observation.design.columns, self.fit.root
         flat = columns.reshape(columns.shape[0] * columns.shape[1], columns.shape[2])
-        return (flat @ self.fit.root).reshape(*columns.shape[:2], self.fit.root.shape[1])
+        reach = self.instrument.points.basis @ (flat @ root).reshape(
+            *columns.shape[:2], len(root.T)
+        )
+        variance: Floats = np.vecdot(reach, reach)
+        return variance
 
     def _sensor_columns(self) -> Floats:
         """The error of a sensor that fails is one more unknown, which all points share."""

@@ -211,9 +211,10 @@ class Detector:
         return [follow_find(find, onset, standing, model, parts) for find in finds]
 
     def _keep_up(self, developing: Mask) -> None:
-        """Follow the points of a developing event wherever they go, without confirmation."""
+        """Follow the points of a developing event wherever two shots in a row have them."""
         for points, rows, onsets in self._instruments():
-            if (chosen := developing[rows] & onsets.outlying.any(axis=1)).any():
+            chosen = developing[rows] & onsets.outlying.any(axis=1) & (onsets.astray > 1)
+            if (chosen := chosen & ~onsets.erratic(onsets.outlying)).any():
                 catch_up(points, onsets, chosen, self._model.spacing)
                 self.memory.streaks.forget(self._model.network.rows_mask(rows[chosen]))
 

@@ -170,7 +170,10 @@ class OnsetSearch:
         """Learn from this look, and give the factors for it, as (onsets, classes of sizes)."""
         tests, calibration = self.tests, self.calibration
         octaves = np.minimum(np.log2(look.ages).astype(np.intp), _OCTAVES - 1)
-        weather = np.where(look.ages <= tuning.WEATHER_EPOCHS, tests.weather, 1.0)
+        brief = (look.ages <= tuning.WEATHER_EPOCHS) & (
+            self.days[look.onsets] <= tuning.WEATHER_DAYS
+        )
+        weather = np.where(brief, tests.weather, 1.0)
         learnt = calibration.factors[octaves]
         factors: Floats = learnt * (weather * tests.unrest)[:, None]
         excess = np.minimum(screened.excess, 3 * learnt)

@@ -141,13 +141,16 @@ class Tests:
         return blocks
 
     def _pruned(self, block: Block, evidence: Evidence) -> Block:
-        """On a slide with unruly noise, a point is not named on its neighbours' evidence alone."""
-        least = tuning.OWN_EVIDENCE * (self.tails / tuning.ORDINARY_TAILS - 1) * self.fast.any()
-        kept = evidence.point_shifts[1][block.members] > least
-        if least <= 0 or not kept.any():
+        """On a slide, firm points stand among moving ones, and the search may skip over fast ones.
+
+        So a member needs plain evidence of its own, or some and a neighbour that has.
+        """
+        if not self.fast.any():
             return block
-        shifts = None if block.member_shifts is None else block.member_shifts[kept]
-        return replace(block, members=block.members[kept], member_shifts=shifts)
+        statistics = evidence.point_shifts[1][block.members]
+        plain = statistics >= min(tuning.OWN_EVIDENCE * self.tails, statistics.max())
+        beside = np.isin(block.members, self.search.around(block.members[plain]))
+        return block.only(plain | beside & (statistics > tuning.OWN_EVIDENCE * self.tails / 2))
 
     def _apart(self, evidence: Evidence) -> list[Evidence]:
         """Fast points form no blocks with slow ones, or a firm neighbour would be named too."""
@@ -163,8 +166,12 @@ class Tests:
         return [side for side in sides if side.redundancy > 0]
 
     def allowance(self, members: Indices) -> float:
-        """The errors of learning are each point's own, so in a block they average out."""
-        return float(1 + (self._widening[members].mean() - 1) / np.sqrt(len(members)))
+        """The errors of learning are each point's own, so in a block they mostly average out.
+
+        What stays is that a mean with learnt weights is less sure than they say (Meier, 1953).
+        """
+        of_mean = 1 + 4 / self.freedom[members].mean()
+        return float(of_mean + (self._widening[members].mean() - of_mean) / np.sqrt(len(members)))
 
     @property
     def typical_widening(self) -> float:

@@ -56,6 +56,11 @@ class TransformationWatch(Struct):
         covariance, shift = np.outer(nothing, nothing), np.zeros(dimension)
         return cls(values, covariance, values, covariance, nothing, shift, Lasting(), Lasting())
 
+    @property
+    def scatter(self) -> Floats | None:
+        """The variance of each parameter about its usual value, once that is known."""
+        return self.covariance.diagonal() + _TINY if self.epochs > _RECENT else None
+
     def observe(
         self, time: float, values: Floats, covariance: Floats, gap: float, confirm: int
     ) -> None:
@@ -64,7 +69,7 @@ class TransformationWatch(Struct):
         if self.epochs >= _FEWEST:
             # Parameters that have gone together so far, as the air's do, need not always.
             apart = np.diag(_APART * self.covariance.diagonal() + _TINY)
-            spread = (self.covariance + apart) * max(1.0, gap / 4) + covariance
+            spread = (self.covariance + apart) * max(1.0, gap / tuning.STRAYING) + covariance
             ratio = float(departure @ solve(spread, departure)) / self._critical
             if ratio > 1 and self.jumped.since is None:
                 self.departure = departure

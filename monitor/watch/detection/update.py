@@ -41,6 +41,7 @@ def update(
         assert departures.fit is not None
         instrument.follow_connection(departures.transformation, departures.fit, moment.day)
         changed = _take_in(departures, innovations, onsets, held, developing, settings)
+        points.loosen(departures.frame_error())
         points.noise.restrain(in_baseline=epochs <= settings.baseline)
     if not starting.any():
         return changed

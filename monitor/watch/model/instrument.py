@@ -44,6 +44,8 @@ class Design:
     model: Model
     columns: Floats
     prior_weights: Floats
+    is_held: bool = False
+    """The model's parameters have priors that matter too."""
 
     @cached_property
     def free(self) -> int:
@@ -63,6 +65,11 @@ class Design:
         """With further parameters, each of unit prior variance."""
         weights = np.concatenate([self.prior_weights, np.ones(columns.shape[2])])
         return Design(self.model, np.concatenate([self.columns, columns], axis=2), weights)
+
+    def held(self, variances: Floats) -> "Design":
+        """With these prior variances for the model's parameters."""
+        weights = np.concatenate([1 / variances, self.prior_weights[self.free :]])
+        return Design(self.model, self.columns, weights, is_held=True)
 
     def adjust(self, differences: Floats, weights: Floats) -> Adjustment:
         return adjust(differences, weights, self.columns, self.prior_weights, loose=self.free)
