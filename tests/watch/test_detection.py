@@ -10,7 +10,7 @@ from msgspec import structs
 from monitor.simulation.pit import REALISTIC, Pit
 from monitor.watch.analysis import Analysis
 from monitor.watch.epochs.buffer import Epoch
-from tests.watch.runs import BASELINE, at, pit_settings, rounds, run, site
+from tests.watch.runs import BASELINE, at, pit_settings, records_of, rounds, run, site
 
 CLEAN = replace(REALISTIC, blunder_rate=0.0, miss_rate=0.0, fog_rate=0.0)
 STEP = BASELINE + 10
@@ -181,6 +181,32 @@ def test_the_b_method_uses_the_papers_critical_value():
     settings = site(policy="b-method", model="similarity", sources={"rts1": {"kind": "gnss"}})
     result = run(settings, rounds(pit, BASELINE + 1))
     assert result.epochs[-1].overall.critical == pytest.approx(1.1787, abs=1e-4)  # redundancy 38
+
+
+def b_method(seed, baseline, count):
+    """Fifteen still points, whose white noise is the 1 mm that they state."""
+    random, names = np.random.default_rng(seed), [f"P{number}" for number in range(15)]
+    positions, stated = random.uniform(0, 200, (15, 3)), dict.fromkeys(("sx", "sy", "sz"), 0.001)
+    fields = random.normal(positions, 0.001, (count, 15, 3))
+    records = [one for n, now in enumerate(fields) for one in records_of(n, names, now, **stated)]
+    sources = {"rts1": {"kind": "gnss"}}  # which has no parameters for the air
+    settings = site(policy="b-method", model="similarity", baseline=baseline, sources=sources)
+    result = run(settings, records)
+    return fields, [epoch.overall for epoch in result.epochs[baseline:]]
+
+
+def test_the_b_method_on_a_single_reference_epoch_is_the_papers_test():
+    (first, second), (overall,) = b_method(seed=1, baseline=1, count=2)
+    x, y, z = (first - first.mean(axis=0)).T
+    turns = np.array([[0 * x, -z, y], [z, 0 * x, -x], [-y, x, 0 * x], [x, y, z]]).T
+    design = np.concatenate([np.tile(np.eye(3), (15, 1, 1)), turns], axis=2).reshape(45, 7)
+    (squares,) = np.linalg.lstsq(design, (second - first).ravel())[1]
+    assert overall.f == pytest.approx(squares / (2 * 0.001**2) / 38, rel=0.01)
+
+
+def test_the_b_method_rejects_still_ground_no_more_often_than_its_level():
+    tests = [one for seed in range(4) for one in b_method(seed, baseline=100, count=160)[1]]
+    assert 0.05 < np.mean([one.rejected for one in tests]) < 0.22  # α at a redundancy of 38
 
 
 def test_a_shift_of_the_reported_detectable_size_is_found_at_about_the_stated_power():

@@ -26,14 +26,19 @@ class Budget:
     power: float
     literal: BMethod | None
     """The papers' own levels, where the site asks for them."""
+    learnt: int
+    """The epochs from which the noise has been learnt so far."""
 
     def overall(self, statistic: float, redundancy: int, freedom: float) -> OverallTest:
         """`freedom` is that of each point's learnt noise, whose errors widen the distribution."""
         if self.literal:
+            f = statistic / redundancy / self.caution(freedom)
             critical = self.literal.critical_f(redundancy)
         else:
-            critical = _critical_f(redundancy, round(freedom), self.alpha)
-        f = statistic / redundancy
+            f, critical = (
+                statistic / redundancy,
+                _critical_f(redundancy, round(freedom), self.alpha),
+            )
         return OverallTest(f, critical, f / critical, bool(f > critical))
 
     def point_test(self, points: int, dimension: int) -> tuple[float, float]:
@@ -41,22 +46,28 @@ class Budget:
         alpha = self._point_alpha(points, dimension)
         return critical_statistic(alpha, dimension), noncentrality(alpha, dimension, self.power)
 
+    def caution(self, freedom: float) -> float:
+        """The papers' levels are for known noise, so what was learnt of it is taken high."""
+        return 1 + tuning.CAUTION * math.sqrt(2 * min(self.learnt, freedom)) / freedom
+
     def widening(self, dimension: int, freedom: Floats) -> Floats:
         if self.literal:
-            return np.ones(len(freedom))
+            return np.full(len(freedom), self.caution(float(freedom.mean())))
         return widening(self.point_test(len(freedom), dimension)[0], freedom)
 
     def _point_alpha(self, points: int, dimension: int) -> float:
         return self.literal.alpha(dimension) if self.literal else self.alpha / (3 * points)
 
 
-def budget_of(settings: SiteSettings, seconds_between_epochs: float) -> Budget:
+def budget_of(settings: SiteSettings, seconds_between_epochs: float, epochs: int) -> Budget:
     share = settings.false_alarms_per_year / tuning.TESTS_SHARING_THE_BUDGET
     alpha = min(share * seconds_between_epochs / YEAR, tuning.HIGHEST_ALPHA * max(1.0, share * 8))
-    literal = settings.policy == "b-method"
+    # The papers test against a finished reference. Their frequent false finds would spoil it.
+    literal = settings.policy == "b-method" and epochs > settings.baseline
     levels = BMethod.from_level(settings.alpha0, settings.power) if literal else None
     # Rounded, so that the critical values are seldom worked out anew.
-    return Budget(min(2.0 ** round(math.log2(alpha)), 0.02), settings.power, levels)
+    alpha = min(2.0 ** round(math.log2(alpha)), 0.02)
+    return Budget(alpha, settings.power, levels, learnt=max(0, epochs - 2))
 
 
 @lru_cache(maxsize=4096)

@@ -89,7 +89,7 @@ class Detector:
     def tests(self, departures: Sequence[Departures]) -> Tests:
         model = self._model
         doubt = model.network.gather([1 / one.points.noise.freedom for one in model.instruments])
-        budget = budget_of(self._settings, model.spacing * DAY)
+        budget = budget_of(self._settings, model.spacing * DAY, model.epochs)
         tails = self.memory.calibration.heavy_tails
         fast = model.network.gather([one.fast * 1.0 for one in departures]) > 0
         sliding = np.count_nonzero(fast) / len(fast) if self._settings.expect == "steady" else 0.0

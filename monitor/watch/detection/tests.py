@@ -112,9 +112,8 @@ class Tests:
         """The blocks that one epoch shows by itself."""
         count, dimension = evidence.reciprocal_residuals.shape
         if literal := self.budget.literal:
-            return self.search.blocks(
-                evidence, min(_LOOSEST_SEARCH, count * literal.alpha(dimension))
-            )
+            alpha = min(_LOOSEST_SEARCH, count * literal.alpha(dimension))
+            return self.search.blocks(evidence.scaled(self.typical_widening), alpha)
         blocks = self.blocks(evidence.scaled(self.tails), self.budget.alpha)
         noisiness = _noisiness(evidence, blocks) if blocks else 1.0
         # Weather moves neighbours together, and seldom one prism for several shots in a row.

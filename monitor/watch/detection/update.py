@@ -42,6 +42,8 @@ def update(
         instrument.follow_connection(departures.transformation, departures.fit, moment.day)
         changed = _take_in(departures, innovations, onsets, held, developing, settings)
         points.loosen(departures.frame_error())
+        if held.any():  # or a speed that an event has left behind would carry them off
+            points.hold_at_rest(held)
         points.noise.restrain(in_baseline=epochs <= settings.baseline)
     if not starting.any():
         return changed

@@ -243,8 +243,7 @@ class Points(Struct):
 
     def close_baseline(self, still: Mask, moved: Mask, moment: Moment) -> None:
         """Hold the `still` channels at rest, and sharpen the zero readings that the shots allow."""
-        sigma = np.where(still, tuning.STILL_SPEED, np.inf)[:, None]
-        self.filter.constrain(SPEED, sigma**2 * np.ones_like(self.zero))
+        self.hold_at_rest(still)
         first = self._first_position(moment)
         agrees = ((first - self.zero) ** 2 / self.noise.total).sum(axis=1) < _SAME_PLACE
         self.zero[agrees & ~moved] = first[agrees & ~moved]
@@ -254,6 +253,11 @@ class Points(Struct):
             beyond_chance = (mean[terms.day] ** 2 - 3 * variances[terms.day]).sum(axis=0).clip(0)
             sigmas[terms.season] = tuning.SEASON_PER_DAY * np.sqrt(beyond_chance)
             self._open(sigmas, moment)
+
+    def hold_at_rest(self, chosen: Mask) -> None:
+        """Observe that these channels have no speed."""
+        sigma = np.where(chosen, tuning.STILL_SPEED, np.inf)[:, None]
+        self.filter.constrain(SPEED, sigma**2 * np.ones_like(self.zero))
 
     def loosen(self, place: Floats | float, speed: Floats | float = 0.0) -> None:
         """Add these variances, so that the next shots say where the channels are and go."""
