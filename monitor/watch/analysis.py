@@ -275,7 +275,8 @@ class Analysis:
             sighted = model.roster.sight(instrument, solutions)
             departures.append(Departures(instrument, place.rows, prediction, sighted))
             if connect:
-                departures[-1].connect(self._is_reference, watch.scatter if watch else None)
+                scatter = watch.scatter(len(instrument.parameter_names())) if watch else None
+                departures[-1].connect(self._is_reference, scatter)
         return departures
 
     def _update(

@@ -6,8 +6,18 @@ import numpy as np
 import pytest
 from pyproj import Transformer
 
+from monitor.simulation.pit import Pit
 from monitor.values.measurements import PointSet, Record
-from tests.watch.runs import BASELINE, at, records_of, run, site, turn_about_vertical
+from tests.watch.runs import (
+    BASELINE,
+    at,
+    pit_settings,
+    records_of,
+    rounds,
+    run,
+    site,
+    turn_about_vertical,
+)
 
 STEP = BASELINE + 5
 SIGMA = 0.001
@@ -213,3 +223,31 @@ def test_a_converging_tunnel_is_one_alert_with_a_motion_for_each_side():
     assert all(len({name[-1] for name in one.points}) == 1 for one in motions)
     assert [one.velocity for one in motions] == pytest.approx([0.006] * len(motions), rel=0.3)
     assert len(motions) >= 3
+
+
+def test_two_points_are_absolute_however_many_sources_see_them():
+    random, places = np.random.default_rng(1), np.array([[10.0], [14.0]])
+    records = [
+        record
+        for index in range(80)
+        for source in ("a", "b")
+        for record in records_of(
+            index, ["A", "B"], random.normal(places - [[0.02 * (index >= 70)], [0]], 0.001), source
+        )
+    ]
+    assert run(site(model="similarity"), records).named() == {"A"}
+
+
+def test_a_station_that_sees_one_prism_at_first_is_connected_when_the_others_come():
+    pit = Pit(1, prisms=20)
+    records = [one for one in rounds(pit, 70) if one.time >= at(40) or one.point == pit.names[0]]
+    assert run(pit_settings(pit), records).epochs[-1].state == "analysed"
+
+
+def test_an_all_but_noiseless_instrument_that_is_knocked_moves_no_point():
+    random, names = np.random.default_rng(1), list("ABCDEFGH")
+    places, east = random.uniform(0, 100, (8, 3)), np.array([1, 0, 0])
+    fields = (random.normal(places + 0.02 * (n >= 90) * east, 1e-6) for n in range(100))
+    records = [one for index, now in enumerate(fields) for one in records_of(index, names, now)]
+    result = run(site(reference_points=names[:3]), records)
+    assert [alert.kind for alert in result.alerts] == ["instrument"]

@@ -38,6 +38,8 @@ class TransformationWatch(Struct):
     usual: Floats
     covariance: Floats
     """Of the parameters about their usual values."""
+    log_variances: Floats
+    """The mean logarithm of the variances with which a connection gives them."""
     first: Floats
     """The usual values when the watch began, against which a slow shift shows."""
     first_covariance: Floats
@@ -54,12 +56,15 @@ class TransformationWatch(Struct):
     def create(cls, values: Floats, dimension: int) -> "TransformationWatch":
         nothing = np.zeros_like(values)
         covariance, shift = np.outer(nothing, nothing), np.zeros(dimension)
-        return cls(values, covariance, values, covariance, nothing, shift, Lasting(), Lasting())
+        return cls(
+            values, covariance, nothing, values, covariance, nothing, shift, Lasting(), Lasting()
+        )
 
-    @property
-    def scatter(self) -> Floats | None:
-        """The variance of each parameter about its usual value, once that is known."""
-        return self.covariance.diagonal() + _TINY if self.epochs > _RECENT else None
+    def scatter(self, parameters: int) -> Floats | None:
+        """The variance of each about its usual value, once that is known for this model."""
+        if self.epochs <= _RECENT or len(self.usual) != parameters:
+            return None
+        return np.maximum(self.covariance.diagonal(), np.exp(self.log_variances))
 
     def observe(
         self, time: float, values: Floats, covariance: Floats, gap: float, confirm: int
@@ -77,6 +82,8 @@ class TransformationWatch(Struct):
         if ratio > 1:
             return
         self.epochs += 1
+        change = np.log(covariance.diagonal() + _TINY) - self.log_variances
+        self.log_variances = self.log_variances + change / min(self.epochs, _MEMORY)
         if gap > _RECENT:
             self.usual = values
             return

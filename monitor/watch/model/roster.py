@@ -83,7 +83,7 @@ class Roster(Struct):
 
     def _model(self, instrument: Instrument, settings: SiteSettings) -> Model:
         """Too few points to test a model are taken as absolute, and so are a few receivers."""
-        count, dimension = len(instrument.keys), len(instrument.axes)
+        count, dimension = len({point for _, point in instrument.keys}), len(instrument.axes)
         model = settings.source(instrument.name).model or settings.model
         if not instrument.name:
             asked = "model" in settings.model_fields_set and count >= _FEWEST_FOR_OWN_FRAME
