@@ -145,8 +145,6 @@ TESTS_SHARING_THE_BUDGET = 8
 """About so many of the searches are independent, and each gets that share of the false alarms."""
 HIGHEST_ALPHA = 3e-4
 """Rare epochs would otherwise be tested at levels that the tails of real noise do not respect."""
-CAUTION = 1.5
-"""Under the B-method, a learnt variance is raised by so many of its own sigmas."""
 WORTH_A_SEARCH = 0.8
 """Of the critical value. The screen's sample of shapes may hold only a part of the true block."""
 ABOVE_NEAR_MISSES = 1.3

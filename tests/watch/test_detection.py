@@ -231,3 +231,11 @@ def test_a_block_that_has_sprung_most_of_the_way_back_is_shown_where_it_is_now()
     pit.move(pit.block(5), lambda n: (0.05 * (n >= 65) - 0.046 * (n >= 90), 0, 0))
     (movement,) = run(pit_settings(pit), rounds(pit, 93)).epochs[-1].moved
     assert movement.shift[0] == pytest.approx(0.004, abs=0.004)
+
+
+def test_the_b_method_sharpens_its_reference_as_it_learns_the_noise():
+    random, names = np.random.default_rng(1), list("ABCDEFGH")
+    places, step = random.uniform(0, 100, (8, 2)), np.outer(np.arange(8) == 0, [0.003, 0])
+    fields = (random.normal(places + step * (n >= 60), 0.0002) for n in range(66))
+    records = [one for n, now in enumerate(fields) for one in records_of(n, names, now)]
+    assert run(site(policy="b-method", baseline=2), records).named() == {"A"}

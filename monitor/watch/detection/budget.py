@@ -31,14 +31,11 @@ class Budget:
 
     def overall(self, statistic: float, redundancy: int, freedom: float) -> OverallTest:
         """`freedom` is that of each point's learnt noise, whose errors widen the distribution."""
+        f = statistic / redundancy
         if self.literal:
-            f = statistic / redundancy / self.caution(freedom)
-            critical = self.literal.critical_f(redundancy)
+            f, critical = f / self._caution(freedom), self.literal.critical_f(redundancy)
         else:
-            f, critical = (
-                statistic / redundancy,
-                _critical_f(redundancy, round(freedom), self.alpha),
-            )
+            critical = _critical_f(redundancy, round(freedom), self.alpha)
         return OverallTest(f, critical, f / critical, bool(f > critical))
 
     def point_test(self, points: int, dimension: int) -> tuple[float, float]:
@@ -46,13 +43,13 @@ class Budget:
         alpha = self._point_alpha(points, dimension)
         return critical_statistic(alpha, dimension), noncentrality(alpha, dimension, self.power)
 
-    def caution(self, freedom: float) -> float:
-        """The papers' levels are for known noise, so what was learnt of it is taken high."""
-        return 1 + tuning.CAUTION * math.sqrt(2 * min(self.learnt, freedom)) / freedom
+    def _caution(self, freedom: float) -> float:
+        """The papers' levels are for known noise, so its learnt part is taken one sigma high."""
+        return 1 + math.sqrt(2 * min(self.learnt, freedom)) / freedom
 
     def widening(self, dimension: int, freedom: Floats) -> Floats:
         if self.literal:
-            return np.full(len(freedom), self.caution(float(freedom.mean())))
+            return np.full(len(freedom), self._caution(float(freedom.mean())))
         return widening(self.point_test(len(freedom), dimension)[0], freedom)
 
     def _point_alpha(self, points: int, dimension: int) -> float:

@@ -21,11 +21,12 @@ def update(
 ) -> bool:
     """Says whether a position changed.
 
-    The channels that are `held` are tested but not followed. Those of a `developing` event tell
-    nothing of the noise.
+    The channels that are `held` are tested but not followed, once they have a baseline's worth of
+    shots. Those of a `developing` event tell nothing of the noise.
     """
     instrument, sighted = departures.instrument, departures.sighted
     points, moment = instrument.points, departures.prediction.moment
+    held = held & (points.shots[:, 0] >= settings.baseline)
     points.filter = departures.prediction.filter
     seen = np.isfinite(departures.measured[:, 0]) & ~departures.mistaken
     np.copyto(instrument.last_seen, sighted.coordinates, where=seen[:, None])
@@ -42,8 +43,8 @@ def update(
         instrument.follow_connection(departures.transformation, departures.fit, moment.day)
         changed = _take_in(departures, innovations, onsets, held, developing, settings)
         points.loosen(departures.frame_error())
-        if held.any():  # or a speed that an event has left behind would carry them off
-            points.hold_at_rest(held)
+        if held.any():
+            points.hold_reference(held, settings.baseline)
         points.noise.restrain(in_baseline=epochs <= settings.baseline)
     if not starting.any():
         return changed

@@ -259,6 +259,12 @@ class Points(Struct):
         sigma = np.where(chosen, tuning.STILL_SPEED, np.inf)[:, None]
         self.filter.constrain(SPEED, sigma**2 * np.ones_like(self.zero))
 
+    def hold_reference(self, chosen: Mask, baseline: int) -> None:
+        """Keep these places as sure as a baseline's mean, with the noise as it is now known."""
+        self.hold_at_rest(chosen)
+        self.filter.covariance[:, :, chosen] = 0.0
+        self.filter.variances[PLACE, chosen] = self.noise.total[chosen] / baseline
+
     def loosen(self, place: Floats | float, speed: Floats | float = 0.0) -> None:
         """Add these variances, so that the next shots say where the channels are and go."""
         self.filter.variances[PLACE] += place
