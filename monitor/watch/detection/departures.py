@@ -14,7 +14,7 @@ from monitor.watch import tuning
 from monitor.watch.detection.connection import connect
 from monitor.watch.detection.observation import Observation, correlated
 from monitor.watch.model.filter import RESPONSES, SPEED
-from monitor.watch.model.instrument import Instrument
+from monitor.watch.model.instrument import Design, Instrument
 from monitor.watch.model.points import Prediction
 from monitor.watch.model.roster import Sighted
 
@@ -102,13 +102,9 @@ class Departures:
             fast = np.zeros_like(fast)
         shots = self.transformation, self.measured, self._expected, candidates, reference
         transformation, differences, stable, fit = connect(observation, *shots)
-        if scatter is not None:
-            strayed = scatter[: design.free] * max(1.0, self.epochs_unconnected / tuning.STRAYING)
-            if (fit.covariance.diagonal()[: design.free] > tuning.WEAK_CONNECTION * strayed).any():
-                # These points say less of the instrument than its own steadiness does.
-                design = design.held(strayed)
-                observation = replace(observation, design=design)
-                transformation, differences, stable, fit = connect(observation, *shots)
+        if scatter is not None and (held := self._held_design(fit, scatter)):
+            design, observation = held, replace(observation, design=held)
+            transformation, differences, stable, fit = connect(observation, *shots)
         # A few shots that disagree cannot say which of them is the bad one.
         if not design.testable(stable) and 2 * candidates.sum() < self.established.sum():
             return
@@ -123,6 +119,13 @@ class Departures:
             self.rows, design, differences, observation.weights, established, fast, matrix, fits
         )
         self.stable, self.fit = stable, self.observation.fit_channels(stable)
+
+    def _held_design(self, fit: Adjustment, scatter: Floats) -> Design | None:
+        """With the instrument's steadiness for a prior, if that says more than the points do."""
+        design = self.observation.design
+        strayed = scatter[: design.free] * max(1.0, self.epochs_unconnected / tuning.STRAYING)
+        weak = fit.covariance.diagonal()[: design.free] > tuning.WEAK_CONNECTION * strayed
+        return design.held(strayed) if weak.any() else None
 
     def rest_on(self, points: Mask) -> None:
         """Connect again on these points of the site, if they are enough."""

@@ -213,8 +213,8 @@ class Detector:
     def _keep_up(self, developing: Mask) -> None:
         """Follow the points of a developing event wherever two shots in a row have them."""
         for points, rows, onsets in self._instruments():
-            chosen = developing[rows] & onsets.outlying.any(axis=1) & (onsets.astray > 1)
-            if (chosen := chosen & ~onsets.erratic(onsets.outlying)).any():
+            away = onsets.outlying.any(axis=1) & (onsets.astray > 1)
+            if (chosen := developing[rows] & away & ~onsets.erratic(onsets.outlying)).any():
                 catch_up(points, onsets, chosen, self._model.spacing)
                 self.memory.streaks.forget(self._model.network.rows_mask(rows[chosen]))
 

@@ -167,7 +167,7 @@ class Tests:
     def allowance(self, members: Indices) -> float:
         """The errors of learning are each point's own, so in a block they mostly average out.
 
-        What stays is that a mean with learnt weights is less sure than they say (Meier, 1953).
+        What stays is that a mean with learnt weights is less sure than they say.
         """
         of_mean = 1 + 4 / self.freedom[members].mean()
         return float(of_mean + (self._widening[members].mean() - of_mean) / np.sqrt(len(members)))

@@ -55,9 +55,17 @@ class TransformationWatch(Struct):
     @classmethod
     def create(cls, values: Floats, dimension: int) -> "TransformationWatch":
         nothing = np.zeros_like(values)
-        covariance, shift = np.outer(nothing, nothing), np.zeros(dimension)
+        covariance = np.outer(nothing, nothing)
         return cls(
-            values, covariance, nothing, values, covariance, nothing, shift, Lasting(), Lasting()
+            usual=values,
+            covariance=covariance,
+            log_variances=nothing,
+            first=values,
+            first_covariance=covariance,
+            departure=nothing,
+            shift=np.zeros(dimension),
+            jumped=Lasting(),
+            shifted=Lasting(),
         )
 
     def scatter(self, parameters: int) -> Floats | None:
