@@ -141,7 +141,7 @@ class Detector:
             return True
         others = ~tests.network.rows_mask(np.array(rejected, dtype=np.intp))
         left = tests.overall(tests.evidence([one.observation for one in departures], others))
-        return left is None or left.rejected
+        return left is None or left.ratio > tests.unrest
 
     def _worst_points(
         self, unexplained: bool, evidence: Evidence, points: PointTests

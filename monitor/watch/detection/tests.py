@@ -59,7 +59,7 @@ class Tests:
     fast: Mask
     """The points that take no part in the connection, because of their speed."""
     unrest: float
-    """A factor for lasting changes: where much of the ground slides, none is quite still."""
+    """A factor for all but plain jumps: where much of the ground slides, none is quite still."""
     tails: float
     """The factor by which the site's noise has shown that critical values must be raised."""
 
