@@ -46,5 +46,5 @@ def test_from_a_wheel_and_from_a_git_url(tmp_path):
     assert contents(from_git / "monitor") == contents(installed)
 
     shown = run(venv / "bin" / "deformon", "demo", "--seed", "1", cwd=tmp_path)
-    # How well it names the block depends on the hour at which the demo's history ends.
     assert "ALERT (deformation" in shown
+    assert "The alert names exactly that block." in shown
