@@ -290,11 +290,7 @@ class Analysis:
         """Take the epoch into the model, and the changes that are news into the events."""
         model, settings, deformations = self._model, self._settings, self._deformations
         # By the papers' rule the reference is the baseline's mean, and stays so.
-        fixed = (
-            settings.policy == "b-method"
-            and settings.expect == "still"
-            and self.epochs > settings.baseline
-        )
+        fixed = tests.budget.literal is not None and settings.expect == "still"
         held = (deformations.part == 0) & fixed
         changes, positions_changed = self._detector.take_in(
             time, tests, departures, verdict, held, deformations.changing > moment.day

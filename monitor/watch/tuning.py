@@ -160,7 +160,7 @@ ORDINARY_TAILS = 1.2
 OWN_EVIDENCE = 10.0
 """The V that each member of a block needs by itself on a slide: chance gives it once in 50."""
 UNREST = 3.0
-"""Were all points fast, the critical values of lasting changes would be so much higher again."""
+"""Were all points fast, all but plain jumps would need so much more evidence again."""
 WEATHER_EPOCHS, WEATHER_DAYS = 24, 7.0
 """A spell of sun, frost or refraction displaces points for no longer than either."""
 WHILE_LEARNING = 1.8

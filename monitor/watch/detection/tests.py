@@ -147,9 +147,10 @@ class Tests:
         if not self.fast.any():
             return block
         statistics = evidence.point_shifts[1][block.members]
-        plain = statistics >= min(tuning.OWN_EVIDENCE * self.tails, statistics.max())
+        needed = tuning.OWN_EVIDENCE * self.tails
+        plain = statistics >= min(needed, statistics.max())
         beside = np.isin(block.members, self.search.around(block.members[plain]))
-        return block.only(plain | beside & (statistics > tuning.OWN_EVIDENCE * self.tails / 2))
+        return block.only(plain | (beside & (statistics > needed / 2)))
 
     def _apart(self, evidence: Evidence) -> list[Evidence]:
         """Fast points form no blocks with slow ones, or a firm neighbour would be named too."""
