@@ -157,9 +157,10 @@ def test_a_file_of_extensions(analyse, tmp_path):
     assert ["creep", "0.001"] in [line.split()[:2] for line in analyse(*options).out.splitlines()]
 
 
-def test_many_epochs(cli, csv):
+def test_many_epochs(cli, csv, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # long paths would wrap the sentence that names two files
     creep = np.outer(np.arange(9) == 6, [0, 0, -20 * MM])
-    files = [csv(f"{k}.csv", BEFORE + (k > 2) * 3 * SLIDE + k * creep) for k in range(5)]
+    files = [csv(f"{k}.csv", BEFORE + (k > 2) * 3 * SLIDE + k * creep).name for k in range(5)]
     options = "--sigma", MM, "--times", ",".join(f"{2020 + 4 * k}-03-01" for k in range(5))
     out = cli("analyse", *files, *options).out
     assert out.startswith("Movement found: 3 of 9 points moved.")

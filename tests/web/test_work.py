@@ -74,6 +74,8 @@ def test_every_action_is_done_from_a_phone_under_the_name_of_the_account(page, s
     ]:
         page.get_by_role("button", name=button).click()
         if point:
+            # Until the new form has loaded, the dialog still holds the last one's ticked boxes.
+            expect(page.locator("dialog .consequence")).to_contain_text(consequence)
             page.locator("dialog").get_by_label(point).check()
         confirm(page, consequence)
 
